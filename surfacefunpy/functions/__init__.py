@@ -1,0 +1,1 @@
+"""Functions, vector fields and quasimatrices."""

@@ -1,0 +1,1 @@
+"""Files: a mesh and plain arrays in or out."""

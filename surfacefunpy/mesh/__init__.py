@@ -1,0 +1,1 @@
+"""Geometry, topology, shapes, refinement and subdivision."""

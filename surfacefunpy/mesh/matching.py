@@ -1,0 +1,54 @@
+"""Finding the neighbours of patches from their points alone."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..kernels import Array
+from .topology import Topology, classes, side_nodes
+
+# Two sides are one edge if they agree to this fraction of the thinner patch's width, which forgives rounded digits.
+_TOLERANCE = 5e-3
+_POINT_LIKE = 1e-9
+
+
+def side_points(points: Array) -> Array:
+    """The points along each side, of shape (patches, 4, n, 3)."""
+    return points.reshape(len(points), -1, 3)[:, side_nodes(points.shape[1])]
+
+
+def side_lengths(points: Array) -> Array:
+    """The length of the polyline through each side's points, of shape (patches, 4)."""
+    return np.linalg.norm(np.diff(side_points(points), axis=2), axis=-1).sum(axis=-1)
+
+
+def match_sides(points: Array, areas: Array) -> Topology:
+    """Glue the sides that coincide node by node, forwards or backwards."""
+    n = points.shape[1]
+    sides, lengths = side_points(points).reshape(-1, n, 3), side_lengths(points)
+    longest = lengths.max(axis=1)
+    rounding = 8 * np.finfo(float).eps * abs(points).max()
+    collapsed = lengths <= _POINT_LIKE * longest[:, None] + n * rounding
+    width = np.minimum((areas / longest)[:, None], lengths)
+    reach = (_TOLERANCE * width).ravel() + rounding
+
+    live = np.flatnonzero(~collapsed.ravel())
+    centres = sides[live].mean(axis=1)
+    # Sides that merely share a centre, as concentric circles do, can crowd out the true partner: ask for plenty.
+    distances, nearest = KDTree(centres).query(centres, k=min(len(live), 8 if len(live) > 4096 else 64))
+    rows, columns = np.nonzero(distances <= reach[live, None])
+    a, b = live[rows], live[nearest[rows, columns]]
+
+    def gaps(one: Array, other: Array) -> tuple[Array, Array]:
+        forwards, backwards = sides[one] - sides[other], sides[one] - sides[other, ::-1]
+        return abs(forwards).max(axis=(1, 2)), abs(backwards).max(axis=(1, 2))
+
+    a, b = a[a != b], b[a != b]
+    gap = np.minimum(*gaps(a, b))
+    best = np.full(len(sides), np.inf)
+    np.minimum.at(best, a, gap)
+    # A side with an exact partner does not also take a near one, such as that of a parallel sheet.
+    same = gap <= np.minimum(np.minimum(reach[a], reach[b]), 100 * np.minimum(best[a], best[b]) + 1e-6 * reach[a])
+    same |= gap <= rounding
+    edges = classes(len(sides), a[same], b[same])
+    forwards, backwards = gaps(np.arange(len(sides)), np.unique(edges, return_index=True)[1][edges])
+    return Topology(edges.reshape(-1, 4), (backwards < forwards).reshape(-1, 4), collapsed)

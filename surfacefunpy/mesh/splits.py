@@ -1,0 +1,47 @@
+"""The ways of cutting patches that keep a mesh conforming."""
+
+import numpy as np
+
+from ..kernels import Array
+from .charts import Split
+from .topology import CORNERS, Topology, classes
+
+
+def grid_split(pieces: Array) -> Split:
+    """Cut patch p into pieces[p, 0] x pieces[p, 1] equal rectangles."""
+    counts = pieces.prod(axis=1)
+    parent = np.repeat(np.arange(len(pieces)), counts)
+    rank = np.arange(len(parent)) - (np.cumsum(counts) - counts)[parent]
+    cell = np.stack(np.divmod(rank, pieces[parent, 1]), axis=1)
+    return Split(parent, (2 * cell[:, None] + CORNERS + 1) / pieces[parent, None] - 1)
+
+
+def strip_pieces(topology: Topology, wanted: Array) -> Array:
+    """The fewest pieces, at least `wanted` (patches, 2), that agree across every edge.
+
+    A cut through one side leaves by the opposite one, so it runs along a whole strip of patches.
+    """
+    edges = topology.edges
+    strips = classes(len(topology.sheets), edges[:, :2], edges[:, 2:])[edges[:, :2]]
+    pieces = np.ones(strips.max() + 1, np.int64)
+    np.maximum.at(pieces, strips, wanted)
+    return pieces[strips]
+
+
+def corner_split(marked: Array, ratio: float) -> Split:
+    """Cut each patch with a marked corner, at most one, into a corner patch of relative size `ratio` and two others."""
+    c = 2 * ratio - 1
+    at_first = np.array(
+        [
+            [[-1, -1], [c, -1], [c, c], [-1, c]],
+            [[c, -1], [1, -1], [1, 1], [c, c]],
+            [[-1, c], [c, c], [1, 1], [-1, 1]],
+        ]
+    )
+    quarter_turn = np.array([[0, 1], [-1, 0]])
+    patterns = np.array([np.roll(at_first @ np.linalg.matrix_power(quarter_turn, k), k, axis=1) for k in range(4)])
+    cut = marked.any(axis=1)
+    parent = np.repeat(np.arange(len(marked)), np.where(cut, 3, 1))
+    corners = np.tile(CORNERS, (len(parent), 1, 1))
+    corners[cut[parent]] = patterns[marked[cut].argmax(axis=1)].reshape(-1, 4, 2)
+    return Split(parent, corners)

@@ -1,0 +1,218 @@
+"""The mesh of high-order quadrilateral patches."""
+
+from functools import cached_property
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..kernels import Array, frozen
+from ..kernels.chebyshev import chebyshev_points, lobatto_rule, resample, to_lobatto
+from ..runtime import require_memory
+from .charts import Atlas, PolynomialChart, Sites, Split, interpolate, node_sites
+from .matching import match_sides
+from .metric import Metric
+from .splits import grid_split
+from .topology import Topology
+
+MAX_ORDER = 100
+_BYTES_PER_NODE = 400
+
+
+def whole_number(value: object, name: str, least: int, most: float = np.inf) -> int:
+    """The value as an int, or an error that says which are allowed."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+        span = f"of at least {least}" if most == np.inf else f"from {least} to {most}"
+        raise ValueError(f"{name} must be a whole number {span}, not {value!r}.")
+    return int(value)
+
+
+def require_room(patches: int, order: int) -> None:
+    """Refuse a bad order, or a mesh too large for memory, before anything is allocated."""
+    n = whole_number(order, "order", 1, MAX_ORDER) + 1
+    require_memory(_BYTES_PER_NODE * patches * n * n, f"A mesh of {patches:,} patches at order {order}")
+
+
+class SurfaceMesh:
+    """A surface made of quadrilateral polynomial patches.
+
+    `points` has shape (patches, n, n, 3) and samples each patch at the ascending second-kind Chebyshev points.
+    Neighbours are found from the geometry, in any orientation.
+
+    >>> s, t = np.meshgrid([-1, 0, 1], [-1, 0, 1], indexing="ij")
+    >>> SurfaceMesh([np.stack([s, t, 0 * s], axis=-1)])
+    SurfaceMesh(1 patch, order 2, area 4, 1 component, 1 boundary loop)
+    """
+
+    _topology: Topology
+    _atlas: Atlas
+
+    def __init__(self, points: ArrayLike) -> None:
+        if np.iscomplexobj(points):
+            raise ValueError("The points of a mesh must be real.")
+        self._set_points(np.array(points, dtype=float))
+        self._atlas = Atlas(PolynomialChart(self._points))
+        self._topology = match_sides(self._points, self._weights.sum(axis=(1, 2)))
+
+    @classmethod
+    def _assemble(cls, points: Array, topology: Topology, atlas: Atlas) -> "SurfaceMesh":
+        """A mesh whose topology and origin are already known."""
+        mesh = cls.__new__(cls)
+        mesh._set_points(points)
+        mesh._topology, mesh._atlas = topology, atlas
+        return mesh
+
+    @classmethod
+    def _sample(cls, atlas: Atlas, topology: Topology, order: int) -> "SurfaceMesh":
+        """The atlas's surface, sampled at the given order."""
+        patches = len(topology.edges)
+        require_room(patches, order)
+        return cls._assemble(atlas(node_sites(patches, order + 1)), topology, atlas)
+
+    def _set_points(self, points: Array) -> None:
+        shape = points.shape
+        if len(shape) != 4 or shape[0] < 1 or shape[1] != shape[2] or shape[3] != 3 or not 1 < shape[1] <= MAX_ORDER + 1:
+            raise ValueError(f"points must have shape (patches, n, n, 3) with n from 2 to {MAX_ORDER + 1}, not {shape}.")
+        if not (finite := np.isfinite(points).all(axis=(1, 2, 3))).all():
+            raise ValueError(f"Patch {finite.argmin()} has a point that is NaN or infinite. Mend or remove it.")
+        self._points = frozen(np.ascontiguousarray(points))
+        extent = np.ptp(points.reshape(shape[0], -1, 3), axis=1).max(axis=1)
+        if (flat := ~(self._weights.sum(axis=(1, 2)) > 1e-14 * extent**2)).any():
+            raise ValueError(f"Patch {flat.argmax()} has no area: its points lie on one curve. Remove it.")
+
+    @property
+    def points(self) -> Array:
+        """The nodes, of shape (patches, n, n, 3)."""
+        return self._points
+
+    @property
+    def n_patches(self) -> int:
+        """The number of patches."""
+        return len(self._points)
+
+    @property
+    def order(self) -> int:
+        """The polynomial degree of a patch in each parameter: n - 1."""
+        return int(self._points.shape[1]) - 1
+
+    @property
+    def area(self) -> float:
+        """The area of the surface."""
+        return float(self._weights.sum())
+
+    @property
+    def boundary_length(self) -> float:
+        """The length of the boundary; 0 on a closed surface."""
+        return 0.0 if self.is_closed else float(self._side_weights[self._topology.boundary].sum())
+
+    @property
+    def is_closed(self) -> bool:
+        """Whether the surface has no boundary."""
+        return not self._topology.boundary.any()
+
+    @property
+    def is_orientable(self) -> bool:
+        """Whether the surface has two sides."""
+        return self._topology.orientation is not None
+
+    @property
+    def n_components(self) -> int:
+        """The number of connected pieces."""
+        return int(self._topology.components.max()) + 1
+
+    @property
+    def n_boundary_loops(self) -> int:
+        """The number of connected pieces of the boundary."""
+        return self._topology.n_boundary_loops
+
+    def refine(self, times: int = 1) -> "SurfaceMesh":
+        """The mesh with every patch cut into 4**times. A shape from a formula is sampled again."""
+        pieces = 2 ** whole_number(times, "times", 0, 30)
+        require_room(self.n_patches * pieces**2, self.order)
+        return self._split(grid_split(np.full((self.n_patches, 2), pieces))) if times else self
+
+    def resample(self, order: int) -> "SurfaceMesh":
+        """The same patches at another order. A shape from a formula is sampled again."""
+        return self if order == self.order else self._sample(self._atlas, self._topology, order)
+
+    def __repr__(self) -> str:
+        def some(count: int, noun: str, ending: str = "s") -> str:
+            return f"{count} {noun}{ending * (count != 1)}"
+
+        return (
+            f"SurfaceMesh({some(self.n_patches, 'patch', 'es')}, order {self.order}, area {self.area:.6g}, "
+            f"{some(self.n_components, 'component')}, {some(self.n_boundary_loops, 'boundary loop')})"
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: self.__dict__[name] for name in ("_points", "_topology", "_atlas")}
+
+    # What follows serves the other layers of the package.
+
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        """The shape of a function's nodal values."""
+        return self._points.shape[:3]
+
+    def _local_xyz(self) -> Array:
+        return np.ascontiguousarray(np.moveaxis(self._points - self._points[:, :1, :1], -1, 0))
+
+    @cached_property
+    def _metric(self) -> Metric:
+        """The geometry at the Chebyshev points, where functions live."""
+        return Metric(self._local_xyz(), chebyshev_points(self.order + 1))
+
+    @cached_property
+    def _quadrature(self) -> Metric:
+        """The geometry at the Gauss-Lobatto points, where integrals are taken."""
+        if self.order <= 2:
+            return self._metric
+        return Metric(to_lobatto(self._local_xyz()), lobatto_rule(self.order + 1)[0])
+
+    @cached_property
+    def _weights(self) -> Array:
+        """Positive weights of shape (patches, n, n): the integral of f is `(to_lobatto(f) * weights).sum()`."""
+        w = lobatto_rule(self.order + 1)[1]
+        return frozen(self._quadrature.jacobian * np.outer(w, w))
+
+    @cached_property
+    def _side_weights(self) -> Array:
+        """The Gauss-Lobatto weights of arc length along each side, of shape (patches, 4, n)."""
+        return self._quadrature.side_speed * lobatto_rule(self.order + 1)[1]
+
+    def _split(self, split: Split, order: int | None = None) -> "SurfaceMesh":
+        return self._sample(self._atlas.split(split), split.topology(self._topology), order or self.order)
+
+    def _same(self, other: "SurfaceMesh") -> bool:
+        """Whether nodal values mean the same on both meshes."""
+        return self is other or np.array_equal(self._points, other._points)
+
+    def _require_same(self, other: "SurfaceMesh") -> None:
+        if not self._same(other):
+            raise ValueError(
+                f"The operands live on different meshes, {self} and {other}. Build both on one mesh, "
+                "or move one with .on(mesh) if one mesh is a refinement of the other."
+            )
+
+    def _related(self, other: "SurfaceMesh") -> bool:
+        """Whether both meshes come from one by refining and resampling."""
+        return self._atlas.chart is other._atlas.chart
+
+    def _transfer(self, values: Array, target: "SurfaceMesh") -> Array:
+        """Nodal values (..., patches, n, n) on this mesh, interpolated at the nodes of a related one."""
+        if self._same(target):
+            return values
+        if not self._related(target):
+            raise ValueError(f"{target} does not come from {self} by refine or resample, so values cannot move to it.")
+        if self._atlas.splits == target._atlas.splits:
+            return resample(values, target.order + 1)
+        return interpolate(values, target._atlas.translate(node_sites(target.n_patches, target.order + 1), self._atlas))
+
+    @cached_property
+    def _vertex_sites(self) -> Sites | None:
+        """Where the vertices of the mesh's file lie on these patches, in the file's order; patch -1 if unused."""
+        if (first := self._atlas.vertices) is None:
+            return None
+        patch, s, t = Atlas(self._atlas.chart).translate(first._replace(patch=first.patch.clip(0)), self._atlas)
+        return Sites(np.where(first.patch < 0, -1, patch), s, t)

@@ -1,0 +1,1 @@
+"""The algebra of operators, their boundary conditions and their inverses."""

@@ -1,0 +1,17 @@
+"""Threads, memory and warnings: what an algorithm built on surfacefunpy needs to share the machine with it."""
+
+from .alerts import AccuracyWarning, MeshWarning, warn
+from .memory import available_memory, require_memory
+from .threads import checkpoint, cores, parallel_map, single_thread
+
+__all__ = [
+    "AccuracyWarning",
+    "MeshWarning",
+    "available_memory",
+    "checkpoint",
+    "cores",
+    "parallel_map",
+    "require_memory",
+    "single_thread",
+    "warn",
+]

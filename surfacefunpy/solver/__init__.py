@@ -1,0 +1,1 @@
+"""The fast direct solver: a mesh and plain arrays in, plain arrays out."""
