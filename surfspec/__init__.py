@@ -1,7 +1,20 @@
 """Eigenvalues, nonlinear eigenvalues and spectral measures of operators on surfaces."""
 
-from surfacefunpy import __version__
+from importlib import import_module
+from typing import Any
 
-__all__ = [
-    "__version__",
-]
+from surfacefunpy import __version__ as __version__
+
+_EXPORTS = {
+    "eigenvalues": "eigs count",
+    "asymptotics": "weyl",
+    "spectrum": "Spectrum load",
+    "charts": "plot_pseudospectrum",
+}
+_HOMES = {name: module for module, names in _EXPORTS.items() for name in names.split()}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(name)
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
