@@ -1,0 +1,80 @@
+"""QR and what follows from it, for a stack of functions: one Householder factorization of their weighted values."""
+
+import numpy as np
+
+from ..kernels import Array
+from ..mesh.surface import SurfaceMesh
+from .quadrature import lengths, product, unweighted, weighted
+
+
+class Householder:
+    """F = Q R, with the L2-orthonormal Q kept as the reflections I - V T V*, and the diagonal of R non-negative."""
+
+    def __init__(self, mesh: SurfaceMesh, values: Array) -> None:
+        from scipy.linalg import get_lapack_funcs
+
+        A = weighted(mesh, values).T
+        k = min(A.shape)
+        # The pivot rows take the rounding errors, and are the columns that complete Q when F lacks rank. The heaviest
+        # nodes serve best: they lie inside the largest patches, and unweighting magnifies their errors least.
+        heaviest = np.argpartition(-mesh._weights.ravel(), max(k - 1, 0))[:k]
+        self._mesh, self._swaps = mesh, (np.setdiff1d(np.arange(k), heaviest), heaviest[heaviest >= k])
+        self._swap(A)
+        T = np.zeros((0, 0))
+        if k:
+            A, T, _ = get_lapack_funcs("geqrt", (A,))(k, A, overwrite_a=True)
+        R = np.triu(A[:k])
+        if not np.isfinite(R).all():
+            raise ValueError("The quasimatrix holds NaN or infinite values, so it has no factorization.")
+        self._signs = np.where(R.diagonal().real < 0, -1.0, 1.0)[:, None]
+        self.R = self._signs * R
+        self._V, self._T = A[:, :k], np.triu(T)
+        self._V[:k] = np.tril(self._V[:k], -1) + np.eye(k)
+
+    def times(self, C: Array) -> Array:
+        """The nodal values of Q @ C."""
+        C, k = self._signs * C, len(C)
+        vectors = product(-(self._T @ (self._V[:k].conj().T @ C)).T, self._V.T)
+        vectors[:, :k] += C.T
+        self._swap(vectors.T)
+        return unweighted(self._mesh, vectors)
+
+    def project(self, values: Array) -> Array:
+        """Q* G, for the nodal values of G."""
+        B, k = weighted(self._mesh, values).T, len(self.R)
+        self._swap(B)
+        return self._signs * (B[:k] - self._V[:k] @ (self._T.conj().T @ product(B.conj().T, self._V).conj().T))
+
+    def rank(self, s: Array, rtol: float | None) -> int:
+        """How many of the singular values s exceed `rtol` times the largest; by default, rounding error."""
+        if rtol is None:
+            rtol = 4 * np.finfo(float).eps * max(self.R.shape[1], np.sqrt(len(self._V)), 16)
+        elif not rtol >= 0:
+            raise ValueError(f"rtol must be a number of at least 0, not {rtol!r}.")
+        return int((s > rtol * s.max(initial=0)).sum())
+
+    def least_squares(self, values: Array, rtol: float | None) -> Array:
+        """The C that minimizes the norm of F C - G. A column is never dropped for being small."""
+        sizes = lengths(self.R.T)
+        sizes[sizes == 0] = 1
+        plain, scaled = svd(self.R), svd(self.R / sizes)
+        rank = self.rank(scaled[1], rtol)
+        # Only the unscaled factors give the shortest of many solutions.
+        shortest = rank < len(sizes) and rank == self.rank(plain[1], rtol)
+        U, s, Vh = plain if shortest else scaled
+        C = Vh[:rank].conj().T @ (U[:, :rank].conj().T @ self.project(values) / s[:rank, None])
+        return C if shortest else C / sizes[:, None]
+
+    def _swap(self, A: Array) -> None:
+        first, second = self._swaps
+        A[first], A[second] = A[second], A[first]
+
+
+def svd(R: Array) -> tuple[Array, Array, Array]:
+    """The full SVD of a small matrix, by the slower, surer algorithm if the fast one does not converge."""
+    try:
+        return np.linalg.svd(R)
+    except np.linalg.LinAlgError:
+        import scipy.linalg
+
+        return scipy.linalg.svd(R, lapack_driver="gesvd")

@@ -1,0 +1,189 @@
+"""What functions, vector fields and quasimatrices share: values on a mesh, and one path for all arithmetic."""
+
+from collections.abc import Callable
+from functools import partial
+from numbers import Number
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from ..kernels import Array, frozen
+from ..mesh.surface import SurfaceMesh
+from .recipes import Recipe
+from .sampling import floating
+
+
+def _operator(ufunc: np.ufunc, reflected: bool = False) -> Callable[..., Any]:
+    def method(*operands: Any) -> Any:
+        return _pointwise(ufunc, operands[::-1] if reflected else operands)
+
+    return method
+
+
+class Nodal:
+    """Immutable values of shape (..., patches, n, n) at the Chebyshev points of a mesh."""
+
+    _stacked: ClassVar[str] = ""  # What the first axis counts, if there is one before the patches.
+    _mesh: SurfaceMesh
+    _values: Array
+    _recipe: Recipe | None
+
+    def _set(self, mesh: SurfaceMesh, values: Array, recipe: Recipe | None = None) -> None:
+        self._mesh, self._values, self._recipe = mesh, frozen(values.view()), recipe
+
+    @classmethod
+    def _wrap(cls, mesh: SurfaceMesh, values: Array, recipe: Recipe | None = None) -> Self:
+        """An object that holds these very values, unchecked."""
+        made = cls.__new__(cls)
+        made._set(mesh, values, recipe)
+        return made
+
+    @classmethod
+    def _make(cls, mesh: SurfaceMesh, rule: Callable[..., Array], *operands: Any) -> Self:
+        """The object with the values `rule(mesh, *operands)`. It has a recipe if every function among them has."""
+        functions = [a for a in operands if isinstance(a, Nodal)]
+        for function in functions:
+            mesh._require_same(function._mesh)
+        values = rule(mesh, *(a._values if isinstance(a, Nodal) else a for a in operands))
+        if any(function._recipe is None for function in functions):
+            return cls._wrap(mesh, values)
+        return cls._wrap(mesh, values, Recipe.of(rule, *(a._recipe if isinstance(a, Nodal) else a for a in operands)))
+
+    @property
+    def mesh(self) -> SurfaceMesh:
+        """The mesh that the values live on."""
+        return self._mesh
+
+    @property
+    def values(self) -> Array:
+        """The read-only values at `mesh.points`, of shape (patches, n, n) after any axis of columns or components."""
+        return self._values
+
+    @property
+    def is_real(self) -> bool:
+        """Whether the values are stored as real numbers."""
+        return self._values.dtype.kind != "c"
+
+    @property
+    def real(self) -> Self:
+        """The real part."""
+        return self if self.is_real else _pointwise(np.real, (self,))
+
+    @property
+    def imag(self) -> Self:
+        """The imaginary part."""
+        return _pointwise(np.imag, (self,))
+
+    def conj(self) -> Self:
+        """The complex conjugate."""
+        return self if self.is_real else _pointwise(np.conjugate, (self,))
+
+    def on(self, mesh: SurfaceMesh) -> Self:
+        """The same function on a refined, resampled or coarser mesh.
+
+        One that comes from formulas is evaluated again, so it gains from a finer mesh. Any other is interpolated.
+        """
+        if mesh is self._mesh:
+            return self
+        if not isinstance(mesh, SurfaceMesh):
+            raise TypeError(f"on() takes a SurfaceMesh, not {type(mesh).__name__}.")
+        if self._mesh._same(mesh):
+            return self._wrap(mesh, self._values, self._recipe)
+        if self._recipe is not None and (values := self._recipe.move(self._values, self._mesh, mesh)) is not None:
+            return self._wrap(mesh, values, self._recipe)
+        return self._wrap(mesh, self._mesh._transfer(self._values, mesh))
+
+    def __call__(self, *points: Any, tol: float | None = None) -> Any:
+        """The values at points of the surface: `f(points)` with a last axis of length 3, or `f(x, y, z)`.
+
+        Columns or components lie along a last axis. A point within `tol` of the surface counts as the nearest point
+        on it; by default that is a thousandth of the surface's radius, or the mesh's own error if larger.
+        """
+        from ..kernels.scattered import evaluate
+        from .locating import locate
+
+        values = evaluate(self._values, *locate(self._mesh, points, tol))
+        return np.moveaxis(values, 0, -1) if self._stacked else values[()]
+
+    def at_vertices(self) -> Array:
+        """The values at the vertices of the mesh's file, in its order. Columns or components lie along a last axis."""
+        from ..mesh.vertex_data import at_vertices
+
+        return at_vertices(self._mesh, self._values).T
+
+    __add__, __radd__ = _operator(np.add), _operator(np.add, True)
+    __sub__, __rsub__ = _operator(np.subtract), _operator(np.subtract, True)
+    __mul__, __rmul__ = _operator(np.multiply), _operator(np.multiply, True)
+    __truediv__, __rtruediv__ = _operator(np.divide), _operator(np.divide, True)
+    __pow__, __rpow__ = _operator(np.power), _operator(np.power, True)
+    __neg__, __pos__, __abs__ = _operator(np.negative), _operator(np.positive), _operator(np.absolute)
+    __lt__, __le__ = _operator(np.less), _operator(np.less_equal)
+    __gt__, __ge__ = _operator(np.greater), _operator(np.greater_equal)
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any, **options: Any) -> Any:
+        if ufunc is np.matmul and method == "__call__" and operands[0] is self and hasattr(self, "__matmul__"):
+            return self.__matmul__(operands[1])
+        if method != "__call__" or ufunc.signature or options:
+            raise TypeError(
+                f"A {type(self).__name__} takes only plain, pointwise NumPy calls, and never changes in place. "
+                "Use its methods, such as .integral() and .max(), or work on its .values."
+            )
+        if ufunc.nout > 1:
+            return tuple(_pointwise(partial(_output, ufunc, k), operands) for k in range(ufunc.nout))
+        return _pointwise(ufunc, operands)
+
+    def __bool__(self) -> bool:
+        raise TypeError(f"A {type(self).__name__} is neither true nor false. Test a number, such as .norm() or .min().")
+
+    def __copy__(self) -> Self:
+        return self
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        return self._mesh, self._values, self._recipe and self._recipe.packed()
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        self._set(state[0], state[1], Recipe.unpacked(state[2]))
+
+    def _describe(self, what: str) -> str:
+        patches = self._mesh.n_patches
+        return f"{type(self).__name__}({what}, on {patches} patch{'es' * (patches != 1)} of order {self._mesh.order})"
+
+
+def _pointwise(function: Callable[..., Any], operands: tuple[Any, ...]) -> Any:
+    """A function of numbers, applied node by node. A row of numbers has one for each column or component."""
+    nodal = [a for a in operands if isinstance(a, Nodal)]
+    stacks = [a for a in nodal if a._stacked]
+    leader = (stacks or nodal)[0]
+    arguments = [a if isinstance(a, Nodal) else _constant(a, leader) for a in operands]
+    if any(a is None for a in arguments) or any(a._stacked != leader._stacked for a in stacks):
+        return NotImplemented
+    if len(counts := {len(a._values) for a in stacks} - {1}) > 1:
+        raise ValueError(f"The operands have {min(counts)} and {max(counts)} {leader._stacked}; they need as many.")
+    return leader._make(leader._mesh, _apply, function, *arguments)
+
+
+def _constant(operand: Any, leader: Nodal) -> Any:
+    """A number or a row, ready to broadcast against the leader's values; None for a type that is not ours to take."""
+    if isinstance(operand, Number | np.bool_):
+        return complex(operand) if np.iscomplexobj(operand) else float(operand)  # type: ignore[arg-type]
+    if not isinstance(operand, np.ndarray | list | tuple) or (row := np.asarray(operand)).dtype.kind not in "biufc":
+        return None
+    if row.ndim == 0:
+        return floating(row).item()
+    if leader._stacked and row.shape in ((len(leader._values),), (1, len(leader._values))):
+        return floating(row).reshape(-1, 1, 1, 1)
+    remedy = f"Give one number for each of its {len(leader._values)} {leader._stacked}. " if leader._stacked else ""
+    raise ValueError(
+        f"An array of shape {row.shape} does not combine with a {type(leader).__name__}. "
+        f"{remedy}Nodal values become a function by SurfaceFun(mesh, values)."
+    )
+
+
+def _apply(mesh: SurfaceMesh, function: Callable[..., Any], *arguments: Any) -> Array:
+    if function is np.power and isinstance(arguments[1], float):
+        return arguments[0] ** (2 if arguments[1] == 2 else arguments[1])  # The operator has fast paths.
+    return floating(function(*arguments))
+
+
+def _output(ufunc: np.ufunc, index: int, *arguments: Any) -> Array:
+    return ufunc(*arguments)[index]

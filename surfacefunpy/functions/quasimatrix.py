@@ -1,0 +1,225 @@
+"""Matrices whose columns are functions."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..kernels import Array
+from ..mesh.surface import SurfaceMesh
+from . import calculus, quadrature
+from .factorizations import Householder, svd
+from .nodal import Nodal
+from .sampling import floating, numbers, require_finite, require_mesh
+from .scalar import SurfaceFun
+
+
+class Quasimatrix(Nodal):
+    """A matrix whose columns are functions on one mesh, joined from functions and other quasimatrices.
+
+    `F[j]` is a column, `F @ C` combines columns and `F.H @ G` holds L2 inner products. Arithmetic and ufuncs act
+    pointwise, and a row of numbers has one for each column.
+
+    >>> from surfacefunpy import coordinates, sphere
+    >>> x, y, z = coordinates(sphere())
+    >>> Quasimatrix([x**0, x**2, y**2, z**2]).rank()
+    3
+    """
+
+    _stacked = "columns"
+
+    def __init__(self, columns: "Iterable[SurfaceFun | Quasimatrix] | SurfaceFun") -> None:
+        parts = [columns] if isinstance(columns, SurfaceFun | Quasimatrix) else columns
+        if not isinstance(parts, Iterable) or not all(
+            isinstance(p, SurfaceFun | Quasimatrix) for p in (parts := [*parts])
+        ):
+            raise TypeError(
+                "Quasimatrix takes a list of functions. For an array use Quasimatrix.from_values(mesh, values)."
+            )
+        if not parts:
+            raise ValueError("An empty list does not say which mesh to use. F[:0] is a quasimatrix with no columns.")
+        joined = self._make(parts[0].mesh, calculus.join, *parts)
+        self._set(joined._mesh, joined._values, joined._recipe)
+
+    @classmethod
+    def from_values(cls, mesh: SurfaceMesh, values: ArrayLike) -> "Quasimatrix":
+        """The quasimatrix with a copy of these nodal values, of shape (columns, patches, n, n)."""
+        require_mesh(mesh)
+        array = numbers(values, "The values of a quasimatrix")
+        if array.shape[1:] != mesh._shape:
+            raise ValueError(
+                f"values must have shape (columns, {str(mesh._shape)[1:]} on this mesh, not {array.shape}."
+            )
+        return cls._wrap(mesh, require_finite(mesh, array))
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __iter__(self) -> Iterator[SurfaceFun]:
+        return (self[j] for j in range(len(self)))
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, tuple) and len(index) == 2 and isinstance(index[0], slice) and index[0] == slice(None):
+            index = index[1]  # F[:, j], as for a matrix.
+        try:
+            chosen = np.arange(len(self))[index]
+        except IndexError as error:
+            raise IndexError(f"{index!r} does not pick from the {len(self)} columns of a quasimatrix.") from error
+        if chosen.ndim > 1:
+            raise IndexError("Pick columns with a whole number, a slice, a list of whole numbers or a mask.")
+        kind = Quasimatrix if chosen.ndim else SurfaceFun
+        return kind._make(self._mesh, calculus.take, self, index if isinstance(index, slice) else chosen)
+
+    def __matmul__(self, other: Any) -> Any:
+        if (C := _matrix(other)) is None:
+            return NotImplemented
+        if C.ndim not in (1, 2) or len(C) != len(self):
+            raise ValueError(f"F has {len(self)} columns, so C in F @ C needs as many rows, not the shape {C.shape}.")
+        return (Quasimatrix if C.ndim == 2 else SurfaceFun)._make(self._mesh, _combine, self, C)
+
+    @property
+    def H(self) -> "Adjoint":
+        """The adjoint: `F.H @ G` is the array of the inner products of the columns of F with those of G."""
+        return Adjoint(self)
+
+    def integral(self) -> Array:
+        """The integral of each column."""
+        return quadrature.integrals(self._mesh, self._values)
+
+    def mean(self) -> Array:
+        """The mean of each column."""
+        return self.integral() / self._mesh.area
+
+    def norms(self, p: float = 2) -> Array:
+        """The Lp norm of each column."""
+        if p == 2:
+            return quadrature.lengths(quadrature.weighted(self._mesh, self._values))
+        return np.array([column.norm(p) for column in self])
+
+    def norm(self, p: int | str = "fro") -> float:
+        """The Frobenius norm, as in NumPy; with p = 2, the largest singular value."""
+        if p not in ("fro", 2):
+            raise ValueError(
+                f'A quasimatrix has the norms "fro" and 2, not {p!r}. F.norms(p) gives those of its columns.'
+            )
+        if p == 2:
+            return float(svd(self._factored().R)[1].max(initial=0))
+        return quadrature.norm(self._mesh, self._values)
+
+    def diff(self, axis: str, times: int = 1) -> "Quasimatrix":
+        """The "x", "y" or "z" component of each column's surface gradient, taken `times` times."""
+        return self._make(self._mesh, calculus.derivative, self, axis, times)
+
+    def grad(self) -> tuple["Quasimatrix", "Quasimatrix", "Quasimatrix"]:
+        """The x, y and z components of the columns' surface gradients."""
+        return self.diff("x"), self.diff("y"), self.diff("z")
+
+    def lap(self) -> "Quasimatrix":
+        """The Laplace-Beltrami operator on each column, patch by patch."""
+        return self._make(self._mesh, calculus.laplacian, self)
+
+    def qr(self) -> tuple["Quasimatrix", Array]:
+        """Q and R with F = Q @ R: Q is orthonormal in L2, and R upper triangular with a non-negative diagonal."""
+        factors = self._factored()
+        return self._wrap(self._mesh, factors.times(np.eye(len(factors.R)))), factors.R
+
+    def svd(self) -> tuple["Quasimatrix", Array, Array]:
+        """U, s and Vh with F = (U * s) @ Vh: U is orthonormal in L2, and s descends."""
+        factors = self._factored()
+        U, s, Vh = svd(factors.R)
+        return self._wrap(self._mesh, factors.times(U)), s, Vh[: len(s)]
+
+    def rank(self, rtol: float | None = None) -> int:
+        """The number of singular values above `rtol` times the largest; by default, above rounding error."""
+        factors = self._factored()
+        return factors.rank(svd(factors.R)[1], rtol)
+
+    def orth(self, rtol: float | None = None) -> "Quasimatrix":
+        """An orthonormal basis of the span of the columns: the first `rank(rtol)` left singular functions."""
+        factors = self._factored()
+        U, s, _ = svd(factors.R)
+        return self._wrap(self._mesh, factors.times(U[:, : factors.rank(s, rtol)]))
+
+    def null(self, rtol: float | None = None) -> Array:
+        """An array whose orthonormal columns span the vectors c with F @ c = 0."""
+        factors = self._factored()
+        _, s, Vh = svd(factors.R)
+        return Vh[factors.rank(s, rtol) :].conj().T
+
+    def lstsq(self, f: "SurfaceFun | Quasimatrix", rtol: float | None = None) -> Array:
+        """The c that minimizes the L2 norm of F @ c - f; the shortest, if the columns are dependent."""
+        if not isinstance(f, SurfaceFun | Quasimatrix):
+            raise TypeError(f"lstsq fits a SurfaceFun or a Quasimatrix, not {type(f).__name__}.")
+        self._mesh._require_same(f.mesh)
+        C = self._factored().least_squares(require_finite(f.mesh, f.values).reshape(-1, *f.mesh._shape), rtol)
+        return C if isinstance(f, Quasimatrix) else C[:, 0]
+
+    def plot(self, target: Any = None, **options: Any) -> Any:
+        """Draw the columns in a grid, in a window or into `target`, such as a file name."""
+        from ..plot.surfaces import plot_grid
+
+        return plot_grid(self._mesh, self._values, target, **options)
+
+    def animate(self, path: Any, **options: Any) -> Any:
+        """Write a film with one frame for each column."""
+        from ..plot.animation import animate
+
+        return animate(self._mesh, self._values, path, **options)
+
+    def to_pyvista(self, name: str = "f") -> Any:
+        """A PyVista mesh of the surface that holds the columns as the point arrays f0, f1 and so on."""
+        from ..mesh.tessellation import to_pyvista
+
+        return to_pyvista(self._mesh, {f"{name}{j}": column for j, column in enumerate(self._values)})
+
+    def __repr__(self) -> str:
+        return self._describe(f"{len(self)} {'real' if self.is_real else 'complex'} column{'s' * (len(self) != 1)}")
+
+    def _factored(self) -> Householder:
+        return Householder(self._mesh, self._values)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Adjoint:
+    """The conjugate transpose of the quasimatrix `H`, whose rows take inner products."""
+
+    H: Quasimatrix
+    __array_ufunc__ = None
+
+    def __matmul__(self, other: Any) -> Any:
+        if not isinstance(other, SurfaceFun | Quasimatrix):
+            return NotImplemented
+        self.H.mesh._require_same(other.mesh)
+        if isinstance(other, SurfaceFun):
+            return quadrature.gram(other.mesh, self.H.values, other.values[None])[:, 0]
+        return quadrature.gram(other.mesh, self.H.values, other.values)
+
+    def __rmatmul__(self, other: Any) -> Any:
+        C = _matrix(other)
+        return NotImplemented if C is None or C.ndim != 2 else Adjoint(self.H @ C.conj().T)
+
+    def __mul__(self, other: Any) -> Any:
+        return (
+            Adjoint(self.H * np.conj(other)) if isinstance(other, int | float | complex | np.number) else NotImplemented
+        )
+
+    __rmul__ = __mul__
+
+    def __neg__(self) -> "Adjoint":
+        return Adjoint(-self.H)
+
+    def __repr__(self) -> str:
+        return f"{self.H!r}.H"
+
+
+def _matrix(operand: Any) -> Array | None:
+    """An array of numbers as doubles; None for anything else."""
+    if isinstance(operand, np.ndarray | list | tuple) and (array := np.asarray(operand)).dtype.kind in "biufc":
+        return floating(array)
+    return None
+
+
+def _combine(mesh: SurfaceMesh, values: Array, C: Array) -> Array:
+    return quadrature.product(C.T, quadrature.rows(values)).reshape(*C.shape[1:], *mesh._shape)

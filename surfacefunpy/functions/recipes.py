@@ -1,0 +1,102 @@
+"""How a function was made, so that it can be made again on another mesh."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import chain
+from threading import get_ident
+from typing import Any
+
+import numpy as np
+
+from ..kernels import Array
+from ..mesh.surface import SurfaceMesh
+
+# Past these limits a function is its values alone, so that a long loop cannot grow without bound.
+MAX_STEPS = 2000
+_MAX_CONSTANT = 1024
+
+
+class NotFiniteError(ValueError):
+    """A function's values are NaN or infinite."""
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class _Step:
+    """The values `rule(mesh, *arguments)`, where an argument is a constant or an earlier step."""
+
+    rule: Callable[..., Array]
+    arguments: tuple[Any, ...]
+
+
+class Recipe:
+    """Steps in the order to take them. The last gives the function, and a step used twice stands once."""
+
+    def __init__(self, steps: tuple[_Step, ...]) -> None:
+        self.steps = steps
+        self._packers: set[int] = set()
+
+    @classmethod
+    def of(cls, rule: Callable[..., Array], *arguments: Any) -> "Recipe | None":
+        """The recipe of `rule(mesh, *arguments)`, for arguments that are recipes or constants; None if too large."""
+        earlier = dict.fromkeys(chain.from_iterable(a.steps for a in arguments if isinstance(a, Recipe)))
+        if len(earlier) >= MAX_STEPS or any(isinstance(a, np.ndarray) and a.size > _MAX_CONSTANT for a in arguments):
+            return None
+        kept = (
+            a.steps[-1] if isinstance(a, Recipe) else a.copy() if isinstance(a, np.ndarray) else a for a in arguments
+        )
+        return cls((*earlier, _Step(rule, tuple(kept))))
+
+    def follow(self, mesh: SurfaceMesh) -> Array:
+        """The nodal values on a mesh."""
+        last_use = {a: step for step in self.steps for a in step.arguments if isinstance(a, _Step)}
+        known: dict[_Step, Array] = {}
+        for step in self.steps:
+            known[step] = step.rule(mesh, *(known[a] if isinstance(a, _Step) else a for a in step.arguments))
+            for a in step.arguments:
+                if isinstance(a, _Step) and last_use[a] is step:
+                    known.pop(a, None)
+        return known[self.steps[-1]]
+
+    def move(self, values: Array, mesh: SurfaceMesh, target: SurfaceMesh) -> Array | None:
+        """The values on `target`, or None if the recipe no longer holds.
+
+        A callable may have captured a variable that has changed since, or an array that fits only the old mesh.
+        """
+        try:
+            with np.errstate(all="ignore"):
+                again = self.follow(mesh)
+                slack = 1e-13 * abs(values).max(initial=0, where=np.isfinite(values))
+                if not np.allclose(again, values, rtol=0, atol=slack, equal_nan=True):
+                    return None
+        except Exception:
+            return None
+        try:
+            return self.follow(target)
+        except (NotFiniteError, MemoryError, Warning):
+            raise
+        except Exception:
+            return None
+
+    def packed(self) -> bytes | None:
+        """The steps as bytes, lambdas included, or None if they cannot be pickled."""
+        import cloudpickle
+
+        if get_ident() in self._packers:  # A callable refers to the very function that it made.
+            return None
+        self._packers.add(get_ident())
+        try:
+            return cloudpickle.dumps(self.steps)
+        except Exception:
+            return None
+        finally:
+            self._packers.discard(get_ident())
+
+    @classmethod
+    def unpacked(cls, packed: bytes | None) -> "Recipe | None":
+        """The inverse of `packed`; None if this process lacks something that the steps need."""
+        import cloudpickle
+
+        try:
+            return cls(cloudpickle.loads(packed)) if packed else None
+        except Exception:
+            return None

@@ -1,0 +1,117 @@
+"""Functions on a surface."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..kernels import Array
+from ..mesh.surface import SurfaceMesh
+from . import calculus, quadrature
+from .nodal import Nodal
+from .recipes import Recipe
+from .sampling import nodal_values, require_mesh, sample
+
+if TYPE_CHECKING:
+    from .vector import SurfaceVec
+
+
+class SurfaceFun(Nodal):
+    """A real or complex function on a mesh: a polynomial on each patch.
+
+    `f` is a callable of the arrays x, y and z, a number, or values at `mesh.points`. Arithmetic and NumPy's ufuncs
+    act pointwise.
+
+    >>> from surfacefunpy import sphere
+    >>> f = SurfaceFun(sphere(), lambda x, y, z: x * y)
+    >>> (f.lap() + 6 * f).norm() < 1e-9
+    True
+    """
+
+    def __init__(self, mesh: SurfaceMesh, f: "Callable[..., Any] | ArrayLike | SurfaceFun" = 0) -> None:
+        require_mesh(mesh)
+        if isinstance(f, SurfaceFun):
+            moved = f.on(mesh)
+            self._set(mesh, moved._values, moved._recipe)
+        elif isinstance(f, Nodal):
+            raise TypeError(f"A {type(f).__name__} holds several functions. Pick one by indexing it.")
+        elif callable(f):
+            self._set(mesh, sample(mesh, f), Recipe.of(sample, f))
+        else:
+            self._set(mesh, nodal_values(mesh, f), Recipe.of(nodal_values, f) if np.ndim(f) == 0 else None)
+
+    @classmethod
+    def from_vertices(cls, mesh: SurfaceMesh, values: ArrayLike) -> "SurfaceFun":
+        """The function with one given value at each vertex of the mesh's file, in the file's order."""
+        from ..mesh.vertex_data import from_vertices
+
+        require_mesh(mesh)
+        return cls(mesh, from_vertices(mesh, np.asarray(values)))
+
+    def integral(self) -> Any:
+        """The integral over the surface."""
+        return quadrature.integrals(self._mesh, self._values).item()
+
+    def mean(self) -> Any:
+        """The integral divided by the area."""
+        return self.integral() / self._mesh.area
+
+    def inner(self, other: "SurfaceFun") -> Any:
+        """The integral of conj(f) g, where f is this function, as in `np.vdot`."""
+        if not isinstance(other, SurfaceFun):
+            raise TypeError(f"inner takes a SurfaceFun, not {type(other).__name__}. For a quasimatrix use F.H @ f.")
+        self._mesh._require_same(other._mesh)
+        return quadrature.gram(self._mesh, self._values[None], other._values[None]).item()
+
+    def norm(self, p: float = 2) -> float:
+        """The Lp norm, (∫ |f|^p)^(1/p), for p from 1 to `np.inf`."""
+        return quadrature.norm(self._mesh, self._values[None], p)
+
+    def diff(self, axis: str, times: int = 1) -> "SurfaceFun":
+        """The "x", "y" or "z" component of the surface gradient, taken `times` times."""
+        return self._make(self._mesh, calculus.derivative, self, axis, times)
+
+    def grad(self) -> "SurfaceVec":
+        """The surface gradient, a tangent field."""
+        from .vector import SurfaceVec
+
+        return SurfaceVec._make(self._mesh, calculus.gradient, self)
+
+    def lap(self) -> "SurfaceFun":
+        """The Laplace-Beltrami operator, div grad f, patch by patch."""
+        return self._make(self._mesh, calculus.laplacian, self)
+
+    def plot(self, target: Any = None, **options: Any) -> Any:
+        """Draw the function in a window, or into `target`: a file name, a PyVista plotter or Matplotlib axes."""
+        from ..plot.surfaces import plot_function
+
+        return plot_function(self._mesh, self._values, target, **options)
+
+    def to_pyvista(self, name: str = "f") -> Any:
+        """A PyVista mesh of the surface that holds the function as the point array `name`."""
+        from ..mesh.tessellation import to_pyvista
+
+        return to_pyvista(self._mesh, {name: self._values})
+
+    def __repr__(self) -> str:
+        if self.is_real:
+            return self._describe(f"values from {self._values.min():.4g} to {self._values.max():.4g}")
+        return self._describe(f"complex, modulus up to {abs(self._values).max():.4g}")
+
+
+def coordinates(mesh: SurfaceMesh) -> tuple[SurfaceFun, SurfaceFun, SurfaceFun]:
+    """The functions x, y and z.
+
+    >>> from surfacefunpy import sphere
+    >>> x, y, z = coordinates(sphere())
+    >>> round((z**2).mean(), 12)
+    0.333333333333
+    """
+    require_mesh(mesh)
+    x, y, z = (SurfaceFun._make(mesh, _coordinate, axis) for axis in range(3))
+    return x, y, z
+
+
+def _coordinate(mesh: SurfaceMesh, axis: int) -> Array:
+    return np.ascontiguousarray(mesh.points[..., axis])
