@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels import Array
-from ..kernels.chebyshev import chebyshev_points
+from ..kernels.chebyshev import along_s, along_t, chebyshev_points, interpolation_matrix
 from ..kernels.scattered import evaluate, evaluate_on_grids
 from .topology import CORNERS, Topology, row_labels
 
@@ -34,7 +34,11 @@ def interpolate(values: Array, sites: Sites) -> Array:
     """Nodal values (..., patches, n, n) at the sites."""
     patch, s, t = sites
     if s.ndim == 3 and (patch == patch[:, :1, :1]).all() and (s == s[:, :, :1]).all() and (t == t[:, :1]).all():
-        return evaluate_on_grids(values, patch[:, 0, 0], s[:, :, 0], t[:, 0])
+        patch, s, t = patch[:, 0, 0], s[:, :, 0], t[:, 0]
+        if len(patch) and (s == s[0]).all() and (t == t[0]).all():
+            A, B = (interpolation_matrix(chebyshev_points(values.shape[-1]), x[0]) for x in (s, t))
+            return along_t(B, along_s(A, np.take(values, patch, axis=-3)))
+        return evaluate_on_grids(values, patch, s, t)
     return evaluate(values, patch, s, t)
 
 
@@ -110,12 +114,32 @@ class Split:
 
 
 @dataclass(frozen=True, eq=False)
+class Blend:
+    """The linear map from values at a file's vertices to values at m x m Chebyshev points of its chart's patches."""
+
+    # For each kind of element: the vertices (elements, k), and their weights (k, patches of one element, m, m).
+    # Where the vertices are the Chebyshev points themselves, they have shape (patches, m, m) and no weights.
+    groups: tuple[tuple[Array, Array | None], ...]
+
+    def __call__(self, values: Array) -> Array:
+        blocks = []
+        for vertices, weights in self.groups:
+            block = values[..., vertices] * 1.0
+            if weights is not None:
+                shape = (*values.shape[:-1], len(vertices) * weights.shape[1], *weights.shape[2:])
+                block = np.tensordot(block, weights, 1).reshape(shape)
+            blocks.append(block)
+        return np.concatenate(blocks, axis=-3)
+
+
+@dataclass(frozen=True, eq=False)
 class Atlas:
     """A chart and the splits made since. Meshes that share a chart are the same surface, and can trade functions."""
 
     chart: Chart
     splits: tuple[Split, ...] = ()
     vertices: Sites | None = None  # Where the vertices of a mesh file lie on the chart; patch -1 for unused ones.
+    blend: Blend | None = None  # How values at those vertices spread over the chart.
 
     def split(self, split: Split) -> "Atlas":
         """The atlas after one more split."""

@@ -21,15 +21,15 @@ def side_lengths(points: Array) -> Array:
     return np.linalg.norm(np.diff(side_points(points), axis=2), axis=-1).sum(axis=-1)
 
 
-def match_sides(points: Array, areas: Array) -> Topology:
-    """Glue the sides that coincide node by node, forwards or backwards."""
+def match_sides(points: Array, areas: Array, slack: float = 0.0) -> Topology:
+    """Glue the sides that coincide node by node, forwards or backwards. Coordinates may be off by `slack`."""
     n = points.shape[1]
     sides, lengths = side_points(points).reshape(-1, n, 3), side_lengths(points)
     longest = lengths.max(axis=1)
     rounding = 8 * np.finfo(float).eps * abs(points).max()
     collapsed = lengths <= _POINT_LIKE * longest[:, None] + n * rounding
     width = np.minimum((areas / longest)[:, None], lengths)
-    reach = (_TOLERANCE * width).ravel() + rounding
+    reach = np.maximum(_TOLERANCE * width, np.minimum(2 * slack, 0.2 * width)).ravel() + rounding
 
     live = np.flatnonzero(~collapsed.ravel())
     centres = sides[live].mean(axis=1)

@@ -11,12 +11,14 @@ from ..kernels import Array, frozen
 from ..kernels.chebyshev import chebyshev_points, lobatto_rule, resample, to_lobatto
 from ..runtime import require_memory
 from .charts import Atlas, PolynomialChart, Sites, Split, interpolate, node_sites
+from .defects import warn_of_folds, warn_of_seams
 from .matching import match_sides
 from .metric import Metric
 from .splits import grid_split
 from .topology import Topology
 
 MAX_ORDER = 100
+MAX_COORDINATE = 1e60  # The squares of areas must not overflow.
 _BYTES_PER_NODE = 400
 
 
@@ -53,7 +55,16 @@ class SurfaceMesh:
             raise ValueError("The points of a mesh must be real.")
         self._set_points(np.array(points, dtype=float))
         self._atlas = Atlas(PolynomialChart(self._points))
-        self._topology = match_sides(self._points, self._weights.sum(axis=(1, 2)))
+        self._find_neighbours(0.0)
+
+    @classmethod
+    def _glue(cls, points: Array, atlas: Atlas, slack: float = 0.0) -> "SurfaceMesh":
+        """A mesh of known origin whose neighbours are found from its points, which may be off by `slack`."""
+        mesh = cls.__new__(cls)
+        mesh._set_points(points)
+        mesh._atlas = atlas
+        mesh._find_neighbours(slack)
+        return mesh
 
     @classmethod
     def _assemble(cls, points: Array, topology: Topology, atlas: Atlas) -> "SurfaceMesh":
@@ -72,14 +83,33 @@ class SurfaceMesh:
 
     def _set_points(self, points: Array) -> None:
         shape = points.shape
-        if len(shape) != 4 or shape[0] < 1 or shape[1] != shape[2] or shape[3] != 3 or not 1 < shape[1] <= MAX_ORDER + 1:
-            raise ValueError(f"points must have shape (patches, n, n, 3) with n from 2 to {MAX_ORDER + 1}, not {shape}.")
-        if not (finite := np.isfinite(points).all(axis=(1, 2, 3))).all():
-            raise ValueError(f"Patch {finite.argmin()} has a point that is NaN or infinite. Mend or remove it.")
+        if (
+            len(shape) != 4
+            or shape[0] < 1
+            or shape[1] != shape[2]
+            or shape[3] != 3
+            or not 1 < shape[1] <= MAX_ORDER + 1
+        ):
+            raise ValueError(
+                f"points must have shape (patches, n, n, 3) with n from 2 to {MAX_ORDER + 1}, not {shape}."
+            )
+        if not (finite := (abs(points) < MAX_COORDINATE).all(axis=(1, 2, 3))).all():
+            raise ValueError(f"Patch {finite.argmin()} has a point that is NaN, infinite or huge. Mend or remove it.")
         self._points = frozen(np.ascontiguousarray(points))
         extent = np.ptp(points.reshape(shape[0], -1, 3), axis=1).max(axis=1)
         if (flat := ~(self._weights.sum(axis=(1, 2)) > 1e-14 * extent**2)).any():
             raise ValueError(f"Patch {flat.argmax()} has no area: its points lie on one curve. Remove it.")
+
+    def _find_neighbours(self, slack: float) -> None:
+        self._topology = match_sides(self._points, self._weights.sum(axis=(1, 2)), slack)
+        self._warn_of_seams()
+        self._warn_of_folds()
+
+    def _warn_of_seams(self) -> None:
+        warn_of_seams(self._points, self._weights.sum(axis=(1, 2)), self._topology)
+
+    def _warn_of_folds(self) -> None:
+        warn_of_folds(self._points, self._quadrature)
 
     @property
     def points(self) -> Array:

@@ -1,0 +1,90 @@
+"""Warnings about meshes that are not the surface they look like."""
+
+from itertools import chain
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..kernels import Array
+from ..kernels.chebyshev import chebyshev_points, interpolation_matrix
+from ..runtime import MeshWarning, warn
+from .matching import side_lengths, side_points
+from .metric import Metric, dot
+from .topology import Topology
+
+# Open sides that run along each other within this fraction of their patches' widths were meant to be joined.
+_CRACK = 0.05
+_SEGMENTS = 8
+
+
+def place(points: Array) -> str:
+    """The centre of some points, with enough digits to find it."""
+    points = points.reshape(-1, 3)
+    centre, size = points.mean(axis=0), max(np.ptp(points, axis=0).max(), 1e-300)
+    decimals = 3 - int(np.floor(np.log10(size)))
+    return "({:.12g}, {:.12g}, {:.12g})".format(*(round(float(x), decimals) + 0.0 for x in centre))
+
+
+def _unit(vectors: Array) -> Array:
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-300)
+
+
+def cracks(points: Array, areas: Array, topology: Topology) -> Array:
+    """The boundary sides, as polylines, whose midpoints lie against another boundary side."""
+    patch, side = np.nonzero(topology.boundary)
+    points, rows = points[patch], np.arange(len(patch))
+    along = interpolation_matrix(chebyshev_points(points.shape[1]), np.linspace(-1, 1, _SEGMENTS + 1))
+    lines = along @ side_points(points)[rows, side]
+    lengths = side_lengths(points)
+    reach = _CRACK * np.minimum(areas[patch] / lengths.max(axis=1), lengths[rows, side])
+    middles = lines[:, _SEGMENTS // 2]
+    tangents = _unit(lines[:, _SEGMENTS // 2 + 1] - lines[:, _SEGMENTS // 2 - 1])
+
+    starts, steps = lines[:, :-1].reshape(-1, 3), np.diff(lines, axis=1).reshape(-1, 3)
+    radii = np.linalg.norm(steps, axis=1) / 2 + np.repeat(reach, _SEGMENTS)
+    found = KDTree(middles).query_ball_point(starts + steps / 2, radii)
+    a = np.fromiter(chain.from_iterable(found), np.int64)
+    segment = np.repeat(np.arange(len(found)), list(map(len, found)))
+    b, step, offset = segment // _SEGMENTS, steps[segment], middles[a] - starts[segment]
+    fraction = np.vecdot(offset, step) / np.maximum(np.vecdot(step, step), 1e-300)
+    gap = np.linalg.norm(offset - fraction.clip(0, 1)[:, None] * step, axis=1)
+
+    inwards = points.mean(axis=(1, 2)) - middles
+    inwards = _unit(inwards - np.vecdot(inwards, tangents)[:, None] * tangents)
+    stacked = np.vecdot(inwards[a], inwards[b]) > 0.999  # The rims of two parallel sheets.
+    parallel = abs(np.vecdot(tangents[a], _unit(step))) > 0.9
+    return lines[np.unique(a[(a != b) & (gap <= np.minimum(reach[a], reach[b])) & parallel & ~stacked])]
+
+
+def warn_of_seams(points: Array, areas: Array, topology: Topology) -> None:
+    """Warn of edges with more than two sheets, and of cracks and hanging nodes."""
+    if topology.sheets.max() > 2:
+        patch, side = np.argwhere(topology.sheets[topology.edges] > 2)[0]
+        warn(
+            f"Three or more sheets meet along an edge near {place(side_points(points[[patch]])[0, side])}. They are "
+            f"joined there, and along every such edge ({(topology.sheets > 2).sum()} in all). Remove any stray faces.",
+            MeshWarning,
+        )
+    if topology.boundary.any() and len(lines := cracks(points, areas, topology)):
+        warn(
+            f"The mesh has a crack or a hanging node near {place(lines[0])}: open sides lie against each other "
+            f"({len(lines)} in all) but do not share their ends. They count as boundary, which is Dirichlet by "
+            "default. If the surface should be whole there, make neighbours share whole edges.",
+            MeshWarning,
+        )
+
+
+def warn_of_folds(points: Array, metric: Metric) -> None:
+    """Warn of patches whose normal turns over from one node to the next."""
+    if points.shape[1] < 4:  # So few nodes cannot tell a fold from a bend.
+        return
+    normal = metric.normal * (metric.jacobian > 1e-3 * metric.jacobian.mean(axis=(1, 2), keepdims=True))
+    folded = np.zeros(len(points), bool)
+    for turned in (normal, normal.mT):
+        folded |= (dot(turned[..., 1:], turned[..., :-1]) < -0.9).any(axis=(1, 2))
+    if folded.any():
+        warn(
+            f"Patch {folded.argmax()}, near {place(points[folded.argmax()])}, folds over itself ({folded.sum()} in "
+            "all). Check that its points lie at Chebyshev parameters, in order, and have enough digits.",
+            MeshWarning,
+        )
