@@ -31,10 +31,9 @@ class Quasimatrix(Nodal):
     _stacked = "columns"
 
     def __init__(self, columns: "Iterable[SurfaceFun | Quasimatrix] | SurfaceFun") -> None:
-        parts = [columns] if isinstance(columns, SurfaceFun | Quasimatrix) else columns
-        if not isinstance(parts, Iterable) or not all(
-            isinstance(p, SurfaceFun | Quasimatrix) for p in (parts := [*parts])
-        ):
+        several = isinstance(columns, Iterable) and not isinstance(columns, Quasimatrix)
+        parts: list[Any] = list(columns) if several else [columns]  # type: ignore[arg-type]
+        if not all(isinstance(part, SurfaceFun | Quasimatrix) for part in parts):
             raise TypeError(
                 "Quasimatrix takes a list of functions. For an array use Quasimatrix.from_values(mesh, values)."
             )
