@@ -19,6 +19,7 @@ _EXPORTS = {
     "functions.geometry": "normal mean_curvature gaussian_curvature volume",
     "functions.storage": "save load export_vtu",
     "plot.surfaces": "plot_mesh",
+    "plot.canvas": "plot_axes",
     "operators.operator": "SurfaceOp",
     "operators.builders": "identity laplacian partial diffusion",
     "operators.conditions": "Robin",

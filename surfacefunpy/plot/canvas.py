@@ -1,0 +1,65 @@
+"""Where a Matplotlib figure goes: to the screen or to a file."""
+
+import os
+import sys
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+
+def picture_path(path: str | os.PathLike[str], suffixes: Collection[str] | None = None) -> Path:
+    """The path, checked before any drawing to have a folder and a known suffix: by default, one of Matplotlib's."""
+    if suffixes is None:
+        from matplotlib.backend_bases import FigureCanvasBase
+
+        suffixes = FigureCanvasBase.get_supported_filetypes()
+    path = Path(path).expanduser()
+    if path.suffix.lower()[1:] not in suffixes:
+        raise ValueError(f"Cannot tell a format from the name {path}. End it in .{', .'.join(sorted(suffixes))}.")
+    if not path.parent.is_dir():
+        raise FileNotFoundError(f"Cannot write {path}: there is no folder {path.parent}.")
+    return path
+
+
+@contextmanager
+def new_figure(path: Path | None, inches: tuple[float, float], dpi: float = 150) -> Iterator[Any]:
+    """A figure that is saved at the end of the block, or shown if there is no path. Only that involves pyplot."""
+    if path is not None:
+        from matplotlib.figure import Figure
+
+        figure = Figure(figsize=inches, dpi=dpi, layout="constrained")
+        yield figure
+        figure.savefig(path, dpi=dpi, bbox_inches="tight")
+        return
+    from matplotlib import pyplot
+
+    figure = pyplot.figure(figsize=inches, layout="constrained")
+    try:
+        yield figure
+    except BaseException:
+        pyplot.close(figure)
+        raise
+    if pyplot.get_backend().lower() in ("agg", "cairo", "pdf", "pgf", "ps", "svg"):
+        print("There is no display to show the picture on. Give a file name: plot('picture.png').", file=sys.stderr)
+        pyplot.close(figure)
+    else:
+        pyplot.show()
+
+
+@contextmanager
+def plot_axes(target: Any = None, inches: tuple[float, float] = (6.0, 3.8)) -> Iterator[Any]:
+    """The axes to draw on: the target itself, or new ones that are shown (None) or saved (a file name) at the end.
+
+    >>> from matplotlib.figure import Figure
+    >>> with plot_axes(Figure().subplots()) as ax:
+    ...     len(ax.plot([1, 4, 9]))
+    1
+    """
+    if hasattr(target, "plot") and hasattr(target, "figure"):
+        yield target
+    elif target is None or isinstance(target, str | os.PathLike):
+        with new_figure(None if target is None else picture_path(target), inches) as figure:
+            yield figure.subplots()
+    else:
+        raise TypeError(f"The target of a chart must be None, a file name or a Matplotlib axes, not {target!r}.")
