@@ -6,7 +6,7 @@ import numpy as np
 
 from ..kernels import Array
 from ..mesh.faces import Faces
-from .text import decode, integers, point, quoted, worded_lines
+from .text import decode, integers, numbered_faces, point, quoted, worded_lines
 
 _FREE_FORM = {"surf", "trim", "hole"}
 # A statement that lost its space, or that a spreadsheet has wrapped in quotes or joined by separators.
@@ -24,7 +24,7 @@ def read_obj(data: bytes) -> tuple[Array, Faces]:
     text = decode(data)
     if "\\" in text:
         text = _CONTINUED.sub(lambda found: _joined(found) if found[0].split()[0] in ("v", "f") else found[0], text)
-    vertices, faces, lines = [], [], []
+    vertices, faces = [], []
     for line, (keyword, *words) in worded_lines(text):
         keyword = keyword.lower()
         if keyword == "v":
@@ -37,18 +37,11 @@ def read_obj(data: bytes) -> tuple[Array, Faces]:
                 raise ValueError(f"line {line} has a face with fewer than three vertices. Is the file cut off?")
             if 0 in face or min(face) < -len(vertices):
                 raise ValueError(f"line {line} uses a vertex before the first: {quoted(words)}. OBJ counts from 1.")
-            faces.append([k - 1 if k > 0 else k + len(vertices) for k in face])
-            lines.append(line)
+            faces.append((line, [k if k > 0 else k + 1 + len(vertices) for k in face]))
         elif keyword in _FREE_FORM:
             raise ValueError(f"line {line} starts a NURBS surface, which cannot be read. Export it as a polygon mesh.")
         elif _MANGLED.match(keyword):
             raise ValueError(f"line {line} is not OBJ: {quoted([keyword, *words])}. Separate its parts by spaces.")
     if not vertices:
         raise ValueError("no line starts with v, so this is not an OBJ mesh.")
-    found = Faces.from_lists(faces)
-    if (beyond := found.corners >= len(vertices)).any():
-        raise ValueError(
-            f"line {lines[found.owner[beyond][0]]} uses vertex {found.corners[beyond][0] + 1}, "
-            f"but the file has only {len(vertices)}."
-        )
-    return np.array(vertices), found
+    return np.array(vertices), numbered_faces(faces, len(vertices), 1)

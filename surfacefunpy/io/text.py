@@ -5,6 +5,8 @@ import re
 from collections.abc import Iterator, Sequence
 from math import isfinite
 
+from ..mesh.faces import Faces
+
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -71,3 +73,22 @@ def integers(words: Sequence[str], line: int, what: str) -> list[int]:
     if not numbers or max(numbers) >= 2**62 or min(numbers) <= -(2**62):
         raise ValueError(f"line {line} should give {what} as whole numbers, but has {quoted(words)}.")
     return numbers
+
+
+def require_numbers(text: str, first_line: int) -> None:
+    """Refuse text that holds anything but numbers."""
+    if stray := re.search(r"[^-+.0-9eE \n]", text):
+        index = text.count("\n", 0, stray.start())
+        words = text.split("\n")[index].split()
+        raise ValueError(f"line {first_line + index} should hold only finite numbers, but has {quoted(words)}.")
+
+
+def numbered_faces(rows: Sequence[tuple[int, list[int]]], vertices: int, first: int) -> Faces:
+    """The faces of (line, vertex numbers) rows, in a file that numbers its vertices from `first`."""
+    faces = Faces.from_lists([face for _, face in rows])
+    if (wrong := (faces.corners < first) | (faces.corners >= first + vertices)).any():
+        raise ValueError(
+            f"line {rows[faces.owner[wrong][0]][0]} uses vertex {faces.corners[wrong][0]}, but the file's vertices "
+            f"are numbered from {first} to {first + vertices - 1}."
+        )
+    return Faces(faces.corners - first, faces.sizes)

@@ -21,22 +21,20 @@ def rounding(points: Array) -> float:
     return float(8 * np.finfo(float).eps * abs(points).max(initial=0))
 
 
-def _firsts(labels: Array) -> Array:
-    """For each thing, the first one with its label."""
-    return np.unique(labels, return_index=True)[1][labels]
+def firsts(labels: Array, preferred: Array | None = None) -> Array:
+    """For each thing, the first one with its label: the first `preferred` one, if there is any."""
+    order = np.arange(len(labels)) if preferred is None else np.argsort(~preferred, kind="stable")
+    return order[np.unique(labels[order], return_index=True)[1]][labels]
 
 
 def _merged(same: Array, first: Array, second: Array) -> Array:
     """The representatives `same`, once first[k] and second[k] are one vertex too."""
-    return _firsts(classes(len(same), first, second))[same] if len(first) else same
+    return firsts(classes(len(same), first, second))[same] if len(first) else same
 
 
 def weld(points: Array, faces: Faces, used: Array) -> Array:
     """For each vertex, the first of the `used` ones at the same place, which stands for them all."""
-    order = np.argsort(~used, kind="stable")
-    same = np.empty(len(points), np.int64)
-    same[order] = order[_firsts(row_labels(*points[order].T))]
-
+    same = firsts(row_labels(*points.T), used)
     faces = Faces(same[faces.corners], faces.sizes)
     noise = rounding(points[used])
     lengths = np.linalg.norm(points[faces.corners] - points[faces.ends], axis=1)
@@ -58,7 +56,7 @@ def weld(points: Array, faces: Faces, used: Array) -> Array:
 def first_rows(rows: Array) -> Array:
     """Whether each row is the first with its entries, in any order."""
     labels = row_labels(*np.sort(rows, axis=1).T)
-    return _firsts(labels) == np.arange(len(rows))
+    return firsts(labels) == np.arange(len(rows))
 
 
 def _without_repeats(faces: Faces) -> Faces:

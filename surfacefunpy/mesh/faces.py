@@ -25,6 +25,8 @@ class Faces:
     @classmethod
     def from_blocks(cls, blocks: Sequence[Array]) -> "Faces":
         """The faces of arrays of shape (faces, corners)."""
+        if not blocks:
+            return cls.from_lists([])
         sizes = np.repeat([block.shape[1] for block in blocks], [len(block) for block in blocks])
         return cls(np.concatenate([block.ravel() for block in blocks]).astype(np.int64), sizes)
 

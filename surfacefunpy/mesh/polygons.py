@@ -65,7 +65,7 @@ def _as_faces(faces: Any) -> Faces:
     return Faces(corners.astype(np.int64), sizes)
 
 
-def _corner_weights(size: int, cut: bool) -> Array:
+def corner_weights(size: int, cut: bool) -> Array:
     """The weight of each vertex of a face at the corners of the face's patches, of shape (size, patches, 2, 2)."""
     own = np.eye(size)
     if not cut:
@@ -103,7 +103,7 @@ def from_faces(vertices: ArrayLike, faces: Faces, order: int | None, smooth: boo
         raise ValueError("Some faces are too tangled to be cut into triangles. Triangulate the mesh first.")
 
     faces, cut = faces.by_size(), not faces.all_quads
-    blend = Blend(tuple((faces.corners[block], _corner_weights(block.shape[1], cut)) for block in faces.blocks()))
+    blend = Blend(tuple((faces.corners[block], corner_weights(block.shape[1], cut)) for block in faces.blocks()))
     chart: Chart = _limit_chart(points, faces) if smooth else PolynomialChart(np.moveaxis(blend(points.T), 0, -1))
     topology = faces.topology(cut)
     if order is None:

@@ -2,7 +2,7 @@
 
 from functools import cached_property
 from numbers import Integral
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +16,9 @@ from .matching import match_sides
 from .metric import Metric
 from .splits import grid_split
 from .topology import Topology
+
+if TYPE_CHECKING:
+    import pyvista
 
 MAX_ORDER = 100
 MAX_COORDINATE = 1e60  # The squares of areas must not overflow.
@@ -165,6 +168,12 @@ class SurfaceMesh:
     def resample(self, order: int) -> "SurfaceMesh":
         """The same patches at another order. A shape from a formula is sampled again."""
         return self if order == self.order else self._sample(self._atlas, self._topology, order)
+
+    def to_pyvista(self, samples: int | None = None) -> "pyvista.PolyData":
+        """The surface as flat cells, with `samples` points along the side of each patch."""
+        from .tessellation import to_pyvista
+
+        return to_pyvista(self, samples=samples)
 
     def __repr__(self) -> str:
         def some(count: int, noun: str, ending: str = "s") -> str:
