@@ -119,7 +119,7 @@ def plot_pseudospectrum(
     levels: ArrayLike | None = None,
     **options: Any,
 ) -> Any:
-    """Draw `values = pseudospectrum(L, points)`: contours of log10 ε in the plane, or a curve if the points are in line.
+    """Draw `values = pseudospectrum(L, points)`: contours of log10 ε in the plane, or a curve for points in line.
 
     `levels` are values of ε, and `eigenvalues` are marked. `target` is None, a file name or a Matplotlib axes.
 

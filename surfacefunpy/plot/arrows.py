@@ -29,7 +29,8 @@ def spread(cells: Tessellation, count: int) -> Array:
     """The numbers of `count` points, each as far as can be from those before it."""
     candidates = np.random.default_rng(0).permutation(cells.size)[:40_000]
     points = np.ascontiguousarray(cells.points[candidates].T)
-    distance, chosen = np.full(len(candidates), np.inf), []
+    distance = np.full(len(candidates), np.inf)
+    chosen: list[np.intp] = []
     while len(chosen) < count and distance.max() > 0:
         chosen.append(farthest := distance.argmax())
         distance = np.minimum(distance, ((points - points[:, [farthest]]) ** 2).sum(axis=0))

@@ -12,13 +12,13 @@ _AXES = {
     for name, axis in zip("xyz", np.eye(3))
     for sign in ("", "+", "-")
 }
-_OBLIQUE = (-60, 30)
+_OBLIQUE = (-55, 35)
 _MARGIN = 1.03
 
 
 @dataclass(frozen=True)
 class Camera:
-    """A frame about `centre`. The rows of `basis` point right, up and toward the eye; `extent` is measured along them."""
+    """A frame about `centre`. The rows of `basis` point right, up and toward the eye; `extent` lies along them."""
 
     basis: Array
     centre: Array
@@ -65,7 +65,7 @@ def viewing_basis(points: Array, view: Any, up: str) -> Array:
         eye = np.cos(elevation) * (np.cos(azimuth) * east + np.sin(azimuth) * north) + np.sin(elevation) * zenith
     if np.shape(eye) != (3,) or not 0 < np.linalg.norm(eye) < np.inf:
         raise ValueError(
-            f"view must be (azimuth, elevation) in degrees, a direction (x, y, z) or an axis such as '-y', not {view!r}."
+            f"view must be (azimuth, elevation) in degrees, a direction (x, y, z) or an axis like '-y', not {view!r}."
         )
     eye = np.asarray(eye) / np.linalg.norm(eye)
     right = np.cross(zenith if abs(eye @ zenith) < 1 - 1e-9 else north, eye)

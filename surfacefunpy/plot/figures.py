@@ -48,7 +48,7 @@ def figure_size(scene: Scene, count: int, columns: int, bars: int) -> tuple[tupl
 
 
 def adopt(given: Sequence[Any], count: int, columns: int) -> tuple[list[Any], float]:
-    """Plain axes for `count` panels, in place of the user's or within their only one, and the longest side in inches."""
+    """Plain axes for `count` panels, in place of those given or within the only one, and their size in inches."""
     if len(given) != 1 and len(given) < count:
         raise ValueError(f"{count} panels need {count} axes, or one to share, but {len(given)} were given.")
     rows, columns = (-(-count // columns), columns) if len(given) == 1 else (1, 1)

@@ -17,7 +17,7 @@ MISSING = (0.55, 0.55, 0.55)
 AMBIENT, HEADLIGHT, KEY_LIGHT = 0.42, 0.25, 0.45
 KEY_DIRECTION = (-0.40, 0.55, 0.733)
 
-_PARTS = {"real": np.real, "imag": np.imag, "abs": np.abs, "phase": lambda values: values + 0j}
+_PARTS: dict[str, Any] = {"real": np.real, "imag": np.imag, "abs": np.abs, "phase": lambda values: values + 0j}
 _NOISE = 1e-8
 
 
@@ -91,7 +91,7 @@ def is_signed(values: Array) -> bool:
 
 @dataclass(frozen=True)
 class Colours:
-    """A colour map on the range from `low` to `high`. For a phase, hue is the argument and the range is the modulus's."""
+    """A colour map from `low` to `high`. For a phase, hue is the argument and the range is the modulus's."""
 
     cmap: Any
     low: float

@@ -20,6 +20,8 @@ from .scene import Panel, Scene, captions, nodal
 from .style import Colours, Style, extremes, is_signed
 
 _MOST_PANELS = 64
+# Pale enough throughout for dark arrows to stand out.
+_BEHIND_ARROWS = ("#fbf7e4", "#c5e6b8", "#6cc5c0", "#4a9bd8")
 
 
 def plot_mesh(mesh: SurfaceMesh, target: Any = None, **options: Any) -> Any:
@@ -46,7 +48,9 @@ def plot_function(mesh: SurfaceMesh, values: Array, target: Any = None, **option
 
 def plot_field(mesh: SurfaceMesh, values: Array, target: Any = None, **options: Any) -> Any:
     """Draw arrows for a field (3, patches, n, n), or its real part, on a surface coloured by its length."""
-    style = Style.of({"cmap": "YlOrRd", **options})
+    from matplotlib.colors import LinearSegmentedColormap
+
+    style = Style.of({"cmap": LinearSegmentedColormap.from_list("lengths", _BEHIND_ARROWS), **options})
     if style.part not in (None, "real", "imag"):
         raise ValueError(f"The part of a vector field must be 'real' or 'imag', not {style.part!r}.")
     values = style.shown(nodal(mesh, values, 3))

@@ -1,0 +1,35 @@
+"""Errors and warnings as single lines in the words of the command line."""
+
+import re
+import sys
+from contextlib import suppress
+
+# The library's advice names keyword arguments; here they are options.
+_OPTIONS = {
+    r"\bsmooth=True": "--smooth",
+    r"\b(tol|order|refine|epsilon)=(?=[\d.])": r"--\1 ",
+    r"\b(tol|order)=(?!\w)": r"--\1",
+}
+_EXPECTED = (ValueError, OSError, MemoryError, ImportError, RuntimeError, Warning, str)
+
+
+def describe(problem: BaseException | str) -> str:
+    """One line that tells of an error or a warning."""
+    text = " ".join(str(problem).split())
+    if isinstance(problem, OSError) and problem.strerror:
+        return f"{problem.filename}: {problem.strerror}." if problem.filename else f"{problem.strerror}."
+    if isinstance(problem, MemoryError) and not text:
+        return "Out of memory. Use a lower --order, or ask for less."
+    if not (text and isinstance(problem, _EXPECTED)):
+        return f"{type(problem).__name__}: {text} (Set SURFSPEC_DEBUG=1 to see where.)"
+    for keyword, option in _OPTIONS.items():
+        text = re.sub(keyword, option, text)
+    return text
+
+
+def say(line: str) -> None:
+    """Print a line on standard error, above any progress bar."""
+    with suppress(OSError):
+        if sys.stderr is not None:
+            start = "\r\x1b[K" if sys.stderr.isatty() and "tqdm" in sys.modules else ""
+            print(f"{start}surfspec: {line}", file=sys.stderr, flush=True)
