@@ -1,4 +1,4 @@
-"""Derivatives of nodal values, as rules that a recipe can follow on any mesh."""
+"""Derivatives and products of nodal values, as rules that a recipe can follow on any mesh."""
 
 from numbers import Integral
 from typing import Any
@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..kernels import Array
+from ..mesh import metric
 from ..mesh.surface import SurfaceMesh, whole_number
+from ..mesh.topology import side_nodes
 
 
 def axis_number(axis: Any) -> int:
@@ -39,6 +41,48 @@ def divergence(mesh: SurfaceMesh, field: Array) -> Array:
 def laplacian(mesh: SurfaceMesh, values: Array) -> Array:
     """The Laplace-Beltrami operator."""
     return mesh._metric.laplacian(values)
+
+
+def curl(mesh: SurfaceMesh, field: Array) -> Array:
+    """The surface curl."""
+    d = mesh._metric.gradient(field)  # d[i, j] is the derivative of component j along axis i.
+    return np.array([d[1, 2] - d[2, 1], d[2, 0] - d[0, 2], d[0, 1] - d[1, 0]])
+
+
+def tangential(mesh: SurfaceMesh, field: Array) -> Array:
+    """The field less its normal part."""
+    return mesh._metric.tangential(field)
+
+
+def dot(mesh: SurfaceMesh, a: Array, b: Array) -> Array:
+    """The pointwise product of two fields."""
+    return metric.dot(a, b)
+
+
+def cross(mesh: SurfaceMesh, a: Array, b: Array) -> Array:
+    """The pointwise cross product of two fields."""
+    return metric.cross(a, b)
+
+
+def magnitude(mesh: SurfaceMesh, field: Array) -> Array:
+    """The pointwise length of a field."""
+    return np.hypot.reduce(abs(field))
+
+
+def averaged(mesh: SurfaceMesh, values: Array) -> Array:
+    """The values, with their mean at every node that patches share."""
+    topology, n = mesh._topology, mesh.order + 1
+    along = np.where(topology.reversed[..., None], np.arange(n - 1, 0, -1), np.arange(n - 1))
+    labels = topology.vertices.max() + 1 + topology.edges[..., None] * n + along
+    labels[..., 0] = topology.vertices
+    labels[topology.collapsed] = topology.vertices[topology.collapsed, None]
+    labels = np.unique(labels.ravel(), return_inverse=True)[1]
+    nodes = (np.arange(mesh.n_patches)[:, None, None] * n * n + side_nodes(n)[:, :-1]).ravel()
+    columns = values.reshape(-1, mesh._weights.size).copy()
+    sums = np.zeros((labels.max() + 1, len(columns)), values.dtype)
+    np.add.at(sums, labels, columns[:, nodes].T)
+    columns[:, nodes] = (sums / np.bincount(labels)[:, None])[labels].T
+    return columns.reshape(values.shape)
 
 
 def take(mesh: SurfaceMesh, values: Array, index: Any) -> Array:

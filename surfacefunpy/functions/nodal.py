@@ -2,15 +2,27 @@
 
 from collections.abc import Callable
 from functools import partial
-from numbers import Number
+from numbers import Integral, Number
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from ..kernels import Array, frozen
+from ..kernels.chebyshev import coefficients
+from ..kernels.scattered import evaluate
 from ..mesh.surface import SurfaceMesh
+from . import calculus, quadrature
+from .locating import locate
 from .recipes import Recipe
 from .sampling import floating
+
+# NumPy functions that are no ufuncs, yet act pointwise or have a method of the same meaning.
+_POINTWISE = {np.where, np.clip, np.real, np.imag, np.angle, np.sinc, np.round, np.nan_to_num}
+_METHODS = {
+    **{f: f.__name__ for f in (np.max, np.min, np.mean, np.dot, np.cross, np.linalg.norm, np.linalg.qr, np.linalg.svd)},
+    np.vdot: "inner",
+    np.linalg.matrix_rank: "rank",
+}
 
 
 def _operator(ufunc: np.ufunc, reflected: bool = False) -> Callable[..., Any]:
@@ -78,6 +90,31 @@ class Nodal:
         """The complex conjugate."""
         return self if self.is_real else _pointwise(np.conjugate, (self,))
 
+    def integral(self) -> Any:
+        """The integral over the surface: a number, or one for each column or component."""
+        integrals = quadrature.integrals(self._mesh, self._values)
+        return integrals if self._stacked else integrals.item()
+
+    def mean(self) -> Any:
+        """The integral divided by the area."""
+        return self.integral() / self._mesh.area
+
+    def diff(self, axis: str, times: int = 1) -> Self:
+        """The "x", "y" or "z" component of the surface gradient, taken `times` times."""
+        return self._make(self._mesh, calculus.derivative, self, axis, times)
+
+    def lap(self) -> Self:
+        """The Laplace-Beltrami operator, div grad, patch by patch, on each column or component."""
+        return self._make(self._mesh, calculus.laplacian, self)
+
+    def continuous(self) -> Self:
+        """The function with its jumps between patches removed, by averaging at the nodes that they share."""
+        return self._make(self._mesh, calculus.averaged, self)
+
+    def coefficients(self) -> Array:
+        """The Chebyshev coefficients on each patch, shaped like `values`: [..., i, j] multiplies T_i(s) T_j(t)."""
+        return coefficients(self._values)
+
     def on(self, mesh: SurfaceMesh) -> Self:
         """The same function on a refined, resampled or coarser mesh.
 
@@ -97,11 +134,8 @@ class Nodal:
         """The values at points of the surface: `f(points)` with a last axis of length 3, or `f(x, y, z)`.
 
         Columns or components lie along a last axis. A point within `tol` of the surface counts as the nearest point
-        on it; by default that is a thousandth of the surface's radius, or the mesh's own error if larger.
+        on it; by default that is sqrt(area / 4π) / 1000, or the mesh's own error if larger.
         """
-        from ..kernels.scattered import evaluate
-        from .locating import locate
-
         values = evaluate(self._values, *locate(self._mesh, points, tol))
         return np.moveaxis(values, 0, -1) if self._stacked else values[()]
 
@@ -111,6 +145,12 @@ class Nodal:
 
         return at_vertices(self._mesh, self._values).T
 
+    def to_pyvista(self, name: str = "f") -> Any:
+        """A PyVista mesh of the surface that holds the values as the point array `name`."""
+        from ..mesh.tessellation import to_pyvista
+
+        return to_pyvista(self._mesh, {name: self._values})
+
     __add__, __radd__ = _operator(np.add), _operator(np.add, True)
     __sub__, __rsub__ = _operator(np.subtract), _operator(np.subtract, True)
     __mul__, __rmul__ = _operator(np.multiply), _operator(np.multiply, True)
@@ -119,6 +159,7 @@ class Nodal:
     __neg__, __pos__, __abs__ = _operator(np.negative), _operator(np.positive), _operator(np.absolute)
     __lt__, __le__ = _operator(np.less), _operator(np.less_equal)
     __gt__, __ge__ = _operator(np.greater), _operator(np.greater_equal)
+    __and__, __or__, __invert__ = _operator(np.logical_and), _operator(np.logical_or), _operator(np.logical_not)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any, **options: Any) -> Any:
         if ufunc is np.matmul and method == "__call__" and operands[0] is self and hasattr(self, "__matmul__"):
@@ -131,6 +172,15 @@ class Nodal:
         if ufunc.nout > 1:
             return tuple(_pointwise(partial(_output, ufunc, k), operands) for k in range(ufunc.nout))
         return _pointwise(ufunc, operands)
+
+    def __array_function__(self, function: Any, types: Any, operands: tuple[Any, ...], options: dict[str, Any]) -> Any:
+        if function in _POINTWISE and any(isinstance(a, Nodal) for a in operands):
+            given = tuple(a for a in operands if a is not None)
+            gaps = tuple(k for k, a in enumerate(operands) if a is None)
+            return _pointwise(partial(_with_gaps, function, gaps, options), given)
+        if (name := _METHODS.get(function)) and operands and operands[0] is self and hasattr(self, name):
+            return getattr(self, name)(*operands[1:], **options)
+        return function.__wrapped__(*operands, **options)
 
     def __bool__(self) -> bool:
         raise TypeError(f"A {type(self).__name__} is neither true nor false. Test a number, such as .norm() or .min().")
@@ -164,6 +214,8 @@ def _pointwise(function: Callable[..., Any], operands: tuple[Any, ...]) -> Any:
 
 def _constant(operand: Any, leader: Nodal) -> Any:
     """A number or a row, ready to broadcast against the leader's values; None for a type that is not ours to take."""
+    if isinstance(operand, Integral) and abs(int(operand)) < 2**63:
+        return int(operand)  # Special functions want their degrees whole.
     if isinstance(operand, Number | np.bool_):
         return complex(operand) if np.iscomplexobj(operand) else float(operand)  # type: ignore[arg-type]
     if not isinstance(operand, np.ndarray | list | tuple) or (row := np.asarray(operand)).dtype.kind not in "biufc":
@@ -180,9 +232,17 @@ def _constant(operand: Any, leader: Nodal) -> Any:
 
 
 def _apply(mesh: SurfaceMesh, function: Callable[..., Any], *arguments: Any) -> Array:
-    if function is np.power and isinstance(arguments[1], float):
-        return arguments[0] ** (2 if arguments[1] == 2 else arguments[1])  # The operator has fast paths.
+    if function is np.power and isinstance(arguments[1], int | float):
+        return arguments[0] ** arguments[1]  # The operator has fast paths.
     return floating(function(*arguments))
+
+
+def _with_gaps(function: Callable[..., Any], gaps: tuple[int, ...], options: dict[str, Any], *given: Any) -> Array:
+    """The function's value, with None put back at these places among its arguments."""
+    arguments = list(given)
+    for place in gaps:
+        arguments.insert(place, None)
+    return function(*arguments, **options)
 
 
 def _output(ufunc: np.ufunc, index: int, *arguments: Any) -> Array:

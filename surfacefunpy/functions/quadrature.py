@@ -14,6 +14,7 @@ from ..kernels.chebyshev import (
     lobatto_rule,
     to_lobatto,
 )
+from ..kernels.extrema import largest_length
 from ..mesh.surface import SurfaceMesh
 
 
@@ -88,8 +89,6 @@ def norm(mesh: SurfaceMesh, values: Array, p: Any = 2) -> float:
     if not 0 < (scale := float(abs(values).max())) < np.inf:
         return scale
     if p == np.inf:
-        from ..kernels.extrema import largest_length
-
         return scale * largest_length(values / scale)
     # |f|^p has a higher degree than f, or a kink where f changes sign, so it gets a finer rule.
     n, (x, w) = mesh.order + 1, np.polynomial.legendre.leggauss(3 * mesh.order + 3)

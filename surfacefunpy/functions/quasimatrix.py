@@ -53,6 +53,16 @@ class Quasimatrix(Nodal):
             )
         return cls._wrap(mesh, require_finite(mesh, array))
 
+    @classmethod
+    def from_vertices(cls, mesh: SurfaceMesh, values: ArrayLike) -> "Quasimatrix":
+        """The quasimatrix with the values (vertices, columns) at the vertices of the mesh's file, in its order."""
+        from ..mesh.vertex_data import from_vertices
+
+        require_mesh(mesh)
+        if np.ndim(values) != 2:
+            raise ValueError(f"values must have the shape (vertices, columns), not {np.shape(values)}.")
+        return cls.from_values(mesh, from_vertices(mesh, np.transpose(values)))
+
     def __len__(self) -> int:
         return len(self._values)
 
@@ -83,14 +93,6 @@ class Quasimatrix(Nodal):
         """The adjoint: `F.H @ G` is the array of the inner products of the columns of F with those of G."""
         return Adjoint(self)
 
-    def integral(self) -> Array:
-        """The integral of each column."""
-        return quadrature.integrals(self._mesh, self._values)
-
-    def mean(self) -> Array:
-        """The mean of each column."""
-        return self.integral() / self._mesh.area
-
     def norms(self, p: float = 2) -> Array:
         """The Lp norm of each column."""
         if p == 2:
@@ -107,17 +109,9 @@ class Quasimatrix(Nodal):
             return float(svd(self._factored().R)[1].max(initial=0))
         return quadrature.norm(self._mesh, self._values)
 
-    def diff(self, axis: str, times: int = 1) -> "Quasimatrix":
-        """The "x", "y" or "z" component of each column's surface gradient, taken `times` times."""
-        return self._make(self._mesh, calculus.derivative, self, axis, times)
-
     def grad(self) -> tuple["Quasimatrix", "Quasimatrix", "Quasimatrix"]:
         """The x, y and z components of the columns' surface gradients."""
         return self.diff("x"), self.diff("y"), self.diff("z")
-
-    def lap(self) -> "Quasimatrix":
-        """The Laplace-Beltrami operator on each column, patch by patch."""
-        return self._make(self._mesh, calculus.laplacian, self)
 
     def qr(self) -> tuple["Quasimatrix", Array]:
         """Q and R with F = Q @ R: Q is orthonormal in L2, and R upper triangular with a non-negative diagonal."""

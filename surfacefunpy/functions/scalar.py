@@ -7,11 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..kernels import Array
+from ..kernels.extrema import peak
+from ..kernels.scattered import evaluate
 from ..mesh.surface import SurfaceMesh
 from . import calculus, quadrature
 from .nodal import Nodal
 from .recipes import Recipe
-from .sampling import nodal_values, require_mesh, sample
+from .sampling import nodal_values, require_finite, require_mesh, sample
 
 if TYPE_CHECKING:
     from .vector import SurfaceVec
@@ -47,15 +49,12 @@ class SurfaceFun(Nodal):
         from ..mesh.vertex_data import from_vertices
 
         require_mesh(mesh)
-        return cls(mesh, from_vertices(mesh, np.asarray(values)))
-
-    def integral(self) -> Any:
-        """The integral over the surface."""
-        return quadrature.integrals(self._mesh, self._values).item()
-
-    def mean(self) -> Any:
-        """The integral divided by the area."""
-        return self.integral() / self._mesh.area
+        if np.ndim(values) != 1:
+            raise ValueError(
+                f"values must hold one number for each vertex, not have the shape {np.shape(values)}. "
+                "For several functions use Quasimatrix.from_vertices."
+            )
+        return cls(mesh, from_vertices(mesh, values))
 
     def inner(self, other: "SurfaceFun") -> Any:
         """The integral of conj(f) g, where f is this function, as in `np.vdot`."""
@@ -68,9 +67,21 @@ class SurfaceFun(Nodal):
         """The Lp norm, (∫ |f|^p)^(1/p), for p from 1 to `np.inf`."""
         return quadrature.norm(self._mesh, self._values[None], p)
 
-    def diff(self, axis: str, times: int = 1) -> "SurfaceFun":
-        """The "x", "y" or "z" component of the surface gradient, taken `times` times."""
-        return self._make(self._mesh, calculus.derivative, self, axis, times)
+    def max(self) -> float:
+        """The largest value of a real function, between the nodes too."""
+        return self._extremum(1)[0]
+
+    def min(self) -> float:
+        """The smallest value of a real function, between the nodes too."""
+        return self._extremum(-1)[0]
+
+    def argmax(self) -> Array:
+        """A point (x, y, z) where the function takes its largest value."""
+        return self._extremum(1)[1]
+
+    def argmin(self) -> Array:
+        """A point (x, y, z) where the function takes its smallest value."""
+        return self._extremum(-1)[1]
 
     def grad(self) -> "SurfaceVec":
         """The surface gradient, a tangent field."""
@@ -78,26 +89,24 @@ class SurfaceFun(Nodal):
 
         return SurfaceVec._make(self._mesh, calculus.gradient, self)
 
-    def lap(self) -> "SurfaceFun":
-        """The Laplace-Beltrami operator, div grad f, patch by patch."""
-        return self._make(self._mesh, calculus.laplacian, self)
-
     def plot(self, target: Any = None, **options: Any) -> Any:
         """Draw the function in a window, or into `target`: a file name, a PyVista plotter or Matplotlib axes."""
         from ..plot.surfaces import plot_function
 
         return plot_function(self._mesh, self._values, target, **options)
 
-    def to_pyvista(self, name: str = "f") -> Any:
-        """A PyVista mesh of the surface that holds the function as the point array `name`."""
-        from ..mesh.tessellation import to_pyvista
-
-        return to_pyvista(self._mesh, {name: self._values})
-
     def __repr__(self) -> str:
         if self.is_real:
             return self._describe(f"values from {self._values.min():.4g} to {self._values.max():.4g}")
         return self._describe(f"complex, modulus up to {abs(self._values).max():.4g}")
+
+    def _extremum(self, sign: int) -> tuple[float, Array]:
+        if not self.is_real:
+            raise TypeError("Complex values have no order. Use f.real or f.imag, or f.norm(np.inf) for the modulus.")
+        scale = abs(require_finite(self._mesh, self._values)).max() or 1.0
+        value, patch, (s, t) = peak(self._values[None] / (sign * scale))
+        point = evaluate(np.moveaxis(self._mesh.points[patch, None], -1, 0), np.array(0), s, t)
+        return float(sign * scale * value) + 0.0, point
 
 
 def coordinates(mesh: SurfaceMesh) -> tuple[SurfaceFun, SurfaceFun, SurfaceFun]:

@@ -13,9 +13,9 @@ def evaluate(values: Array, patch: Array, s: Array, t: Array) -> Array:
     if np.iscomplexobj(values):
         return evaluate(values.real, patch, s, t) + 1j * evaluate(values.imag, patch, s, t)
     nodes = chebyshev_points(values.shape[-1])
-    stack = _plain(values, float).reshape(-1, *values.shape[-3:])
+    stack = plain(values, float).reshape(-1, *values.shape[-3:])
     out = np.empty((len(stack), patch.size))
-    sites = _plain(patch, np.int64).ravel(), _plain(s, float).ravel(), _plain(t, float).ravel()
+    sites = plain(patch, np.int64).ravel(), plain(s, float).ravel(), plain(t, float).ravel()
     _evaluate(stack, nodes, barycentric_weights(nodes), *sites, out)
     return out.reshape(values.shape[:-3] + patch.shape)
 
@@ -26,7 +26,7 @@ def evaluate_on_grids(values: Array, patch: Array, s: Array, t: Array) -> Array:
     return interpolation_matrix(nodes, s) @ values[..., patch, :, :] @ interpolation_matrix(nodes, t).mT
 
 
-def _plain(array: Array, dtype: type) -> Array:
+def plain(array: Array, dtype: type) -> Array:
     """A contiguous, writeable array, so that Numba compiles one signature."""
     return np.require(array, dtype, ["C", "W"])
 
