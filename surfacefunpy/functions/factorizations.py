@@ -4,6 +4,7 @@ import numpy as np
 
 from ..kernels import Array
 from ..mesh.surface import SurfaceMesh
+from ..runtime import require_memory
 from .quadrature import lengths, product, unweighted, weighted
 
 
@@ -13,6 +14,7 @@ class Householder:
     def __init__(self, mesh: SurfaceMesh, values: Array) -> None:
         from scipy.linalg import get_lapack_funcs
 
+        require_memory(3 * values.nbytes, f"Factoring {len(values):,} columns", "Use fewer, or a smaller mesh.")
         A = weighted(mesh, values).T
         k = min(A.shape)
         # The pivot rows take the rounding errors, and are the columns that complete Q when F lacks rank. The heaviest

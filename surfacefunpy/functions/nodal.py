@@ -116,7 +116,7 @@ class Nodal:
         return coefficients(self._values)
 
     def on(self, mesh: SurfaceMesh) -> Self:
-        """The same function on a refined, resampled or coarser mesh.
+        """The same function on another mesh of the surface, such as a refined or resampled one.
 
         One that comes from formulas is evaluated again, so it gains from a finer mesh. Any other is interpolated.
         """
@@ -128,7 +128,15 @@ class Nodal:
             return self._wrap(mesh, self._values, self._recipe)
         if self._recipe is not None and (values := self._recipe.move(self._values, self._mesh, mesh)) is not None:
             return self._wrap(mesh, values, self._recipe)
-        return self._wrap(mesh, self._mesh._transfer(self._values, mesh))
+        if self._mesh._related(mesh):
+            return self._wrap(mesh, self._mesh._transfer(self._values, mesh))
+        try:
+            return self._wrap(mesh, evaluate(self._values, *locate(self._mesh, (mesh.points,), None)))
+        except ValueError as error:
+            raise ValueError(
+                f"{mesh} is another surface than {self._mesh}, so values cannot move to it. Use a mesh from refine or "
+                "resample, or take the values at the closest points with f(mesh.points, tol=np.inf)."
+            ) from error
 
     def __call__(self, *points: Any, tol: float | None = None) -> Any:
         """The values at points of the surface: `f(points)` with a last axis of length 3, or `f(x, y, z)`.
