@@ -166,5 +166,6 @@ def _draw_contours(ax: Any, z: np.ndarray, heights: np.ndarray, levels: np.ndarr
         scale = {"levels": levels if len(levels) > 1 else [levels[0] - 1, levels[0]], "extend": "both"}
     bands = fill(z.real, z.imag, heights, cmap="YlGnBu_r", **scale)
     if np.ptp(heights) > 0:
-        outline(z.real, z.imag, heights, levels=bands.levels, colors="0.15", linewidths=0.4, linestyles="solid")
+        lines = bands.levels if levels is None else levels
+        outline(z.real, z.imag, heights, levels=lines, colors="0.15", linewidths=0.4, linestyles="solid")
     ax.figure.colorbar(bands, cax=ax.inset_axes([1.03, 0, 0.04, 1]), label="log₁₀ ε").outline.set_linewidth(0.5)

@@ -21,7 +21,7 @@ _EXPORTED_NUMBERS = 20_000_000
 # Values on two sides of an edge that differ by more than this fraction of the array's range are a true jump.
 _JUMP = 1e-3
 # Facets whose normals are within this cosine of their mean are shaded as one smooth surface.
-_CREASE = np.cos(np.radians(22))
+_CREASE = np.cos(np.radians(33))
 
 
 def default_samples(mesh: SurfaceMesh, cells: float = _CELLS) -> int:

@@ -17,7 +17,10 @@ _PILLOW, _FFMPEG = ("gif", "png", "webp"), ("mp4",)
 
 
 def animate(mesh: SurfaceMesh, values: Array, path: str | os.PathLike[str], *, fps: float = 15, **options: Any) -> None:
-    """Write frames (m, patches, n, n) on one colour scale as a .gif, .png, .webp or, with ffmpeg, an .mp4."""
+    """Write frames (m, patches, n, n) on one colour scale as a .gif, .png, .webp or, with ffmpeg, an .mp4.
+
+    The z-buffer is the default, since it finds what is visible once for all frames.
+    """
     from matplotlib.animation import FFMpegWriter, PillowWriter
     from matplotlib.figure import Figure
 
@@ -43,7 +46,10 @@ def animate(mesh: SurfaceMesh, values: Array, path: str | os.PathLike[str], *, f
     figure.draw_without_rendering()
     figure.set_layout_engine("none")  # Or the picture would jitter as its title changes.
     writer = kind(fps=fps)
-    with figures.painter(scene, pixels, uses_pyvista(style.backend)) as paint, writer.saving(figure, path, style.dpi):
+    with (
+        figures.painter(scene, pixels, uses_pyvista(style.backend, "matplotlib")) as paint,
+        writer.saving(figure, path, style.dpi),
+    ):
         for frame, title in zip(values, titles):
             image.set_data(paint(Panel(frame, colours)))
             ax.set_title(title)

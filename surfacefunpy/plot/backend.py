@@ -45,9 +45,9 @@ def _window_kind() -> str:
     return probe.stdout.decode(errors="replace").partition("window:")[2].strip()
 
 
-def uses_pyvista(backend: str | None) -> bool:
-    """Whether to draw with PyVista: as asked by the option or the environment, or else if OpenGL works."""
-    backend = backend or os.environ.get(_VARIABLE) or None
+def uses_pyvista(backend: str | None, default: str | None = None) -> bool:
+    """Whether to draw with PyVista: as the option, the environment or the default asks, or else if OpenGL works."""
+    backend = backend or os.environ.get(_VARIABLE) or default
     if backend not in (None, "pyvista", "matplotlib"):
         raise ValueError(f"backend and {_VARIABLE} must be 'pyvista' or 'matplotlib', not {backend!r}.")
     if backend == "pyvista" and not _window_kind():

@@ -78,6 +78,7 @@ def add_colorbar(axes: Sequence[Any], colours: Colours, label: str | None) -> No
     else:
         bar.formatter.set_powerlimits((-3, 4))
         bar.ax.yaxis.set_offset_position("left")
+        bar.ax.yaxis.OFFSETTEXTPAD = 8
     bar.set_label(label or "")
 
 

@@ -12,7 +12,6 @@ from .camera import Camera
 from .scene import ARROW_COLOUR, Panel, Scene
 from .style import AMBIENT, HEADLIGHT, INK, KEY_DIRECTION, KEY_LIGHT, MISSING, PLAIN
 
-_MATERIAL: dict[str, Any] = {"ambient": AMBIENT, "diffuse": 1.0, "specular": 0.25, "specular_power": 15}
 _SCREEN_PIXELS = 1000
 
 
@@ -47,20 +46,29 @@ def _add_solid(plotter: Any, solid: Solid, shift: Array, **options: Any) -> Any:
 
     data = pyvista.PolyData.from_regular_faces(solid.points + shift, solid.triangles)
     data.point_data.active_normals = solid.normals
-    plotter.add_mesh(data, render=False, **_MATERIAL, **options).prop.interpolation = "phong"
+    # The lights of a user's plotter may be brighter than ours, and would bleach the colours.
+    dimming = 1 / max(1.0, sum(light.intensity for light in plotter.renderer.lights))
+    material = {"ambient": AMBIENT, "diffuse": dimming, "specular": 0.15 * dimming, "specular_power": 15}
+    plotter.add_mesh(data, render=False, **material, **options).prop.interpolation = "phong"
     return data
 
 
-def _add_lines(plotter: Any, lines: Any, width: float) -> None:
+def _add_lines(plotter: Any, lines: Any, width: float, pixel: float) -> None:
+    """Draw lines just above each side of the surface, which would otherwise hide parts of them."""
     if lines.n_points:
-        opacity = min(width, 1.0)
-        plotter.add_mesh(lines, color=INK, line_width=max(width, 1.0), opacity=opacity, lighting=False, render=False)
+        look = {"color": INK, "line_width": max(width, 1.0), "opacity": min(width, 1.0), "lighting": False}
+        for side in (-1, 1):
+            lifted = lines.copy()
+            lifted.points += side * 0.6 * max(width, 1.0) * pixel * lines.point_data["Normals"]
+            lifted.clear_data()
+            plotter.add_mesh(lifted, render=False, **look)
 
 
 def _add_panel(plotter: Any, scene: Scene, panel: Panel, pixels: int, shift: Array, colorbar: bool) -> None:
     import pyvista
 
     contour_width, edge_width = scene.line_widths(pixels)
+    pixel = scene.camera.extent[:2].max() / pixels
     if panel.values is None or panel.colours is None:
         data = _add_solid(plotter, scene.surface, shift, color=PLAIN)
     else:
@@ -76,23 +84,33 @@ def _add_panel(plotter: Any, scene: Scene, panel: Panel, pixels: int, shift: Arr
         data = _add_solid(plotter, scene.surface, shift, show_scalar_bar=colorbar and not colours.phase, **paint)
         if len(levels := colours.levels(scene.style.contours)):
             heights = abs(values) if colours.phase else values
-            _add_lines(plotter, data.copy().contour(levels, scalars=heights), contour_width)
+            levels = levels + 1e-6 * (colours.high - colours.low)  # Or rounding errors would break up a nodal line.
+            _add_lines(plotter, data.copy().contour(levels, scalars=heights), contour_width, pixel)
     if scene.arrows is not None:
         _add_solid(plotter, scene.arrows, shift, color=ARROW_COLOUR)
     boundary = scene.mesh._topology.boundary
     for chosen, width in ((boundary, contour_width), (~boundary & bool(scene.style.edges), edge_width)):
         if len(sides := scene.cells.sides[chosen]):
-            lines = np.insert(sides, 0, sides.shape[1], axis=1).ravel()
-            _add_lines(plotter, pyvista.PolyData(data.points, lines=lines), width)
+            numbers = np.insert(np.arange(sides.size).reshape(sides.shape), 0, sides.shape[1], axis=1)
+            lines = pyvista.PolyData(data.points[sides.ravel()], lines=numbers.ravel())
+            lines.point_data["Normals"] = scene.surface.normals[sides.ravel()]
+            _add_lines(plotter, lines, width, pixel)
 
 
-def _aim(plotter: Any, camera: Camera, aspect: float, room: float = 1.0) -> None:
+def _aim(plotter: Any, camera: Camera, wideness: float, room: float = 1.0) -> None:
     """Point the active view, of the given width over height, as the camera points."""
     eye = camera.centre + 2 * np.linalg.norm(camera.extent) * camera.basis[2]
     plotter.camera_position = [tuple(eye), tuple(camera.centre), tuple(camera.basis[1])]
     plotter.camera.enable_parallel_projection()
-    plotter.camera.parallel_scale = room * max(camera.extent[1], camera.extent[0] / aspect) / 2
+    plotter.camera.parallel_scale = room * max(camera.extent[1], camera.extent[0] / wideness) / 2
     plotter.renderer.ResetCameraClippingRange()
+
+
+def aspect(plotter: Any) -> float:
+    """The width of the active view over its height."""
+    left, bottom, right, top = plotter.renderer.GetViewport()
+    width, height = plotter.window_size
+    return float(width * (right - left) / (height * (top - bottom)))
 
 
 def draw_in_plotter(plotter: Any, scene: Scene, panels: Sequence[Panel], columns: int, colorbar: bool) -> None:
@@ -120,9 +138,7 @@ def draw_in_plotter(plotter: Any, scene: Scene, panels: Sequence[Panel], columns
     if was_empty or scene.style.view is not None:
         centre = camera.centre + (places.min(axis=0) + places.max(axis=0)) / 2 * steps @ camera.basis[:2]
         whole = Camera(camera.basis, centre, camera.extent + np.append(np.ptp(places, axis=0) * steps, 0))
-        left, bottom, right, top = plotter.renderer.GetViewport()
-        width, height = plotter.window_size
-        _aim(plotter, whole, width * (right - left) / (height * (top - bottom)), room=1.35)
+        _aim(plotter, whole, aspect(plotter), room=1.35 if colorbar else 1.15)
 
 
 def show_in_window(scene: Scene, panels: Sequence[Panel], columns: int, colorbar: bool) -> None:

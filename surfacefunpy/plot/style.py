@@ -113,6 +113,8 @@ class Colours:
             low, high = -peak, peak
         elif high - low <= _NOISE * peak:
             low, high = low - peak / 2, high + peak / 2
+        step = 10.0 ** np.floor(np.log10(high - low) - 2)  # So that a peak of 0.9999 gets the tick at 1.
+        low, high = step * np.floor(low / step + 1e-6), step * np.ceil(high / step - 1e-6)
         name = "hsv" if phase else "RdBu_r" if signed else "viridis"
         low, high = (low, high) if style.clim is None else style.clim
         return cls(colormaps.get_cmap(name if style.cmap is None else style.cmap), low, high, phase)

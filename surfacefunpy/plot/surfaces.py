@@ -73,15 +73,19 @@ def plot_grid(mesh: SurfaceMesh, values: Array, target: Any = None, **options: A
     return _draw(Scene(mesh, style), panels, target)
 
 
-def _columns(count: int) -> int:
-    """Columns for a grid that is a little wider than tall, with few empty places."""
+def _columns(count: int, scene: Scene, target: Any) -> int:
+    """The columns that fill one axes or plotter best; else those of a grid a little wider than tall, with few gaps."""
+    if count > 1 and (hasattr(target, "add_mesh") or hasattr(target, "imshow")):
+        room = plotters.aspect(target) if hasattr(target, "add_mesh") else target.bbox.width / target.bbox.height
+        width, height = scene.camera.proportions
+        return min(range(1, count + 1), key=lambda columns: max(columns * width / room, -(-count // columns) * height))
     fewest = int(np.ceil(np.sqrt(count)))
     return count if count <= 4 else min(range(fewest, fewest + 3), key=lambda columns: -count % columns)
 
 
 def _draw(scene: Scene, panels: Sequence[Panel], target: Any) -> Any:
     style, count = scene.style, len(panels)
-    columns = min(style.columns or _columns(count), count)
+    columns = min(style.columns or _columns(count, scene, target), count)
     shared = count == 1 or style.clim is not None
     colorbar = panels[0].colours is not None and bool(shared if style.colorbar is None else style.colorbar)
     if hasattr(target, "add_mesh"):
@@ -91,8 +95,8 @@ def _draw(scene: Scene, panels: Sequence[Panel], target: Any) -> Any:
         plotters.show_in_window(scene, panels, columns, colorbar)
         return None
 
-    def fill(axes: list[Any], pixels: int, backend: str | None) -> None:
-        figures.draw_on_axes(axes, scene, panels, pixels, uses_pyvista(backend))
+    def fill(axes: list[Any], pixels: int, pyvista: bool) -> None:
+        figures.draw_on_axes(axes, scene, panels, pixels, pyvista)
         for group, panel in zip([axes] if shared else [[ax] for ax in axes], panels):
             if colorbar and panel.colours is not None:
                 figures.add_colorbar(group, panel.colours, style.label)
@@ -103,13 +107,12 @@ def _draw(scene: Scene, panels: Sequence[Panel], target: Any) -> Any:
         path = None if target is None else picture_path(target)
         inches, pixels = figures.figure_size(scene, count, columns, colorbar * (1 if shared else columns))
         with new_figure(path, inches, style.dpi) as figure:
-            fill(
-                [figure.add_subplot(-(-count // columns), columns, k + 1) for k in range(count)], pixels, style.backend
-            )
+            axes = [figure.add_subplot(-(-count // columns), columns, k + 1) for k in range(count)]
+            fill(axes, pixels, uses_pyvista(style.backend))
         return None
     given = list(np.ravel(target)) if isinstance(target, list | tuple | np.ndarray) else [target]
     if not given or not all(hasattr(ax, "imshow") for ax in given):
         raise TypeError(f"The target must be None, a file name, Matplotlib axes or a PyVista plotter, not {target!r}.")
     axes, side = figures.adopt(given, count, columns)
-    fill(axes, int(1.25 * (style.size or side) * style.dpi), style.backend)
+    fill(axes, int(1.25 * (style.size or side) * style.dpi), uses_pyvista(style.backend, "matplotlib"))
     return target

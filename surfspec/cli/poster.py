@@ -21,7 +21,8 @@ def draw_poster(spectrum: "ss.Spectrum", options: Namespace, path: Path) -> None
     count = min(len(values), _ROWS * _COLUMNS)
     rows = max(1, -(-count // _COLUMNS))
     figure = Figure(figsize=(11, 2.5 * rows + 3.6), layout="constrained")
-    top, bottom = figure.subfigures(2, 1, height_ratios=(2.5 * rows, 3.3))
+    grid = figure.add_gridspec(2, 1, height_ratios=(2.5 * rows, 3.3))
+    top, bottom = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     figure.suptitle(Path(options.surface).name, fontsize="x-large", parse_math=False)
     if count:
         axes = [top.add_subplot(rows, -(-count // rows), k + 1) for k in range(count)]
@@ -32,5 +33,5 @@ def draw_poster(spectrum: "ss.Spectrum", options: Namespace, path: Path) -> None
     # A potential moves high eigenvalues by its mean, and Robin's condition counts as Neumann's.
     shift = 0.0 if options.potential is None else sf.SurfaceFun(mesh, options.potential).mean()
     bc = "dirichlet" if options.bc in (None, "dirichlet") else "neumann"
-    plot_counts(values, spectrum.indices, lambda grid: ss.weyl(mesh, (grid - shift).clip(0), bc=bc), bottom.subplots())
+    plot_counts(values, spectrum.indices, lambda at: ss.weyl(mesh, (at - shift).clip(0), bc=bc), bottom.subplots())
     figure.savefig(path, dpi=150)
