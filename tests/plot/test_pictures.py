@@ -161,6 +161,7 @@ def test_a_film_has_one_colour_scale(square, tmp_path, suffix):
         colourful = []
         for frame in range(film.n_frames):
             film.seek(frame)
+            assert film.convert("L").getpixel((0, 0)) == 255
             colourful.append(np.ptp(np.asarray(film.convert("RGB")), axis=2).mean())
     assert len(colourful) == 3
     assert colourful[0] > colourful[1] > 5 * colourful[2]
