@@ -1,6 +1,6 @@
 """Threads, memory and warnings: what an algorithm built on surfacefunpy needs to share the machine with it."""
 
-from .alerts import AccuracyWarning, MeshWarning, warn
+from .alerts import AccuracyWarning, MeshWarning, held_warnings, warn
 from .memory import available_memory, require_memory
 from .threads import checkpoint, cores, parallel_map, single_thread
 
@@ -10,6 +10,7 @@ __all__ = [
     "available_memory",
     "checkpoint",
     "cores",
+    "held_warnings",
     "parallel_map",
     "require_memory",
     "single_thread",

@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from contextvars import copy_context
 from functools import cache
 from typing import Any, TypeVar
 
@@ -106,7 +107,7 @@ def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> I
             while queue or running:
                 # A bounded lead keeps the results that wait for their turn from filling memory.
                 while queue and len(running) < 3 * workers:
-                    running.append(pool.submit(run, queue.popleft()))
+                    running.append(pool.submit(copy_context().run, run, queue.popleft()))
                 while not wait([running[0]], timeout=0.2).done:
                     pass
                 yield running.popleft().result()

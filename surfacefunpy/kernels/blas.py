@@ -1,0 +1,56 @@
+"""SciPy's BLAS and LAPACK, callable from Numba kernels without the GIL.
+
+The routines are linked by name and not by address, so that kernels which call them can be cached on disk.
+"""
+
+from typing import Any
+
+from llvmlite import binding, ir
+from numba import njit, types
+from numba.core import cgutils
+from numba.extending import get_cython_function_address, intrinsic
+
+_ROUTINES = {
+    "gemm": ("blas", "dgemm", "zgemm"),
+    "getrf": ("lapack", "dgetrf", "zgetrf"),
+    "getri": ("lapack", "dgetri", "zgetri"),
+    "hetrf": ("lapack", "dsytrf", "zhetrf"),
+}
+for _library, *_names in _ROUTINES.values():
+    for _name in _names:
+        _address = get_cython_function_address(f"scipy.linalg.cython_{_library}", _name)
+        binding.add_symbol(f"surfacefunpy_{_name}", _address)
+
+PLAIN, TRANSPOSED, LOWER = ord("N"), ord("T"), ord("L")
+
+kernel = njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, fastmath={"contract"})
+
+
+@intrinsic
+def at(typing_context: Any, array: Any, offset: Any) -> Any:
+    """A pointer to an entry of a contiguous array, counted from its first."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.gep(context.make_array(array)(context, builder, values[0]).data, [values[1]])
+
+    return types.CPointer(array.dtype)(array, types.intp), generate
+
+
+@intrinsic(prefer_literal=True)
+def fortran(typing_context: Any, name: Any, arguments: Any) -> Any:
+    """Call the real or complex routine, as the first pointer among the arguments asks. Numbers go by reference."""
+    dtype = next(kind.dtype for kind in arguments if isinstance(kind, types.CPointer))
+    symbol = f"surfacefunpy_{_ROUTINES[name.literal_value][2 if isinstance(dtype, types.Complex) else 1]}"
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointers = []
+        for kind, value in zip(arguments, cgutils.unpack_tuple(builder, values[1])):
+            if not isinstance(kind, types.CPointer):
+                wanted = types.int32 if isinstance(kind, types.Integer) else dtype
+                value = cgutils.alloca_once_value(builder, context.cast(builder, value, kind, wanted))
+            pointers.append(builder.bitcast(value, cgutils.voidptr_t))
+        shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] * len(pointers))
+        builder.call(cgutils.get_or_insert_function(builder.module, shape, symbol), pointers)
+        return context.get_dummy_value()
+
+    return types.none(name, arguments), generate

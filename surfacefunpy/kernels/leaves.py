@@ -1,0 +1,115 @@
+"""Work on all leaves at once. Congruent leaves share a matrix: leaf p has A[kinds[p]].
+
+Vectors hold one unknown a row. An unknown whose number is past the last row is fixed at zero.
+"""
+
+from . import Array
+from .blas import PLAIN, TRANSPOSED, at, fortran, kernel
+
+_LOOPS_WIN = 4  # Up to this many interior unknowns, a call to BLAS costs more than its work.
+
+
+@kernel
+def assemble(D: Array, G: Array, advection: Array, drift: Array, reaction: Array, place: Array, K: Array) -> None:
+    """Gauss-Lobatto matrices of ∂v·G ∂u + v advection·∂u + u drift·∂v + reaction u v, in O(n⁴) operations a leaf.
+
+    The coefficients hold the weights and have the leaves along their first axis. Node [i, j] gets row place[i, j].
+    """
+    n = len(D)
+    for p in range(len(K)):
+        for i in range(n):
+            for j in range(n):
+                row = at(K, (p * n * n + place[i, j]) * n * n)
+                for k in range(n):
+                    st = D[k, i] * G[p, 0, 1, k, j]
+                    for l in range(n):
+                        row[place[k, l]] = st * D[j, l] + D[l, j] * G[p, 1, 0, i, l] * D[i, k]
+                for k in range(n):
+                    ss = advection[p, 0, i, j] * D[i, k] + D[k, i] * drift[p, 0, k, j]
+                    tt = advection[p, 1, i, j] * D[j, k] + D[k, j] * drift[p, 1, i, k]
+                    for q in range(n):
+                        ss += D[q, i] * D[q, k] * G[p, 0, 0, q, j]
+                        tt += D[q, j] * D[q, k] * G[p, 1, 1, i, q]
+                    row[place[k, j]] += ss
+                    row[place[i, k]] += tt
+                row[place[i, j]] += reaction[p, i, j]
+
+
+@kernel
+def multiply(A: Array, kinds: Array, x: Array, out: Array) -> None:
+    """out[p] = A[kinds[p]] @ x[p]."""
+    rows, columns, m = A.shape[1], A.shape[2], x.shape[2]
+    if rows and columns:
+        for p in range(len(kinds)):
+            a, source, target = at(A, kinds[p] * rows * columns), at(x, p * columns * m), at(out, p * rows * m)
+            if rows * columns == 1:
+                for j in range(m):
+                    target[j] = a[0] * source[j]
+            else:
+                fortran("gemm", (PLAIN, PLAIN, m, rows, columns, 1.0, source, m, a, columns, 0.0, target, m))
+
+
+@kernel
+def condense(A: Array, kinds: Array, unknowns: Array, x: Array, g: Array, work: Array) -> None:
+    """g[unknowns[p]] -= A[kinds[p]].T @ x[p]."""
+    inner, b, m = A.shape[1], A.shape[2], g.shape[1]
+    for p in range(len(kinds)):
+        a = at(A, kinds[p] * inner * b)
+        if inner > _LOOPS_WIN:
+            fortran("gemm", (PLAIN, TRANSPOSED, m, b, inner, 1.0, at(x, p * inner * m), m, a, b, 0.0, at(work, 0), m))
+        for i in range(b):
+            if unknowns[p, i] < len(g):
+                row = at(g, unknowns[p, i] * m)
+                if inner > _LOOPS_WIN:
+                    source = at(work, i * m)
+                    for j in range(m):
+                        row[j] -= source[j]
+                else:
+                    for k in range(inner):
+                        factor, source = a[k * b + i], at(x, (p * inner + k) * m)
+                        for j in range(m):
+                            row[j] -= factor * source[j]
+
+
+@kernel
+def expand(A: Array, kinds: Array, unknowns: Array, g: Array, x: Array, work: Array) -> None:
+    """x[p] -= A[kinds[p]] @ g[unknowns[p]]."""
+    inner, b, m = A.shape[1], A.shape[2], g.shape[1]
+    for p in range(len(kinds)):
+        a = at(A, kinds[p] * inner * b)
+        for i in range(b):
+            source = at(g, unknowns[p, i] * m)
+            if inner > _LOOPS_WIN:
+                row = at(work, i * m)
+                if unknowns[p, i] < len(g):
+                    for j in range(m):
+                        row[j] = source[j]
+                else:
+                    for j in range(m):
+                        row[j] = 0
+            elif unknowns[p, i] < len(g):
+                for k in range(inner):
+                    factor, row = a[k * b + i], at(x, (p * inner + k) * m)
+                    for j in range(m):
+                        row[j] -= factor * source[j]
+        if inner > _LOOPS_WIN:
+            fortran("gemm", (PLAIN, PLAIN, m, inner, b, -1.0, at(work, 0), m, a, b, 1.0, at(x, p * inner * m), m))
+
+
+@kernel
+def collect(values: Array, numbers: Array, out: Array) -> None:
+    """out[numbers[k], j] += values[j, k]."""
+    for start in range(0, len(numbers), 64):
+        for j in range(len(values)):
+            for k in range(start, min(start + 64, len(numbers))):
+                if numbers[k] < len(out):
+                    out[numbers[k], j] += values[j, k]
+
+
+@kernel
+def spread(vectors: Array, numbers: Array, out: Array) -> None:
+    """out[j, k] = vectors[numbers[k], j]."""
+    for start in range(0, len(numbers), 64):
+        for j in range(len(out)):
+            for k in range(start, min(start + 64, len(numbers))):
+                out[j, k] = vectors[numbers[k], j] if numbers[k] < len(vectors) else 0

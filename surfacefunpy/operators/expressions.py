@@ -1,0 +1,167 @@
+"""Operators as they were written: trees that can be applied exactly, put in one form, and moved to another mesh."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, fields
+from functools import cached_property, reduce
+from operator import add
+from typing import Any
+
+import numpy as np
+
+from ..functions.scalar import SurfaceFun
+from ..kernels import Array
+from ..mesh.metric import dot
+from ..mesh.surface import SurfaceMesh
+from ..solver.form import Form
+from .coefficients import Coefficient, conjugate, moved, nodal
+
+
+@dataclass(frozen=True, eq=False)
+class Expression(ABC):
+    mesh: SurfaceMesh
+
+    @abstractmethod
+    def apply(self, values: Array) -> Array:
+        """The operator applied to nodal values (m, patches, n, n), patch by patch."""
+
+    @abstractmethod
+    def adjoint(self) -> "Expression":
+        """The formal adjoint in L2."""
+
+    @abstractmethod
+    def on(self, mesh: SurfaceMesh) -> "Expression":
+        """The same operator on a related mesh."""
+
+    @abstractmethod
+    def _form(self) -> Form: ...
+
+    @property
+    @abstractmethod
+    def order(self) -> int | None:
+        """The number of derivatives as written; None if the expression holds an inverse."""
+
+    @cached_property
+    def form(self) -> Form:
+        return self._form()
+
+    @property
+    def has_form(self) -> bool:
+        return self.order is not None and self.order <= 2
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+
+@dataclass(frozen=True, eq=False)
+class Multiply(Expression):
+    factor: Coefficient
+    order = 0
+
+    def apply(self, values: Array) -> Array:
+        return nodal(self.factor) * values
+
+    def adjoint(self) -> Expression:
+        return Multiply(self.mesh, conjugate(self.factor))
+
+    def on(self, mesh: SurfaceMesh) -> Expression:
+        return Multiply(mesh, moved(self.factor, mesh))
+
+    def _form(self) -> Form:
+        constant = 0 if isinstance(self.factor, SurfaceFun) else self.factor
+        return Form(self.mesh, d=nodal(self.factor), constant=constant)
+
+
+@dataclass(frozen=True, eq=False)
+class Partial(Expression):
+    """The tangential derivative e · grad u along an axis, or its adjoint -div(e u)."""
+
+    axis: int
+    transposed: bool = False
+    order = 1
+
+    def apply(self, values: Array) -> Array:
+        slope = self.mesh._metric.derivative(values, self.axis)
+        return -slope - self.form.divergence(self.form.c) * values if self.transposed else slope
+
+    def adjoint(self) -> Expression:
+        return Partial(self.mesh, self.axis, not self.transposed)
+
+    def on(self, mesh: SurfaceMesh) -> Expression:
+        return Partial(mesh, self.axis, self.transposed)
+
+    def _form(self) -> Form:
+        form = Form(self.mesh, b=np.eye(3)[self.axis].reshape(3, 1, 1, 1))
+        return form.adjoint() if self.transposed else form
+
+
+@dataclass(frozen=True, eq=False)
+class Diffusion(Expression):
+    """div(a grad u), for a scalar a or the nine entries of a matrix by rows."""
+
+    entries: tuple[Coefficient, ...]
+    order = 2
+
+    def apply(self, values: Array) -> Array:
+        metric = self.mesh._metric
+        slope = metric.gradient(values)
+        if len(self.entries) == 1:
+            a = self.entries[0]
+            return metric.divergence(a.values * slope) if isinstance(a, SurfaceFun) else a * metric.divergence(slope)
+        return -metric.divergence(metric.tangential(np.array([dot(row, slope) for row in self.form.A])))
+
+    def adjoint(self) -> Expression:
+        columns = self.entries if len(self.entries) == 1 else [self.entries[k * 3 % 9 + k // 3] for k in range(9)]
+        return Diffusion(self.mesh, tuple(map(conjugate, columns)))
+
+    def on(self, mesh: SurfaceMesh) -> Expression:
+        return Diffusion(mesh, tuple(moved(entry, mesh) for entry in self.entries))
+
+    def _form(self) -> Form:
+        entries = -np.array(np.broadcast_arrays(*map(nodal, self.entries)))
+        if len(entries) == 1:
+            return Form(self.mesh, a=entries[0])
+        return Form(self.mesh, A=entries.reshape(3, 3, *entries.shape[1:]))
+
+
+@dataclass(frozen=True, eq=False)
+class Sum(Expression):
+    terms: tuple[Expression, ...]
+
+    @cached_property
+    def order(self) -> int | None:
+        orders = [term.order for term in self.terms if term.order is not None]
+        return max(orders) if len(orders) == len(self.terms) else None
+
+    def apply(self, values: Array) -> Array:
+        return reduce(add, (term.apply(values) for term in self.terms))
+
+    def adjoint(self) -> Expression:
+        return Sum(self.mesh, tuple(term.adjoint() for term in self.terms))
+
+    def on(self, mesh: SurfaceMesh) -> Expression:
+        return Sum(mesh, tuple(term.on(mesh) for term in self.terms))
+
+    def _form(self) -> Form:
+        return reduce(add, (term.form for term in self.terms))
+
+
+@dataclass(frozen=True, eq=False)
+class Product(Expression):
+    outer: Expression
+    inner: Expression
+
+    @cached_property
+    def order(self) -> int | None:
+        return None if self.outer.order is None or self.inner.order is None else self.outer.order + self.inner.order
+
+    def apply(self, values: Array) -> Array:
+        return self.outer.apply(self.inner.apply(values))
+
+    def adjoint(self) -> Expression:
+        return Product(self.mesh, self.inner.adjoint(), self.outer.adjoint())
+
+    def on(self, mesh: SurfaceMesh) -> Expression:
+        return Product(mesh, self.outer.on(mesh), self.inner.on(mesh))
+
+    def _form(self) -> Form:
+        return self.outer.form @ self.inner.form

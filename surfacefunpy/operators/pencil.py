@@ -1,0 +1,155 @@
+"""A self-adjoint operator made ready for many shifts."""
+
+import threading
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..functions.quasimatrix import Quasimatrix
+from ..kernels import Array
+from ..mesh.surface import SurfaceMesh
+from ..solver.direct import RESONANT
+from ..solver.factorization import Factorization, by_columns
+from ..solver.form import floating
+from ..solver.modes import Modes
+from ..solver.resolution import expected_error, mean_spacing
+from . import conditions
+from .builders import identity
+from .coefficients import number
+from .inverse import Inverse
+from .operator import SurfaceOp
+
+
+class Shifted(NamedTuple):
+    """L - s B, factored at a real shift s."""
+
+    below: int  # The number of eigenvalues below s.
+    growth: float  # The factor by which rounding errors grow; large if s is near an eigenvalue of a part or the whole.
+    solve: Callable[[Array], Array]  # Applies the inverse to the columns of a contiguous array.
+
+
+class _ModalSolver(NamedTuple):
+    modes: Modes
+    factors: Factorization
+
+    @property
+    def nbytes(self) -> int:
+        return self.factors.nbytes
+
+    def solve(self, f: Array, data: Array | None = None) -> Array:
+        if data is not None:
+            raise ValueError("The inverse from a Pencil takes no boundary data. Use (L - z * B).inverse().")
+        modes, dtype = self.modes, complex if np.iscomplexobj(f) or np.iscomplexobj(self.factors.W) else float
+        return by_columns(lambda k: modes.nodal(self.factors.solve(modes.load(f[k]), modes.scale)), f.shape, dtype)
+
+
+class Pencil:
+    """L - z B for a self-adjoint L and a positive definite B, the identity by default.
+
+    Each patch is diagonalized once, after which a new z costs a small part of a factorization. Vectors are columns of
+    `size` coordinates, in which the inner product of B is `x.conj().T @ mass(y)`.
+
+    >>> import surfacefunpy as sf
+    >>> sf.Pencil(-sf.laplacian(sf.sphere())).shifted(7).below  # 0, 2 three times and 6 five times
+    9
+    """
+
+    def __init__(self, L: SurfaceOp, B: SurfaceOp | None = None) -> None:
+        for name, operator in (("L", L), ("B", L if B is None else B)):
+            if not isinstance(operator, SurfaceOp):
+                raise TypeError(f"{name} must be a SurfaceOp, such as -laplacian(mesh), not {type(operator).__name__}.")
+        B = identity(L.mesh) if B is None else B
+        L.mesh._require_same(B.mesh)
+        condition = conditions.merged(L._condition, B._condition)
+        self._L, self._B = SurfaceOp(L._expression, condition), SurfaceOp(B._expression, condition)
+        if condition == "unbounded":
+            raise ValueError("An unbounded surface has a continuous spectrum, which cannot be counted. Use measure.")
+        for name, operator in (("L", self._L), ("B", self._B)):
+            if not operator.is_self_adjoint:
+                raise ValueError(
+                    f"{name} is not self-adjoint. Use feast for such an operator. On a curved surface write "
+                    "Dy.H @ Dy for -Dy @ Dy, and in place of f * L give L with B = (1 / f) * identity(mesh)."
+                )
+        self._forms = self._L._form.hermitian_part(), self._B._form.hermitian_part()
+        if max(form.order for form in self._forms) < 2:
+            raise ValueError("The operator has no second derivatives, so it has no discrete spectrum. Add -laplacian.")
+        self._lock, self._built = threading.Lock(), list[Modes]()
+
+    @property
+    def _modes(self) -> Modes:
+        with self._lock:
+            if not self._built:
+                self._built.append(Modes(*self._forms, self._L._boundary))
+        return self._built[0]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Pencil, (self._L, self._B)
+
+    @property
+    def mesh(self) -> SurfaceMesh:
+        """The mesh of L and B."""
+        return self._L.mesh
+
+    @property
+    def size(self) -> int:
+        """The number of unknowns, and so of discrete eigenvalues."""
+        return self._modes.leaves.size
+
+    @property
+    def is_real(self) -> bool:
+        """Whether coordinates are real."""
+        return all(form.is_real for form in self._forms)
+
+    @property
+    def sign(self) -> int:
+        """1 if the eigenvalues rise to +∞, as those of -laplacian do; -1 if they fall to -∞; else 0."""
+        least, most = self._forms[0].principal_values
+        if self._forms[1].order:
+            return 0
+        return int(least.min() >= 0 and least.max() > 1e-6 * most.max()) - int(
+            most.max() <= 0 and most.min() < 1e-6 * least.min()
+        )
+
+    @property
+    def spacing(self) -> float:
+        """The mean gap between neighbouring eigenvalues, by Weyl's law."""
+        if self._forms[1].order:
+            return float(abs(self._modes.values).max(initial=0) or 1) / self.size
+        return mean_spacing(*self._forms)
+
+    @property
+    def nullity(self) -> int:
+        """The number of components of the surface on which L takes constants to zero."""
+        return int(floating(self._forms[0], self._L._boundary).sum())
+
+    def expected_error(self, value: float) -> float:
+        """A rough size for the error that the mesh gives an eigenvalue near `value`, without solving anything."""
+        return expected_error(*self._forms, value)
+
+    def shifted(self, s: float) -> Shifted:
+        """L - s B, factored, with the count of eigenvalues below s by Sylvester's law of inertia."""
+        factors, below = self._modes.factor(float(s))
+        return Shifted(below, self._growth(factors, s), partial(factors.solve, scale=self._modes.scale))
+
+    def mass(self, x: Array) -> Array:
+        """B applied to columns of coordinates: x itself if B has no derivatives."""
+        return self._modes.mass(x)
+
+    def functions(self, x: Array) -> Quasimatrix:
+        """The functions with the given columns of coordinates."""
+        shape = x.shape[1], *self.mesh._shape
+        dtype = float if self.is_real and not np.iscomplexobj(x) else complex
+        return Quasimatrix._wrap(self.mesh, by_columns(lambda k: self._modes.nodal(x[:, k]), shape, dtype))
+
+    def inverse(self, z: complex) -> Inverse:
+        """The same as `(L - z * B).inverse("galerkin")`, at a fraction of its cost."""
+        operator = self._L - z * self._B
+        factors = self._modes.factor(number(z) or 0.0)[0]
+        solver = _ModalSolver(self._modes, factors) if self._growth(factors, z) < RESONANT else None
+        return Inverse.of(operator, "galerkin", solver)
+
+    def _growth(self, factors: Factorization, z: complex) -> float:
+        strength = abs(self._forms[0].strength) + abs(z * self._forms[1].strength)
+        return max(factors.growth, factors.merges.response * strength)

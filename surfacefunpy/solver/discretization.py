@@ -1,0 +1,72 @@
+"""What every kind of leaf gives the solver: local matrices on numbered unknowns."""
+
+from abc import ABC, abstractmethod
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from ..kernels import Array
+from ..mesh.topology import Topology
+from .form import Boundary, Form
+from .tree import Tree
+
+_TREES: WeakKeyDictionary[Topology, dict[tuple[type, int, str], Tree]] = WeakKeyDictionary()
+
+
+def edge_labels(topology: Topology, count: int) -> Array:
+    """Labels (patches, 4, count) for points along each side, equal where sides meet."""
+    along = np.where(topology.reversed[..., None], np.arange(count)[::-1], np.arange(count))
+    return count * topology.edges[..., None] + along
+
+
+class Discretization(ABC):
+    """A leaf has `inner` unknowns of its own, and then those on its boundary, which the tree numbers.
+
+    A vector has a row for each inner unknown of each leaf, then for the tree's unknowns, then for the fixed ones.
+    """
+
+    inner: int
+    symmetric = False  # Whether the leaves' matrices equal their transposes.
+
+    def __init__(self, form: Form, boundary: Boundary) -> None:
+        self.mesh, self.form, self.boundary = form.mesh, form, boundary
+        self.is_real = form.is_real and not boundary.alpha.imag.any() and boundary.kind != "unbounded"
+        known = _TREES.setdefault(self.mesh._topology, {})
+        key = type(self), self.mesh.order, "robin" if self.mesh.is_closed else boundary.kind
+        if key not in known:
+            labels, outer = self._labels()
+            marked = np.zeros(labels.max() + 1, bool)
+            marked[outer] = True
+            fixed, kept = marked & (boundary.kind == "dirichlet"), marked & (boundary.kind == "unbounded")
+            known[key] = Tree(self.mesh, labels, fixed, kept)
+        self.tree = known[key]
+
+    @property
+    def offset(self) -> int:
+        """The row of the tree's first unknown."""
+        return self.mesh.n_patches * self.inner
+
+    @property
+    def size(self) -> int:
+        """The number of unknowns that are solved for."""
+        return self.offset + self.tree.size
+
+    def congruence(self) -> tuple[Array, Array]:
+        """The kind of each leaf, and one leaf of each kind."""
+        return np.arange(self.mesh.n_patches), np.arange(self.mesh.n_patches)
+
+    @abstractmethod
+    def _labels(self) -> tuple[Array, Array]:
+        """Labels (patches, b), from 0 without gaps, for the boundary unknowns; and those of u on the outer edge."""
+
+    @abstractmethod
+    def matrices(self, patches: Array) -> Array:
+        """The matrices of some leaves."""
+
+    @abstractmethod
+    def load(self, f: Array, data: Array | None) -> Array:
+        """The vectors of right-hand sides (m, patches, n, n). Only boundary data adds the rows of fixed unknowns."""
+
+    @abstractmethod
+    def nodal(self, vectors: Array) -> Array:
+        """The nodal values (m, patches, n, n) of solutions."""

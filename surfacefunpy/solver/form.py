@@ -1,0 +1,214 @@
+"""The one form in which the solver sees every operator, and its boundary condition."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..kernels import Array
+from ..mesh.metric import dot
+from ..mesh.surface import SurfaceMesh
+
+_ROUNDING = 1e-11
+
+
+def _zeros(*components: int) -> Any:
+    return field(default_factory=lambda: np.zeros((*components, 1, 1, 1)))
+
+
+def _size(coefficient: Array) -> float:
+    return float(abs(coefficient).max())
+
+
+@dataclass(frozen=True, eq=False)
+class Form:
+    """L u = -div((a + A) grad u) + b · grad u - div(c u) + d u, where div sees the tangential part of a vector.
+
+    Coefficients are Cartesian, with their components first, and broadcast against nodal values.
+    """
+
+    mesh: SurfaceMesh
+    a: Array = _zeros()
+    A: Array = _zeros(3, 3)
+    b: Array = _zeros(3)
+    c: Array = _zeros(3)
+    d: Array = _zeros()
+    constant: complex = 0  # The part of d that is a multiple of the identity, and so carries on past the mesh.
+    derived: bool = False  # Whether a second-order coefficient was differentiated to reach this form.
+
+    @property
+    def coefficients(self) -> tuple[Array, ...]:
+        return self.a, self.A, self.b, self.c, self.d
+
+    @cached_property
+    def order(self) -> int:
+        return 2 if self.a.any() or self.A.any() else int(self.b.any() or self.c.any())
+
+    @cached_property
+    def is_real(self) -> bool:
+        return not any(np.iscomplexobj(k) and k.imag.any() for k in self.coefficients)
+
+    @property
+    def has_divergence_form(self) -> bool:
+        """Whether the weak form is the natural one, and not an artefact of the product rule."""
+        return not self.derived or self.is_symmetric or self.is_hermitian
+
+    @cached_property
+    def diffusivity(self) -> Array:
+        """Half the trace of the second-order coefficient in the tangent plane."""
+        return self.a + np.trace(self._tangential_A) / 2
+
+    @cached_property
+    def strength(self) -> complex:
+        """A typical value of the diffusivity."""
+        mean, size = self.diffusivity.mean(), _size(self.a) + _size(self.A)
+        return mean.item() if abs(mean) > 1e-6 * size else size
+
+    @cached_property
+    def principal_values(self) -> Array:
+        """The lesser and greater eigenvalue of a Hermitian second-order coefficient, in the tangent plane."""
+        T = self._tangential_A
+        spread = (abs(T) ** 2).sum(axis=(0, 1)) / 2 - abs(np.trace(T)) ** 2 / 4
+        return np.array([self.diffusivity.real + sign * np.sqrt(spread.clip(0)) for sign in (-1, 1)])
+
+    @property
+    def diffusion_drift(self) -> Array:
+        """The vector v with div((a + A) grad u) = (a + A) : Hess u + v · grad u."""
+        metric = self.mesh._metric
+        drift = metric.gradient(np.broadcast_to(self.a, self.mesh._shape))
+        drift = drift + metric.divergence(self._tangential_A) if self.A.any() else drift
+        return drift.real if self.is_real else drift
+
+    @cached_property
+    def is_symmetric(self) -> bool:
+        """Whether the weak form equals its transpose."""
+        T = self._tangential_A
+        return self._small(T - T.swapaxes(0, 1), 2) and self._small(self._tangential(self.b - self.c), 1)
+
+    @cached_property
+    def is_hermitian(self) -> bool:
+        """Whether L equals its formal adjoint: L - L* = 2 Re r · grad + div(conj r) + 2i Im d, for r = b - conj c."""
+        T, r = self._tangential_A, self._tangential(self.b - self.c.conj())
+        if not (self._small(self.a.imag, 2) and self._small(T - T.swapaxes(0, 1).conj(), 2) and self._small(r.real, 1)):
+            return False
+        if self._small(r, 1):
+            return self._small(self.d.imag, 0)
+        left = self.divergence((self.b - self.c.conj()).conj()) + 2j * self.d.imag
+        return _size(left) * np.sqrt(self.mesh.area) <= 1e-6 * _size(r) and self.crosses_no(
+            ~self.mesh._topology.boundary
+        )
+
+    def crosses_no(self, sides: Array) -> bool:
+        """Whether the skew part of the advection has no net flux through the marked (patches, 4) sides."""
+        r = self._tangential(self.b - self.c.conj())
+        if self._small(r, 1) or not sides.any():
+            return True
+        metric, topology = self.mesh._metric, self.mesh._topology
+        flux = dot(metric.on_sides(r), metric.side_normal)
+        flux = np.where(topology.reversed[..., None], flux[..., ::-1], flux)
+        net = np.zeros((len(topology.sheets), flux.shape[-1]), flux.dtype)
+        np.add.at(net, topology.edges[sides], flux[sides])
+        return _size(net) <= 1e-6 * _size(r)
+
+    def __add__(self, other: "Form") -> "Form":
+        sums: Any = (mine + theirs for mine, theirs in zip(self.coefficients, other.coefficients))
+        total = Form(self.mesh, *sums)
+        return replace(total, constant=self.constant + other.constant, derived=self.derived or other.derived)
+
+    def scaled(self, factor: complex) -> "Form":
+        products: Any = (factor * k for k in self.coefficients)
+        return replace(Form(self.mesh, *products), constant=factor * self.constant, derived=self.derived)
+
+    def adjoint(self) -> "Form":
+        a, A, b, c, d = (k.conj() for k in self.coefficients)
+        return Form(self.mesh, a, A.swapaxes(0, 1), c, b, d, self.constant.conjugate(), self.derived)
+
+    def hermitian_part(self) -> "Form":
+        return (self + self.adjoint()).scaled(0.5)
+
+    def __matmul__(self, inner: "Form") -> "Form":
+        """The composition, of order at most 2."""
+        if self.order + inner.order > 2:
+            raise ValueError(
+                f"This operator has order {self.order + inner.order}, and only orders up to 2 can be solved with. "
+                "It can still be applied. To invert a product, invert its factors: B.solve(A.solve(f))."
+            )
+        if self.order == 0:
+            return inner._after(self)
+        if inner.order == 0:
+            return self.adjoint()._after(inner.adjoint()).adjoint()
+        # The outer factor is written -div(g w) + e w, and the inner one h · grad u + k u.
+        g, e = self.c - self.b, self.d - self.divergence(self.b)
+        h, k = inner.b - inner.c, inner.d - self.divergence(inner.c)
+        derived = bool(self.b.any() or inner.c.any())
+        return Form(
+            self.mesh,
+            A=g[:, None] * h,
+            b=e * h,
+            c=g * k,
+            d=e * k,
+            constant=self.constant * inner.constant,
+            derived=derived,
+        )
+
+    def _after(self, factor: "Form") -> "Form":
+        """f L, by f div(v) = div(f v) - v · grad f."""
+        f = factor.d
+        if f.size == 1 and f.item() == factor.constant:
+            return self.scaled(factor.constant)
+        a, A, b, c, d = (f * k if k.any() else k for k in self.coefficients)
+        if self.order == 2 or self.c.any():
+            slope = self.mesh._metric.gradient(np.broadcast_to(f, self.mesh._shape))
+            b = b + self.a * slope + (dot(slope, self.A) if self.A.any() else 0)
+            d = d + dot(slope, self.c)
+        varies = bool(np.ptp(f.real) or np.ptp(f.imag))
+        derived = self.derived or (self.order == 2 and varies)
+        return Form(self.mesh, a, A, b, c, d, self.constant * factor.constant, derived)
+
+    def divergence(self, vector: Array) -> Array:
+        """The divergence of the tangential part of a vector."""
+        if not vector.any():
+            return np.zeros((1, 1, 1))
+        metric = self.mesh._metric
+        bending = dot(metric.normal, vector) * metric.divergence(metric.normal)
+        return -bending if vector[0].size == 1 else metric.divergence(vector) - bending
+
+    def _tangential(self, vector: Array) -> Array:
+        return self.mesh._metric.tangential(vector) if vector.any() else vector
+
+    @cached_property
+    def _tangential_A(self) -> Array:
+        if not self.A.any():
+            return self.A
+        rows = np.array([self.mesh._metric.tangential(row) for row in self.A])
+        return np.array([self.mesh._metric.tangential(column) for column in rows.swapaxes(0, 1)]).swapaxes(0, 1)
+
+    def _small(self, coefficient: Array, order: int) -> bool:
+        """Whether a coefficient of that order is rounding, next to those of its order and above."""
+        if not coefficient.any():
+            return True
+        sizes = [_size(self.d), _size(self.b) + _size(self.c), _size(self.a) + _size(self.A)]
+        length = np.sqrt(self.mesh.area)
+        return _size(coefficient) <= _ROUNDING * sum(sizes[k] / length ** (k - order) for k in range(order, 3))
+
+
+@dataclass(frozen=True, eq=False)
+class Boundary:
+    """The condition on the boundary: "dirichlet", "unbounded", or "robin" for du/dn + alpha u."""
+
+    kind: str = "dirichlet"
+    alpha: Array = _zeros()
+
+
+def floating(form: Form, boundary: Boundary) -> Array:
+    """For each component of the mesh, whether its constants are in the null space of the operator."""
+    mesh, topology = form.mesh, form.mesh._topology
+    held = np.broadcast_to(form.d != 0, mesh._shape).any(axis=(1, 2)) if form.d.any() else np.zeros(mesh.n_patches)
+    held = held + (not form._small(form._tangential(form.c), 1))
+    if boundary.kind != "robin":
+        held = held + topology.boundary.any(axis=1)
+    elif boundary.alpha.any():
+        alpha = mesh._metric.on_sides(np.broadcast_to(boundary.alpha, mesh._shape))
+        held = held + (alpha.any(axis=2) & topology.boundary).any(axis=1)
+    return np.bincount(topology.components, held) == 0

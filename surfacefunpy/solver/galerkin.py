@@ -1,0 +1,87 @@
+"""Conforming spectral elements on Gauss-Lobatto nodes, whose mass matrix is diagonal."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..kernels import Array
+from ..kernels.chebyshev import from_lobatto, lobatto_derivative, to_lobatto
+from ..kernels.leaves import assemble, collect, spread
+from ..mesh.topology import side_nodes
+from .congruence import congruent
+from .discretization import Discretization, edge_labels
+from .form import Boundary, Form
+from .weak import WeakForm
+
+
+class Galerkin(Discretization):
+    """A leaf's unknowns are its interior nodes, then the nodes of each side from its first corner on."""
+
+    def __init__(self, form: Form, boundary: Boundary) -> None:
+        super().__init__(form, boundary)
+        n = self.mesh.order + 1
+        self.inner, self.symmetric = (n - 2) ** 2, form.is_symmetric
+        self.weak = WeakForm(form, boundary)
+        nodes = np.concatenate([np.arange(n * n).reshape(n, n)[1:-1, 1:-1].ravel(), side_nodes(n)[:, :-1].ravel()])
+        self.place = np.argsort(nodes).reshape(n, n)
+
+    def _labels(self) -> tuple[Array, Array]:
+        topology = self.mesh._topology
+        corners = topology.vertices[..., None]
+        between = corners.max() + 1 + edge_labels(topology, self.mesh.order - 1)
+        labels = np.concatenate([corners, between], axis=2)
+        if topology.collapsed.any():
+            labels = np.unique(np.where(topology.collapsed[..., None], corners, labels), return_inverse=True)[1]
+        ends = np.roll(labels[..., 0], -1, axis=1)
+        return labels.reshape(len(labels), -1), np.append(labels[topology.boundary], ends[topology.boundary])
+
+    @cached_property
+    def numbers(self) -> Array:
+        """The row of each node, flat."""
+        own = np.arange(self.offset).reshape(self.mesh.n_patches, self.inner)
+        return np.hstack([own, self.offset + self.tree.unknowns])[:, self.place.ravel()].ravel()
+
+    def congruence(self) -> tuple[Array, Array]:
+        return congruent(*self.weak.fields)
+
+    def matrices(self, patches: Array) -> Array:
+        weak, nodes = self.weak, self.place.size
+        K = np.empty((len(patches), nodes, nodes), weak.dtype)
+        coefficients = (k[patches] for k in (weak.G, weak.advection, weak.drift, weak.reaction))
+        assemble(lobatto_derivative(len(self.place)), *coefficients, self.place, K)
+        return K
+
+    def summed(self, values: Array, rows: int) -> Array:
+        """The first rows of the vectors that sum values (m, patches, n, n) at Gauss-Lobatto nodes."""
+        vectors = np.zeros((rows, len(values)), values.dtype)
+        collect(np.ascontiguousarray(values).reshape(len(values), -1), self.numbers, vectors)
+        return vectors
+
+    def load(self, f: Array, data: Array | None) -> Array:
+        loads = to_lobatto(f) * self.mesh._weights
+        if data is None:
+            return self.summed(loads, self.size)
+        data = to_lobatto(data)
+        if self.boundary.kind == "robin":
+            return self.summed(loads + self.weak.edge_weights * data, self.size)
+        vectors = self.summed(loads, self.offset + len(self.tree.numbers))
+        fixed = self.numbers >= self.size
+        vectors[self.numbers[fixed]] = data.reshape(len(data), -1)[:, fixed].T
+        return vectors
+
+    def nodal(self, vectors: Array) -> Array:
+        values = np.empty((vectors.shape[1], len(self.numbers)), vectors.dtype)
+        spread(vectors, self.numbers, values)
+        return from_lobatto(values.reshape(-1, *self.mesh._shape))
+
+    def sparse(self) -> tuple[Any, Any]:
+        """The stiffness and mass matrices on the unknowns that are not fixed."""
+        from scipy import sparse
+
+        numbers = self.numbers.reshape(self.mesh.n_patches, -1)[:, np.argsort(self.place.ravel())]
+        K = self.matrices(np.arange(self.mesh.n_patches))
+        free = numbers < self.size
+        patch, i, j = np.nonzero(free[:, :, None] & free[:, None] & (K != 0))
+        stiffness = sparse.csr_array((K[patch, i, j], (numbers[patch, i], numbers[patch, j])), (self.size, self.size))
+        return stiffness, sparse.diags_array(self.summed(self.mesh._weights[None].copy(), self.size)[:, 0]).tocsr()

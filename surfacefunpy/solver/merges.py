@@ -1,0 +1,80 @@
+"""The factorization of the system on the patch boundaries, by dense Schur complements up the tree."""
+
+from functools import partial
+
+import numpy as np
+
+from ..kernels import Array
+from ..kernels.fronts import eliminate, sweep
+from ..runtime import cores, parallel_map
+from .tree import Tree
+
+_TASK = 4e9  # Operations between two chances for Ctrl-C.
+_WORTH_A_THREAD = 2e7
+
+
+def largest(array: Array) -> float:
+    """The largest real or imaginary part in size; infinite if any is NaN."""
+    parts = array.reshape(-1).view(float)
+    size = max(parts.max(initial=0), -parts.min(initial=0))
+    return float(size) if np.isfinite(size) else np.inf
+
+
+class Merges:
+    """The factors of the sum of the leaves' matrices `leaves[kinds]`, each on its own boundary unknowns.
+
+    `diagonal` is added to the diagonal, and the dense `root` to the last unknowns. `symmetric` means equal to the
+    transpose. With `counting`, for a Hermitian matrix, `negative` is the number of its negative eigenvalues.
+    """
+
+    def __init__(
+        self,
+        tree: Tree,
+        leaves: Array,
+        kinds: Array,
+        *,
+        symmetric: bool,
+        counting: bool = False,
+        diagonal: Array | None = None,
+        root: Array | None = None,
+    ) -> None:
+        self.tree, layout, dtype = tree, tree.layout, leaves.dtype
+        self.X, self.W = np.empty(layout.square[-1], dtype), np.empty(layout.oblong[-1], dtype)
+        self.Z = self.W if symmetric else np.empty_like(self.W)
+        self.negative, self.singular = 0, False
+        diagonal = np.zeros(tree.size, dtype) if diagonal is None else diagonal.astype(dtype)
+        top = np.empty(0, dtype) if root is None else np.pad(root, (tree.eliminated[-1] - len(root), 0)).astype(dtype)
+
+        def run(below: Array, above: Array, span: tuple[int, int]) -> tuple[int, bool]:
+            n = int((tree.eliminated[slice(*span)] + tree.passed[slice(*span)]).max()) + 1
+            scratch = np.empty(n * n, dtype), np.empty(64 * n, dtype), np.empty(n, np.int32)
+            given = layout, leaves, kinds, diagonal, top.ravel(), below, above
+            return eliminate(*span, *given, self.X, self.W, self.Z, *scratch, symmetric, counting)
+
+        below, work = np.empty(0, dtype), tree.work + 1e4
+        for first, last in zip(tree.levels, tree.levels[1:]):
+            above = np.empty((tree.passed[first:last] ** 2).sum(), dtype)
+            done = np.cumsum(work[first:last])
+            tasks = cores() * int(np.ceil(done[-1] / _TASK / cores())) if done[-1] > _WORTH_A_THREAD else 1
+            cuts = np.searchsorted(done - work[first:last] / 2, done[-1] * np.arange(tasks + 1) / tasks)
+            cuts = (first + np.unique(cuts)).tolist()
+            for negative, singular in parallel_map(partial(run, below, above), zip(cuts, cuts[1:])):
+                self.negative += negative
+                self.singular |= singular
+            below = above
+
+    @property
+    def growth(self) -> float:
+        """The largest multiplier. It is large when part of the surface is near resonance, and costs as many digits."""
+        return np.inf if self.singular else max(largest(self.W), 0 if self.Z is self.W else largest(self.Z))
+
+    @property
+    def response(self) -> float:
+        """The largest entry of the inverse on the last unknowns of each component: large if the whole is singular."""
+        starts = self.tree.layout.square
+        tops = np.flatnonzero((self.tree.passed == 0) & (self.tree.eliminated > 0))
+        return max((largest(self.X[starts[node] : starts[node + 1]]) for node in tops), default=0.0)
+
+    def solve(self, g: Array) -> None:
+        """Overwrite the contiguous right-hand sides g, of shape (unknowns, m) and of the factors' type."""
+        sweep(self.tree.layout, self.X, self.W, self.Z, g, np.empty(self.tree.widest * g.shape[1], g.dtype))

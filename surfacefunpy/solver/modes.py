@@ -1,0 +1,118 @@
+"""A Hermitian pencil in the basis of each leaf's own eigenvectors, where a new shift costs one product a leaf."""
+
+import numpy as np
+
+from ..kernels import Array
+from ..kernels.leaves import condense, expand, multiply
+from ..runtime import require_memory
+from .congruence import congruent
+from .factorization import Factorization, factor_bytes, for_batches
+from .form import Boundary, Form
+from .galerkin import Galerkin
+from .merges import Merges
+
+_NOT_DEFINITE = "B must be positive definite, as the identity, a positive weight and I - laplacian are."
+
+
+class Modes:
+    """K - z M for the Galerkin matrices of two Hermitian forms.
+
+    On each leaf, V* K V is the diagonal `values` and V* M V is the identity. A coordinate vector holds the amplitudes
+    of these modes and then the boundary unknowns, scaled so that a diagonal M becomes the identity.
+    """
+
+    def __init__(self, stiffness: Form, mass: Form, boundary: Boundary) -> None:
+        self.leaves = leaves = Galerkin(stiffness, boundary)
+        other, tree = Galerkin(mass, boundary), leaves.tree
+        self.diagonal = mass.order == 0
+        self.dtype = float if leaves.is_real and other.is_real else complex
+        self.kinds, models = congruent(*leaves.weak.fields, *other.weak.fields[self.diagonal :])
+        i, b, count = leaves.inner, tree.unknowns.shape[1], len(models)
+        require_memory(factor_bytes(leaves, 2 * count), f"The eigenvalue problem on {leaves.mesh}")
+        self.values, self.V = np.empty((count, i)), np.empty((count, i, i), self.dtype)
+        # The coupling of modes to boundary unknowns, and the block of those unknowns, for K and for M.
+        self.C, self.D = (np.empty((2 - self.diagonal, count, rows, b), self.dtype) for rows in (i, b))
+        self.scale: Array | None = None
+        if self.diagonal:
+            weights = other.weak.reaction.real
+            if not weights.min() > 0:
+                raise ValueError(_NOT_DEFINITE)
+            self.edge_mass = leaves.summed(weights[None], leaves.size)[leaves.offset :, 0]
+            self.scale = np.sqrt(self.edge_mass)[:, None]
+
+        def diagonalize(batch: slice) -> None:
+            K = leaves.matrices(models[batch])
+            if self.diagonal:
+                root = weights[models[batch], 1:-1, 1:-1].reshape(len(K), i, 1) ** -0.5
+                self.values[batch], U = np.linalg.eigh(root * K[:, :i, :i] * root.mT)
+                V, blocks = root * U, [K]
+            else:
+                M = other.matrices(models[batch])
+                try:
+                    root = np.linalg.inv(np.linalg.cholesky(M[:, :i, :i])).conj().mT
+                except np.linalg.LinAlgError:
+                    raise ValueError(_NOT_DEFINITE) from None
+                self.values[batch], U = np.linalg.eigh(root.conj().mT @ K[:, :i, :i] @ root)
+                V, blocks = root @ U, [K, M]
+            self.V[batch] = V
+            for k, block in enumerate(blocks):
+                self.C[k, batch], self.D[k, batch] = V.conj().mT @ block[:, :i, i:], block[:, i:, i:]
+
+        for_batches(count, i + b, diagonalize)
+        if not self.diagonal:
+            S = self.D[1] - self.C[1].conj().mT @ self.C[1]
+            merges = Merges(tree, S, self.kinds, symmetric=self.dtype is float, counting=True)
+            if merges.negative or merges.response * abs(mass.strength) > 1e10 or merges.singular:
+                raise ValueError(_NOT_DEFINITE)
+
+    def factor(self, z: complex) -> tuple[Factorization, int]:
+        """The factors of K - z M, and for a real z the number of eigenvalues below it."""
+        real = isinstance(z, float)
+        gaps = self.values - z
+        X = 1 / np.where(gaps == 0, 1e-16 * abs(z) + 1e-100, gaps)
+        right, D = (k[0] if self.diagonal else k[0] - z * k[1] for k in (self.C, self.D))
+        symmetric = self.dtype is float
+        left = right if symmetric else self.C[0].conj() - (0 if self.diagonal else z * self.C[1].conj())
+        W = X[..., None] * right
+        S = D - left.mT @ W
+        diagonal = -z * self.edge_mass if self.diagonal else None
+        merges = Merges(self.leaves.tree, S, self.kinds, symmetric=symmetric, counting=real, diagonal=diagonal)
+        below = merges.negative + int((gaps.real < 0).sum(axis=1)[self.kinds].sum())
+        Z = W if symmetric else X[..., None] * left
+        return Factorization(self.kinds, X[self.kinds], W, Z, S, merges), below
+
+    def mass(self, x: Array) -> Array:
+        """M x, for coordinate vectors (size, m)."""
+        if self.diagonal:
+            return x
+        offset, unknowns, m = self.leaves.offset, self.leaves.tree.unknowns, x.shape[1]
+        out, work = np.zeros_like(x), np.empty(unknowns.shape[1] * m, x.dtype)
+        shape = len(self.kinds), self.leaves.inner, m
+        out[:offset] = -x[:offset]
+        expand(self.C[1], self.kinds, unknowns, x[offset:], out[:offset].reshape(shape), work)
+        condense(self.C[1].conj(), self.kinds, unknowns, x[:offset].reshape(shape), out[offset:], work)
+        on_leaves = np.vstack([x[offset:], np.zeros((1, m))])[unknowns.clip(max=len(x) - offset)]
+        condense(self.D[1].conj(), self.kinds, unknowns, on_leaves, out[offset:], work)
+        return -out
+
+    def _transformed(self, V: Array, x: Array, edges: Array) -> Array:
+        x = np.ascontiguousarray(x, np.result_type(x, V))
+        out, offset = np.empty_like(x), self.leaves.offset
+        source, target = (k[:offset].view(V.dtype) for k in (x, out))
+        shape = len(self.kinds), self.leaves.inner, source.shape[1]
+        multiply(V, self.kinds, source.reshape(shape), target.reshape(shape))
+        out[offset:] = edges
+        return out
+
+    def nodal(self, x: Array) -> Array:
+        """The nodal values (m, patches, n, n) of coordinate vectors."""
+        edges = x[self.leaves.offset :]
+        return self.leaves.nodal(self._transformed(self.V, x, edges if self.scale is None else edges / self.scale))
+
+    def load(self, f: Array) -> Array:
+        """The right-hand sides, in coordinates, of functions with the nodal values (m, patches, n, n)."""
+        if not hasattr(self, "_adjoint"):
+            self._adjoint = np.ascontiguousarray(self.V.conj().mT)
+        x = self.leaves.load(f, None)
+        edges = x[self.leaves.offset :]
+        return self._transformed(self._adjoint, x, edges if self.scale is None else edges / self.scale)

@@ -1,0 +1,20 @@
+"""The potential of a vector field."""
+
+import numpy as np
+
+from ..kernels import Array
+from ..kernels.chebyshev import along_s, along_t, from_lobatto, to_lobatto
+from ..mesh.metric import dot
+from ..mesh.surface import SurfaceMesh
+from .direct import Solver
+from .form import Boundary, Form
+
+
+def potential(mesh: SurfaceMesh, field: Array, boundary: str = "neumann") -> Array:
+    """The continuous u that minimises the L2 norm of grad u - field: of mean zero, or zero on the boundary."""
+    metric = mesh._quadrature
+    flux = [mesh._weights * dot(dual, to_lobatto(field)) for dual in metric.duals]
+    load = along_s(metric.D.T, flux[0]) + along_t(metric.D.T, flux[1])
+    condition = Boundary("robin" if boundary == "neumann" else "dirichlet")
+    solver = Solver(Form(mesh, a=np.ones((1, 1, 1))), condition, "galerkin")
+    return solver.solve(from_lobatto(load / mesh._weights)[None], check=False)[0]

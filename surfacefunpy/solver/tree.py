@@ -1,0 +1,127 @@
+"""The nested-dissection tree: which unknowns each merge eliminates, and which it passes up."""
+
+import numpy as np
+
+from ..kernels import Array
+from ..kernels.dissection import bisect
+from ..kernels.fronts import Layout
+from ..mesh.surface import SurfaceMesh
+
+_BOTTOM_UNKNOWNS = 64  # Leaves are merged in groups of about this many boundary unknowns, counted with repeats.
+
+
+def _starts(sizes: Array) -> Array:
+    return np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64)
+
+
+def _dissect(mesh: SurfaceMesh, group: int) -> tuple[Array, list[Array]]:
+    """An order of the patches, and its ranges on each level from the root down. Those above `group` have children."""
+    patches = mesh.n_patches
+    near = np.repeat(np.arange(patches), 4)
+    a, b = mesh._topology.neighbours
+    plain = mesh._topology.sheets[mesh._topology.edges.ravel()[a]] == 2
+    near[a[plain]], near[b[plain]] = b[plain] // 4, a[plain] // 4
+    keys = np.zeros((6, patches))
+    keys[:3] = mesh.points[:, :: mesh.order, :: mesh.order].mean(axis=(1, 2)).T
+    order, work = np.arange(patches), np.zeros((3, patches + 1), np.int64)
+    levels = [np.array([[0, patches]])]
+    while len(large := levels[-1][np.diff(levels[-1])[:, 0] > group]):
+        middles = np.empty(len(large), np.int64)
+        bisect(order, large, near.reshape(-1, 4), keys, work, middles)
+        levels.append(np.stack([large[:, 0], middles, middles, large[:, 1]], axis=1).reshape(-1, 2))
+    return order, levels
+
+
+class Tree:
+    """The merges of leaves whose boundary unknowns have the labels (patches, b).
+
+    Labels marked in `fixed` are not solved for, and those marked in `kept` wait for the root. `numbers` takes a label
+    to its place in the order of elimination, the fixed ones last; `unknowns` holds the leaves' labels so renumbered.
+    """
+
+    def __init__(self, mesh: SurfaceMesh, labels: Array, fixed: Array, kept: Array) -> None:
+        group = max(2, _BOTTOM_UNKNOWNS // labels.shape[1])
+        order, levels = _dissect(mesh, group + group * (mesh.order == 1))
+        self.levels = _starts(np.array([len(level) for level in levels[::-1]]))
+        ranges = np.concatenate(levels[::-1])
+        nodes = len(ranges)
+        inner = np.diff(ranges)[:, 0] > group + group * (mesh.order == 1)
+        children = np.full((nodes, 2), -1)
+        children[inner] = np.arange(nodes - 1).reshape(-1, 2)
+        parent = np.repeat(np.flatnonzero(inner), 2)
+
+        position = np.argsort(order)
+        bottom = np.flatnonzero(~inner)[np.argsort(ranges[~inner, 0])]
+        home = np.repeat(bottom, np.diff(ranges[bottom])[:, 0])[position]
+        owner = self._owners(labels, home, position, ranges, parent)
+        owner[kept] = nodes - 1
+        owner[fixed] = nodes
+        self.numbers = np.empty(len(owner), np.int64)
+        self.numbers[np.argsort(owner, kind="stable")] = np.arange(len(owner))
+        self.unknowns = self.numbers[labels]
+        own = _starts(np.bincount(owner, minlength=nodes + 1)[:nodes])
+        self.size = int(own[-1])
+
+        counts, remaining, in_parent, in_front = self._fronts(home, parent, own)
+        self.eliminated, self.passed = np.diff(own), counts
+        update = _starts(counts**2)[:-1]
+        update -= np.repeat(update[self.levels[:-1]], np.diff(self.levels))
+        self.layout = Layout(
+            own,
+            _starts(counts),
+            remaining,
+            in_parent,
+            children,
+            ranges * ~inner[:, None],
+            order,
+            in_front,
+            _starts(self.eliminated**2),
+            _starts(self.eliminated * counts),
+            update,
+        )
+        self.widest = int((self.eliminated + counts).max())
+
+    @property
+    def entries(self) -> int:
+        """The numbers that a symmetric factorization keeps."""
+        return int(self.layout.square[-1] + self.layout.oblong[-1])
+
+    @property
+    def work(self) -> Array:
+        """The multiplications and additions of each node's elimination."""
+        e, r = self.eliminated.astype(float), self.passed
+        return 2 * e * (e * e + e * r + r * r)
+
+    @staticmethod
+    def _owners(labels: Array, home: Array, position: Array, ranges: Array, parent: Array) -> Array:
+        """For each label, the lowest node that holds all its leaves."""
+        last, owner = np.zeros((2, labels.max() + 1), np.int64)
+        first = np.full(len(last), len(position))
+        places = np.repeat(position, labels.shape[1])
+        np.minimum.at(first, labels.ravel(), places)
+        np.maximum.at(last, labels.ravel(), places)
+        owner[:] = home[np.argsort(position)][first]
+        rising = np.arange(len(owner))
+        while len(rising := rising[last[rising] >= ranges[owner[rising], 1]]):
+            owner[rising] = parent[owner[rising]]
+        return owner
+
+    def _fronts(self, home: Array, parent: Array, own: Array) -> tuple[Array, Array, Array, Array]:
+        """Level by level, the union of what each node's children pass up."""
+        stride = self.size + 1
+        counts, in_front = np.zeros(len(own) - 1, np.int64), np.full(self.unknowns.shape, -1)
+        remaining, in_parent = [], []
+        passed = np.empty(0, np.int64)
+        for first, last in zip(self.levels, self.levels[1:]):
+            here = ((first <= home) & (home < last))[:, None] & (self.unknowns < self.size)
+            entries = np.concatenate([passed, (home[:, None] * stride + self.unknowns)[here]])
+            front, place = np.unique(entries, return_inverse=True)
+            node, unknown = np.divmod(front, stride)
+            place = (np.arange(len(front)) - np.searchsorted(node, np.arange(first, last))[node - first])[place]
+            in_parent.append(place[: len(passed)])
+            in_front[here] = place[len(passed) :]
+            up = unknown >= own[node + 1]
+            counts[first:last] = np.bincount(node[up] - first, minlength=last - first)
+            remaining.append(unknown[up])
+            passed = parent[node[up]] * stride + unknown[up]
+        return counts, np.concatenate(remaining), np.concatenate(in_parent), in_front
