@@ -18,7 +18,7 @@ from .sampling import floating
 
 # NumPy functions that are no ufuncs, yet act pointwise or have a method of the same meaning.
 _POINTWISE = {np.where, np.clip, np.real, np.imag, np.angle, np.sinc, np.round, np.nan_to_num}
-_METHODS = {
+_METHODS: dict[Any, str] = {
     **{f: f.__name__ for f in (np.max, np.min, np.mean, np.dot, np.cross, np.linalg.norm, np.linalg.qr, np.linalg.svd)},
     np.vdot: "inner",
     np.linalg.matrix_rank: "rank",

@@ -82,7 +82,7 @@ def norm(mesh: SurfaceMesh, values: Array, p: Any = 2) -> float:
     """The Lp norm of the pointwise length of a stack of functions."""
     if isinstance(p, str) and p == "inf":
         p = np.inf
-    if not isinstance(p, Real) or not p >= 1:
+    if not isinstance(p, Real) or not float(p) >= 1:
         raise ValueError(f"p must be a number of at least 1, or np.inf, not {p!r}.")
     if p == 2:
         return float(lengths(weighted(mesh, values).reshape(1, -1))[0])

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..kernels import Array
 from ..kernels.chebyshev import to_lobatto
+from ..kernels.waves import cosine_of_turns
 from ..mesh.shapes import positive_number
 from ..mesh.surface import SurfaceMesh, whole_number
 from ..runtime import parallel_map, require_memory
@@ -11,7 +12,7 @@ from .quasimatrix import Quasimatrix
 from .sampling import require_mesh
 
 _NODES_PER_WAVELENGTH = 4
-_BLOCK = 1024
+_BLOCK = 512
 
 
 def random_functions(
@@ -39,17 +40,18 @@ def random_functions(
     rng = np.random.default_rng(seed)
     directions = rng.standard_normal((3, count))
     waves = directions * np.cbrt(rng.random(count)) / np.linalg.norm(directions, axis=0)  # Uniform in the unit ball.
-    phases = rng.uniform(0, 2 * np.pi, (mesh.n_components, count))
+    phases = rng.random((mesh.n_components, count))
     amplitudes = rng.standard_normal((m, count)) * np.sqrt(2 / count)
-    points = (wavenumber * (mesh.points - _centres(mesh)[component, None, None])).reshape(-1, 3)
+    points = (wavenumber / (2 * np.pi) * (mesh.points - _centres(mesh)[component, None, None])).reshape(-1, 3)
     owner = np.repeat(component, nodes // mesh.n_patches)
     values = np.empty((m, nodes))
 
     def fill(start: int) -> None:
         block = slice(start, start + _BLOCK)
-        angles = points[block] @ waves
-        angles += phases[owner[block]]
-        values[:, block] = amplitudes @ np.cos(angles, out=angles).T
+        turns = points[block] @ waves
+        turns += phases[owner[block]]
+        cosine_of_turns(turns.ravel())
+        values[:, block] = amplitudes @ turns.T
 
     list(parallel_map(fill, range(0, nodes, _BLOCK)))
     return Quasimatrix._wrap(mesh, values.reshape(m, *mesh._shape))

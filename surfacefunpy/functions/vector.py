@@ -137,7 +137,7 @@ class SurfaceVec(Nodal):
 
 
 def _three(parts: Any) -> list[Any]:
-    count = len(parts) if hasattr(parts, "__len__") and getattr(parts, "ndim", 1) else 1
+    count = len(parts) if hasattr(parts, "__len__") and getattr(parts, "shape", None) != () else 1
     if count != 3:
         raise ValueError(f"A vector field has three components, not {count}. Write {_FORMS}.")
     return list(parts)

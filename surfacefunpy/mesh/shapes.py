@@ -144,7 +144,7 @@ def _mobius(u: Array, v: Array) -> tuple[Array, Array, Array]:
 
 
 def _stellarator(u: Array, v: Array) -> tuple[Array, Array, Array]:
-    return _revolved(u, sum(c * np.exp(1j * (m * v + n * u)) for (m, n), c in _STELLARATOR.items()))
+    return _revolved(u, np.sum([c * np.exp(1j * (m * v + n * u)) for (m, n), c in _STELLARATOR.items()], axis=0))
 
 
 def _cyclide(a: float, d: float, c: float, u: Array, v: Array) -> tuple[Array, Array, Array]:

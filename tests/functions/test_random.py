@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import surfacefunpy as sf
+from surfacefunpy.kernels.waves import cosine_of_turns
 
 
 def together(*parts):
@@ -59,3 +60,10 @@ def test_a_seed_and_a_wavelength_give_one_function_on_every_mesh():
 def test_bad_input(options):
     with pytest.raises(ValueError, match="must be"):
         sf.random_functions(MESHES["sphere"], **options)
+
+
+def test_the_cosine_is_exact_to_rounding():
+    fraction = np.arange(-1024, 1025) / 1024
+    turns = fraction + np.array([[0], [-7], [2**20]])
+    cosine_of_turns(turns.ravel())
+    assert abs(turns - np.cos(2 * np.pi * fraction)).max() < 2e-15

@@ -64,7 +64,7 @@ def test_the_laplacian_converges_spectrally():
         return (f.lap() + 20 * f).norm()
 
     errors = [error(order) for order in (6, 10, 14, 18)]
-    assert all(b < a / 100 for a, b in zip(errors, errors[1:3])) and errors[-1] < 1e-8
+    assert errors[2] < errors[1] / 100 < errors[0] / 1e4 and errors[3] < 1e-8
 
 
 def test_coefficients():

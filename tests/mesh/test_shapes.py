@@ -64,7 +64,7 @@ def test_measures(name, arguments, area, boundary):
 
 
 def test_the_tube_of_the_cyclide_swells():
-    x, y, z = sf.coordinates(sf.cyclide(2, 0.8, 0.4))
+    x, _, z = sf.coordinates(sf.cyclide(2, 0.8, 0.4))
     assert (x.min(), x.max()) == pytest.approx((-3.2, 2.4), abs=1e-9)
     assert abs(z([[1.6, 0, 0], [-0.8, 0, 0]], tol=1e-8)).max() < 1e-8
 
