@@ -24,6 +24,8 @@ def _geometry(data: bytes) -> bytes:
     if is_text := not re.search(rb"\$MeshFormat\s+\S+ 1 ", data[:1000]):
         data = "\n".join(" ".join(line.split()) for line in decode(data).split("\n")).encode()
     sections = [_section(data, name) for name in ("MeshFormat", "Nodes", "Elements")]
+    if not (version := sections[0][1][:3].decode("latin1").strip()).startswith(("2", "4.1")):
+        raise ValueError(f"it has Gmsh format {version[:1]}.{version[2:] or 0}. Save it in version 2.2 or 4.1.")
     if not is_text:
         return b"".join(section[0] + b"\n" for section in sections)
     for section in sections:
@@ -36,7 +38,10 @@ def read_gmsh(data: bytes) -> tuple[Array, list[Elements]]:
     import meshio
 
     with on_disk(_geometry(data)) as path, guarded("Gmsh", _HINT):
-        mesh = meshio.gmsh.read(path)
+        try:
+            mesh = meshio.gmsh.read(path)
+        except KeyError as error:
+            raise ValueError(f"elements of type {error.args[0]} cannot be read") from None
     cells = [block for block in mesh.cells if len(block)]
     if any(block.data.min() < 0 for block in cells):
         raise ValueError("an element uses a node that the $Nodes section does not list.")

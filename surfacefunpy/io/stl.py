@@ -18,9 +18,10 @@ def is_binary_stl(data: bytes) -> bool:
 
 def _read_text(text: str) -> tuple[Array, Faces]:
     vertices: list[list[float]] = []
-    sizes, start, keyword = [], 0, ""
+    sizes, start, finished = [], 0, False
     for line, (keyword, *words) in worded_lines(text):
         keyword = keyword.lower()
+        finished = "".join([keyword, *words]).startswith("endsolid")
         if keyword == "vertex" and len(words) <= 3:
             vertices.append(point(words, line))
         elif keyword == "endloop":
@@ -32,7 +33,7 @@ def _read_text(text: str) -> tuple[Array, Faces]:
             raise ValueError(f"line {line} should give a vertex or endloop, but has {quoted([keyword, *words])}.")
         elif not keyword.startswith(("solid", "facet", "outer", "end", "color")):
             raise ValueError(f"line {line} is not STL: {quoted([keyword, *words])}. Is the file cut off?")
-    if not keyword.startswith("end") or keyword in ("endloop", "endfacet") or start < len(vertices):
+    if not finished or start < len(vertices):
         raise ValueError("it does not finish with endsolid, so it is cut off.")
     return np.reshape(vertices, (-1, 3)), Faces(np.arange(len(vertices)), np.array(sizes, np.int64))
 

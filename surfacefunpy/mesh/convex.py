@@ -69,7 +69,7 @@ def _clip_ears(points: Array, ring: Array) -> tuple[list[Array], bool]:
 
 def triangulate(points: Array, faces: Faces, marked: Array) -> Faces:
     """The faces, with each marked one replaced by triangles on its own vertices."""
-    rings = [faces.face(index) for index in np.flatnonzero(marked)]
+    rings = [faces.face(index) for index in np.flatnonzero(marked).tolist()]
     clipped = [_clip_ears(points, ring) for ring in rings]
     if crossed := [ring for ring, (_, simple) in zip(rings, clipped) if not simple]:
         warn(

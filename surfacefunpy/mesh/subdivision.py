@@ -84,7 +84,8 @@ class ControlMesh:
     @cached_property
     def bezier(self) -> Array:
         """Bezier points of shape (quadrilaterals, 4, 4, 3): exact for regular faces, and at the corners of all."""
-        faces, n = self.faces, self._valence[self.faces.corners, None]
+        faces = self.faces
+        n = np.where(self._creases[0] > 0, 4, self._valence)[faces.corners, None]  # A crease acts as a mirror.
         here, there = self.points[faces.corners], self.points[faces.ends]
         back = here[faces.preceding]
         inside = (n * here + 2 * (there + back) + there[faces.following]) / (n + 5)

@@ -187,6 +187,9 @@ class SurfaceMesh:
     def __getstate__(self) -> dict[str, Any]:
         return {name: self.__dict__[name] for name in ("_points", "_topology", "_atlas")}
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, _points=frozen(state["_points"]))
+
     # What follows serves the other layers of the package.
 
     @property
