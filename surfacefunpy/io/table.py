@@ -13,6 +13,7 @@ from .text import quoted
 _DELIMITERS = "\t;,| "
 _NUMBER = re.compile(r"[+-]?(?:(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?|nan|inf|infinity)", re.IGNORECASE | re.ASCII)
 _AXIS = re.compile(r"(?:.*[ _.:])?([xyz])(?:\s*[(\[].*)?", re.IGNORECASE)
+_COMMENT = re.compile(r"\s*(?:```|#(?![A-Z/0#]+[!?]?[,;\t]\s*[-+.\d#]))")  # A spreadsheet's #REF! is not one.
 
 Row = tuple[int, list[str]]
 
@@ -42,7 +43,7 @@ def _count_numbers(cells: list[str]) -> int:
 def _rows(text: str) -> list[Row]:
     """The cells of every line that has any, split at the delimiter that gives the most rows of numbers."""
     lines = [(line, content) for line, content in enumerate(text.split("\n"), 1) if content.strip(' \t,;|"')]
-    lines = [(line, content) for line, content in lines if not content.lstrip().startswith("#")]
+    lines = [(line, content) for line, content in lines if not _COMMENT.match(content)]
     sample = [content for _, content in lines[:: len(lines) // 50 + 1]]
 
     def merit(delimiter: str) -> int:

@@ -46,7 +46,7 @@ def _raising_complaints() -> Iterator[None]:
 
 def _prepared(data: bytes) -> tuple[bytes, str]:
     """The file with text coordinates marked as doubles, which VTK would round to singles; and its true suffix."""
-    if xml := re.search(rb"<VTKFile[^>]*type=.(\w+)", data[:2000]):
+    if xml := re.search(rb"<VTKFile[^>]*\btype\s*=\s*.(\w+)", data[:2000]):
         if xml[1] not in (b"PolyData", b"UnstructuredGrid"):
             raise ValueError(f"it holds a VTK {xml[1].decode()}. Save its surface as a .vtp or .vtu file.")
         data = re.sub(rb"<Points>\s*<DataArray[^>]*ascii[^>]*>", lambda m: m[0].replace(b"Float32", b"Float64"), data)

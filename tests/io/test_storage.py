@@ -75,7 +75,7 @@ def test_a_version_1_file_opens():
     assert saved["flat"].area == pytest.approx(4 + 3 * 2**0.5)
     assert np.allclose(saved["columns"].at_vertices()[:5], VERTICES[:5])
     assert np.allclose(saved["function"].values, saved["flat"].points @ [1, 1j, 0])
-    assert np.allclose(saved["vector"].norm().values, 1)
+    assert np.allclose(saved["vector"].values, sf.normal(saved["formula"]).values)
     assert saved["formula"].refine().area == pytest.approx(6)
     assert np.allclose(
         saved["smooth"].resample(4).points, sf.from_polygons(VERTICES, FACES, order=4, smooth=True).refine().points
