@@ -7,6 +7,7 @@ from ..kernels import Array
 from ..kernels.chebyshev import from_lobatto, to_lobatto
 from ..mesh.metric import cross
 from ..runtime import warn
+from ..solver.poisson import potential
 from .orientation import signs
 from .sampling import require_finite
 from .scalar import SurfaceFun
@@ -42,8 +43,6 @@ class HodgeParts:
 
 def decompose(field: SurfaceVec, boundary: str) -> HodgeParts:
     """Two least-squares problems, posed at the quadrature nodes so that the parts are orthogonal at any resolution."""
-    from ..solver.poisson import potential
-
     if boundary not in _OTHER:
         raise ValueError(f'boundary must be "neumann" or "dirichlet", not {boundary!r}.')
     mesh, metric = field.mesh, field.mesh._quadrature
@@ -52,8 +51,8 @@ def decompose(field: SurfaceVec, boundary: str) -> HodgeParts:
     def nodal(values: Array) -> SurfaceVec:
         return SurfaceVec._wrap(mesh, from_lobatto(values))
 
-    v = metric.tangential(to_lobatto(require_finite(mesh, field.values)))
-    tangent = nodal(v)
+    tangent = field.tangential()
+    v = to_lobatto(require_finite(mesh, tangent.values))
     if (lost := (field - tangent).norm()) > 1e-4 * field.norm():
         warn(
             f"The field is not tangent: its normal part, {lost / field.norm():.2g} of its norm, is in none of the "

@@ -10,6 +10,8 @@ from numpy.polynomial import chebyshev, legendre
 
 from . import Array, frozen
 
+_BLOCK = 2**15
+
 
 @cache
 def chebyshev_points(n: int) -> Array:
@@ -96,7 +98,19 @@ def along_t(A: Array, values: Array) -> Array:
 
 def along_both(A: Array, values: Array) -> Array:
     """A applied along both parameters of values of shape (..., n, n)."""
-    return along_t(A, along_s(A, values))
+    if values.size <= 2 * _BLOCK:
+        return along_t(A, along_s(A, values))
+    # Block by block, the intermediate stays in the cache and takes no fresh memory.
+    (m, n), stack = A.shape, values.reshape(-1, *values.shape[-2:])
+    out, step = np.empty((len(stack), m, m), np.result_type(A, values)), max(_BLOCK // n**2, 1)
+    whole = np.kron(A, A).T if n <= 6 else None
+    for first in range(0, len(stack), step):
+        block, into = stack[first : first + step], out[first : first + step]
+        if whole is None:
+            np.matmul((A @ block).reshape(-1, n), A.T, out=into.reshape(-1, m))
+        else:
+            np.matmul(block.reshape(-1, n * n), whole, out=into.reshape(-1, m * m))
+    return out.reshape(*values.shape[:-2], m, m)
 
 
 def to_lobatto(values: Array) -> Array:

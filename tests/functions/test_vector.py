@@ -55,6 +55,10 @@ def assert_orthogonal_sum(v, parts, tolerance):
     assert max(abs(parts[k].inner(parts[k - 1])) for k in range(3)) < tolerance
 
 
+def ball_and_disk(order):
+    return sf.SurfaceMesh(np.concatenate([sf.sphere(order=order).points, sf.disk(order=order).points + 3]))
+
+
 def test_hodge_on_the_torus():
     mesh = sf.torus(order=24)
     x, y, z = sf.coordinates(mesh)
@@ -68,13 +72,11 @@ def test_hodge_on_the_torus():
 
 
 @pytest.mark.parametrize("boundary", ["neumann", "dirichlet"])
-@pytest.mark.parametrize("shape", [sf.torus, sf.hemisphere, sf.cube])
+@pytest.mark.parametrize("shape", [sf.torus, sf.hemisphere, sf.cube, ball_and_disk])
 def test_hodge_parts_are_orthogonal_at_any_resolution(shape, boundary):
     v = sf.random_functions(shape(order=8), 1, wavelength=3, seed=0)[0] * sf.SurfaceVec(shape(order=8), 1, 2, 3)
     v = v.tangential()
-    parts = v.hodge(boundary)
-    assert_orthogonal_sum(sum(parts), parts, 1e-10)
-    assert (sum(parts) - v).norm() < 1e-4 * v.norm()
+    assert_orthogonal_sum(v, v.hodge(boundary), 1e-10)
 
 
 def test_the_sphere_has_no_harmonic_field():
