@@ -182,7 +182,11 @@ class Nodal:
         return _pointwise(ufunc, operands)
 
     def __array_function__(self, function: Any, types: Any, operands: tuple[Any, ...], options: dict[str, Any]) -> Any:
-        if function in _POINTWISE and any(isinstance(a, Nodal) for a in operands):
+        if function in _POINTWISE:
+            if any(isinstance(a, Nodal) for a in options.values()):
+                raise TypeError(f"Give np.{function.__name__} its functions by position, not by keyword.")
+            if function is np.where and len(operands) != 3:
+                raise TypeError("Write np.where(condition, f, g). For the indices of nodes, work on .values.")
             given = tuple(a for a in operands if a is not None)
             gaps = tuple(k for k, a in enumerate(operands) if a is None)
             return _pointwise(partial(_with_gaps, function, gaps, options), given)

@@ -60,13 +60,12 @@ class Recipe:
     def move(self, values: Array, mesh: SurfaceMesh, target: SurfaceMesh) -> Array | None:
         """The values on `target`, or None if the recipe no longer holds.
 
-        A callable may have captured a variable that has changed since, or an array that fits only the old mesh.
+        A callable may have captured a variable that has changed since, or an array that fits only the old mesh, or it
+        may depend on all the nodes at once, as x - x.mean() does.
         """
         try:
             with np.errstate(all="ignore"):
-                again = self.follow(mesh)
-                slack = 1e-13 * abs(values).max(initial=0, where=np.isfinite(values))
-                if not np.allclose(again, values, rtol=0, atol=slack, equal_nan=True):
+                if not _agree(self.follow(mesh), values, values) or not self._is_pointwise(mesh):
                     return None
         except Exception:
             return None
@@ -76,6 +75,15 @@ class Recipe:
             raise
         except Exception:
             return None
+
+    def _is_pointwise(self, mesh: SurfaceMesh) -> bool:
+        """Whether each of the user's callables gives a patch the same values when it sees that patch alone."""
+        for step in self.steps:
+            if len(step.arguments) == 1 and callable(f := step.arguments[0]):
+                values, alone = step.rule(mesh, f), step.rule(SurfaceMesh(mesh.points[-1:]), f)
+                if not _agree(alone, values[..., -1:, :, :], values):
+                    return False
+        return True
 
     def packed(self) -> bytes | None:
         """The steps as bytes, lambdas included, or None if they cannot be pickled."""
@@ -100,3 +108,8 @@ class Recipe:
             return cls(cloudpickle.loads(packed)) if packed else None
         except Exception:
             return None
+
+
+def _agree(a: Array, b: Array, scale: Array) -> bool:
+    slack = 1e-13 * abs(scale).max(initial=0, where=np.isfinite(scale))
+    return np.allclose(a, b, rtol=0, atol=slack, equal_nan=True)

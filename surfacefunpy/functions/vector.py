@@ -56,9 +56,9 @@ class SurfaceVec(Nodal):
         return (self[axis] for axis in range(3))
 
     def __getitem__(self, axis: int | str) -> SurfaceFun:
-        index = calculus.axis_number(axis) if isinstance(axis, str) else range(3)[axis]
-        if not isinstance(index, int):
-            raise IndexError('Pick one component, with 0, 1 or 2, or with "x", "y" or "z".')
+        if axis not in ("x", "y", "z", *range(-3, 3)):
+            raise IndexError(f'Pick one component, with 0, 1 or 2, or with "x", "y" or "z", not with {axis!r}.')
+        index = "xyz".index(axis) if isinstance(axis, str) else int(axis)
         return SurfaceFun._make(self._mesh, calculus.take, self, index)
 
     def dot(self, other: Any) -> SurfaceFun:

@@ -60,6 +60,11 @@ def test_a_callable_that_fits_one_mesh_is_interpolated():
     assert np.array_equal(f.on(FINE).values, interpolated(f).values)
 
 
+def test_a_callable_that_looks_at_all_nodes_is_interpolated():
+    f = sf.SurfaceFun(COARSE, lambda x, y, z: x**4 - (x**4).mean())
+    assert np.array_equal(f.on(FINE).values, interpolated(f).values)
+
+
 def test_an_array_changed_later_does_not_count():
     c = np.array([1.0, 2.0, 3.0])
     f = sf.Quasimatrix(sf.coordinates(COARSE)) @ c

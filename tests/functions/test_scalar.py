@@ -107,6 +107,8 @@ def test_vertex_values_go_there_and_back():
         (lambda: x.norm(0.5), ValueError, "at least 1"),
         (lambda: (1j * x).max(), TypeError, "no order"),
         (lambda: max(x, y), TypeError, "neither true nor false"),
+        (lambda: np.where(x > 0), TypeError, "condition, f, g"),
+        (lambda: np.clip(x, a_min=0, a_max=y), TypeError, "by position"),
         (lambda: np.sum(x), TypeError, "integral"),
     ],
 )

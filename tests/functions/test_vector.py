@@ -104,6 +104,7 @@ def test_hodge_reports_a_normal_part():
         (lambda: sf.SurfaceVec(SPHERE, lambda x, y, z: x), ValueError, "three components"),
         (lambda: sf.SurfaceVec(1, 0, 0), TypeError, "mesh must come first"),
         (lambda: sf.SurfaceVec(x, y, sf.SurfaceFun(sf.cube(), 1)), ValueError, "different meshes"),
+        (lambda: SPIN[3], IndexError, "one component"),
         (lambda: SPIN.dot(x), TypeError, "three numbers"),
         (lambda: SPIN + sf.Quasimatrix(SPIN), TypeError, "unsupported"),
         (lambda: SPIN.hodge("robin"), ValueError, "neumann"),
