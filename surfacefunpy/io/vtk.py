@@ -1,9 +1,10 @@
-"""Legacy VTK, VTP and VTU files, through PyVista."""
+"""Legacy VTK, VTP and VTU files, through PyVista's VTK."""
 
+import os
 import re
+import subprocess
+import sys
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from ..mesh.elements import Elements, lattice
 from ..mesh.faces import Faces
 from ..mesh.surface import SurfaceMesh
 from ..mesh.tessellation import to_pyvista
+from . import vtk_cells
 from .atomic import FilePath, replacing
 from .libraries import guarded, on_disk
 from .solids import outer_faces
@@ -23,29 +25,12 @@ _SOLIDS = {10, _VOXEL, 12, 13, 14, 24}
 _POINTS_AND_LINES = {0, 1, 2, 3, 4, 21, 35, 68, 75}
 
 
-@contextmanager
-def _raising_complaints() -> Iterator[None]:
-    """Raise what VTK would only print: it carries on after most errors, with half a mesh."""
-    from vtkmodules.vtkCommonCore import vtkLogger, vtkOutputWindow, vtkStringOutputWindow
-
-    window, usual, verbosity = (
-        vtkStringOutputWindow(),
-        vtkOutputWindow.GetInstance(),
-        vtkLogger.GetCurrentVerbosityCutoff(),
-    )
-    vtkOutputWindow.SetInstance(window)
-    vtkLogger.SetStderrVerbosity(vtkLogger.VERBOSITY_OFF)
-    try:
-        yield
-    finally:
-        vtkOutputWindow.SetInstance(usual)
-        vtkLogger.SetStderrVerbosity(verbosity)
-    if complaint := window.GetOutput():
-        raise ValueError(re.sub(r"^.*line \d+\s*(\w+ \(\w+\): )?", "", str(complaint).strip()).partition("\n")[0])
-
-
 def _prepared(data: bytes) -> tuple[bytes, str]:
     """The file with text coordinates marked as doubles, which VTK would round to singles; and its true suffix."""
+    counts = rb"(?:POINTS|POLYGONS|CELLS|CELL_TYPES)(?: \d+)? (\d{6,30})|NumberOf[A-Za-z]+=.(\d{6,30})"
+    for legacy, compressible in re.findall(counts, data):
+        if (count := int(legacy or compressible)) > len(data) * (1 if legacy else 1000):
+            raise ValueError(f"it announces {count:,} items in {len(data):,} bytes, so it is cut off or damaged.")
     if xml := re.search(rb"<VTKFile[^>]*\btype\s*=\s*.(\w+)", data[:2000]):
         if xml[1] not in (b"PolyData", b"UnstructuredGrid"):
             raise ValueError(f"it holds a VTK {xml[1].decode()}. Save its surface as a .vtp or .vtu file.")
@@ -66,22 +51,38 @@ def _from_lagrange_quads(nodes: Array) -> Array:
     return nodes[:, [places.index((i, j)) for i, j in lattice(4, p).tolist()]]
 
 
-def _blocks(grid: Any) -> Iterator[tuple[int, Array]]:
-    """The cells of each type and size."""
-    cells = Faces(np.asarray(grid.cell_connectivity), np.diff(grid.offset))
-    for kind in sorted(set(np.unique(grid.celltypes).tolist()) - _POINTS_AND_LINES):
-        chosen = cells.select(grid.celltypes == kind)
+def _arrays(data: bytes) -> dict[str, Array]:
+    """The points, and the nodes, sizes and types of the cells."""
+    data, suffix = _prepared(data)
+    with on_disk(data, f"mesh{suffix}") as path, guarded("VTK"):
+        command = [sys.executable, "-P", vtk_cells.__file__, path, f"{path}.npz"]
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+        try:
+            run = subprocess.run(command, capture_output=True, env=environment, timeout=60 + len(data) / 1e5)
+        except subprocess.TimeoutExpired:
+            raise ValueError("VTK hangs on it") from None
+        if run.returncode:
+            said = run.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+            raise ValueError(said if run.returncode == 1 else "VTK crashes on it")
+        with np.load(f"{path}.npz") as file:
+            arrays = dict(file)
+        sizes = arrays["sizes"]
+        if sizes.shape != arrays["types"].shape or sizes.min() < 0 or sizes.sum() != len(arrays["nodes"]):
+            raise ValueError("the sizes of its cells do not add up")
+    return arrays
+
+
+def _blocks(cells: Faces, types: Array) -> Iterator[tuple[int, Array]]:
+    """The cells of each type and size, less points and lines."""
+    for kind in sorted(set(np.unique(types).tolist()) - _POINTS_AND_LINES):
+        chosen = cells.select((types == kind) & (cells.sizes > 2))
         yield from ((kind, chosen.corners[block]) for block in chosen.blocks())
 
 
 def read_vtk(data: bytes) -> tuple[Array, list[Elements]]:
     """The points of a VTK file and its surface cells or, if it has none, the outer faces of its solid ones."""
-    import pyvista
-
-    data, suffix = _prepared(data)
-    with on_disk(data, f"mesh{suffix}") as path, guarded("VTK"), _raising_complaints():
-        grid = pyvista.read(path).cast_to_unstructured_grid()
-        blocks = list(_blocks(grid)) if grid.n_cells else []
+    arrays = _arrays(data)
+    blocks = _blocks(Faces(arrays["nodes"], arrays["sizes"]), arrays["types"])
     surface, solids, unknown = [], [], []
     for kind, nodes in blocks:
         if kind in (_PIXEL, _VOXEL) and nodes.shape[1] in (4, 8):
@@ -97,7 +98,7 @@ def read_vtk(data: bytes) -> tuple[Array, list[Elements]]:
             unknown.append(kind)
     if unknown:
         raise ValueError(f"it has cells of VTK type {unknown[0]}. Apply ParaView's Extract Surface, and save that.")
-    return np.array(grid.points), surface or outer_faces(solids)
+    return arrays["points"], surface or outer_faces(solids)
 
 
 def write_vtu(path: FilePath, mesh: SurfaceMesh, arrays: Mapping[str, Array], samples: int | None) -> None:

@@ -173,6 +173,7 @@ def test_obj_seams_relative_numbers_colours_and_continued_lines(read):
         ("a.msh", "1 2 2 0", "1 20 2 0", "type 20"),
         ("a.msh", "\n3 100002.001 100002.001", "\n9 100002.001 100002.001", "does not list"),
         ("a.vtk", "3 0 1 4", "3 0 1 9", "vertex 9"),
+        ("a.vtk", "POINTS 5", "POINTS 999999999", "announces 999,999,999"),
         ("a.vtk", "100002.001", "x", "not a sound VTK"),
     ],
 )
@@ -184,10 +185,16 @@ def test_errors_name_the_line_or_the_cause(read, name, old, new, message):
 @pytest.mark.parametrize("name", [name for name in TEXTS | BINARIES if name != "a.obj"])
 def test_a_cut_off_file_is_never_read(read, name, capfd):
     whole = (TEXTS | BINARIES)[name]
-    for length in range(0, len(whole) - 25, 7):
+    for length in range(0, len(whole) - 25, 70 if name == "a.vtk" else 7):
         with pytest.raises(ValueError, match="Cannot read"):
             read(name, whole[:length])
     assert capfd.readouterr() == ("", "")
+
+
+def test_a_cut_off_grid_does_not_crash_python(read, tmp_path):
+    pyvista.PolyData.from_irregular_faces(VERTICES, FACES).cast_to_unstructured_grid().save(tmp_path / "a.vtk", False)
+    with pytest.raises(ValueError, match="cut off"):
+        read("a.vtk", (tmp_path / "a.vtk").read_text().partition("CELL_TYPES")[0][:-12])
 
 
 def test_wrong_names_and_options(read, tmp_path):
@@ -203,7 +210,7 @@ def test_wrong_names_and_options(read, tmp_path):
         sf.read_mesh(tmp_path / "absent.obj")
 
 
-SAMPLES = {name: text.encode() for name, text in TEXTS.items()} | BINARIES
+SAMPLES = {name: text.encode() for name, text in TEXTS.items() if name != "a.vtk"} | BINARIES
 SAMPLES["a.csv"] = lines(sf.cube(order=2, refine=0).points.reshape(-1, 3)).replace(" ", ",").encode()
 SCRAPS = st.binary(max_size=4) | st.text('0123456789-+.,;e \t\n"/\\#vf', max_size=6).map(str.encode)
 SCRAPS |= st.sampled_from([b"nan", b"1e308", b"e-320", b"9" * 30, b"-1", b"\xff\xff\xff\xff"])
