@@ -5,6 +5,7 @@ from math import isqrt
 import numpy as np
 
 from ..kernels import Array
+from ..kernels.chebyshev import chebyshev_points
 from ..mesh.charts import Atlas, Blend, PolynomialChart, Sites, node_sites
 from ..mesh.cleaning import first_rows
 from ..mesh.polygons import default_order
@@ -37,15 +38,27 @@ def _is_grid(points: Array, n: int) -> Array:
     return good & (np.cross(ds[:, :, 1:], dt[:, 1:]) != 0).any(axis=(1, 2, 3))
 
 
+def _roughness(points: Array, n: int) -> float:
+    """How abruptly the velocity changes along the lines of n x n patches: near 1 where a wrong n joins two lines."""
+    if n == 2:
+        return 0.8
+    grid = points[: len(points) // n**2 * n**2].reshape(-1, n, n, 3)
+    velocity = np.diff(np.stack([grid, grid.swapaxes(1, 2)], axis=1), axis=3) / np.diff(chebyshev_points(n))[:, None]
+    speed, change = (np.linalg.norm(v, axis=-1) for v in (velocity, np.diff(velocity, axis=3)))
+    scale = speed[..., 1:] + speed[..., :-1] + 0.1 * np.median(speed, axis=(2, 3), keepdims=True) + 1e-300
+    return float((change / scale).max(axis=(1, 2, 3)).mean())
+
+
 def _points_per_side(table: Table) -> int:
     """The n for which the rows fall into patches."""
     points, rows = table.points, len(table.points)
 
-    def merit(n: int) -> tuple[float, bool, int]:
+    def merit(n: int) -> tuple[float, bool, float, int]:
         sample = points[: max(n * n, min(_SAMPLE_ROWS, _SAMPLE_PATCHES * n * n))]
-        return round(_is_grid(sample, n).mean() + 0.2 * (rows % n**2 == 0), 6), rows % n**2 == 0, n
+        share, whole = _is_grid(sample, n).mean(), rows % n**2 == 0
+        return round(share + 0.2 * whole, 6), whole, -_roughness(sample, n) if share > 0.5 else -1, n
 
-    best, whole, n = max(map(merit, range(2, min(isqrt(rows), MAX_ORDER + 1) + 1)), default=(0, False, 2))
+    best, whole, _, n = max(map(merit, range(2, min(isqrt(rows), MAX_ORDER + 1) + 1)), default=(0, False, 0, 2))
     good = _is_grid(points, n)
     if best < 0.75:
         raise ValueError(

@@ -99,7 +99,7 @@ class SurfaceMesh:
         if not (finite := (abs(points) < MAX_COORDINATE).all(axis=(1, 2, 3))).all():
             raise ValueError(f"Patch {finite.argmin()} has a point that is NaN, infinite or huge. Mend or remove it.")
         self._points = frozen(np.ascontiguousarray(points))
-        extent = np.ptp(points.reshape(shape[0], -1, 3), axis=1).max(axis=1)
+        extent = abs(points - points[:, :1, :1]).reshape(shape[0], -1).max(axis=1)
         if (flat := ~(self._weights.sum(axis=(1, 2)) > 1e-14 * extent**2)).any():
             raise ValueError(f"Patch {flat.argmax()} has no area: its points lie on one curve. Remove it.")
 

@@ -192,7 +192,8 @@ def test_a_cut_off_file_is_never_read(read, name, capfd):
 
 
 def test_a_cut_off_grid_does_not_crash_python(read, tmp_path):
-    pyvista.PolyData.from_irregular_faces(VERTICES, FACES).cast_to_unstructured_grid().save(tmp_path / "a.vtk", False)
+    grid = pyvista.PolyData.from_irregular_faces(VERTICES, FACES).cast_to_unstructured_grid()
+    grid.save(tmp_path / "a.vtk", binary=False)
     with pytest.raises(ValueError, match="cut off"):
         read("a.vtk", (tmp_path / "a.vtk").read_text().partition("CELL_TYPES")[0][:-12])
 

@@ -52,6 +52,13 @@ def test_the_points_per_patch_are_found(read, make, order):
     assert np.array_equal(read("a.csv", table(mesh.points), order=order).points, mesh.points)
 
 
+@pytest.mark.parametrize("patches", [(2, 2), (4, 1), (1, 4), (3, 3)])
+@pytest.mark.parametrize("order", [7, 15])
+def test_a_few_patches_are_not_taken_for_a_large_one(read, patches, order):
+    points = sf.torus(order=order, patches=patches).points
+    assert np.array_equal(read("a.csv", table(points)).points, points)
+
+
 @pytest.mark.parametrize("digits", [".3f", ".4g", ".6f"])
 def test_rounded_digits_still_close_the_surface(read, digits):
     noisy = sf.sphere(order=7).points + 2e-7 * np.random.default_rng(0).normal(size=(24, 8, 8, 3))
