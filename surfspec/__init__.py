@@ -8,6 +8,7 @@ from surfacefunpy import __version__ as __version__
 _EXPORTS = {
     "eigenvalues": "eigs count",
     "asymptotics": "weyl",
+    "contours": "Circle Ellipse",
     "spectrum": "Spectrum load",
     "charts": "plot_pseudospectrum",
 }
