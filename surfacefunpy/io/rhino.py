@@ -17,6 +17,8 @@ from .text import decode
 _SAMPLE_ROWS, _SAMPLE_PATCHES = 4000, 40
 # Patches of at least this order were sampled with computing in mind, and keep it.
 _USABLE_ORDER = 4
+# Roughness up to this is a true bend. Of the counts that fit so well, the largest is right.
+_SMOOTH = 0.6
 
 
 def _is_grid(points: Array, n: int) -> Array:
@@ -41,12 +43,12 @@ def _is_grid(points: Array, n: int) -> Array:
 def _roughness(points: Array, n: int) -> float:
     """How abruptly the velocity changes along the lines of n x n patches: near 1 where a wrong n joins two lines."""
     if n == 2:
-        return 0.8
+        return _SMOOTH
     grid = points[: len(points) // n**2 * n**2].reshape(-1, n, n, 3)
     velocity = np.diff(np.stack([grid, grid.swapaxes(1, 2)], axis=1), axis=3) / np.diff(chebyshev_points(n))[:, None]
     speed, change = (np.linalg.norm(v, axis=-1) for v in (velocity, np.diff(velocity, axis=3)))
     scale = speed[..., 1:] + speed[..., :-1] + 0.1 * np.median(speed, axis=(2, 3), keepdims=True) + 1e-300
-    return float((change / scale).max(axis=(1, 2, 3)).mean())
+    return max(float((change / scale).max(axis=(1, 2, 3)).mean()), _SMOOTH)
 
 
 def _points_per_side(table: Table) -> int:
