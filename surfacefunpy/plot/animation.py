@@ -88,4 +88,5 @@ def _write_images(frames: Iterable[Any], path: Path, fps: float) -> None:
         for k, image in enumerate(images):
             images[k] = image.quantize(palette=palette)
             images[k].paste(0, mask=Image.fromarray((np.asarray(image) == 255).all(axis=2)))  # Keep the page white.
-    images[0].save(path, save_all=True, append_images=images[1:], duration=max(round(1000 / fps), 1), loop=0)
+    duration = max(round(1000 / fps), 1)
+    images[0].save(path, save_all=True, append_images=images[1:], duration=duration, loop=0, lossless=True)
