@@ -11,6 +11,7 @@ from ..functions.scalar import SurfaceFun
 from ..kernels import Array
 from ..mesh.surface import SurfaceMesh
 from ..solver.form import Boundary
+from ..solver.outline import outline
 from .coefficients import coefficient, conjugate, moved, nodal, number
 
 
@@ -52,6 +53,8 @@ def checked(mesh: SurfaceMesh, kind: Any) -> Condition:
         raise ValueError(f'The condition must be "dirichlet", "neumann", Robin(alpha) or "unbounded", not {kind!r}.')
     if kind.lower() == "unbounded" and mesh.is_closed:
         raise ValueError("A closed surface has no outer edge to continue past. Leave out the unbounded condition.")
+    if kind.lower() == "unbounded":
+        outline(mesh)  # Refuses an edge that is no flat polygon.
     return kind.lower()
 
 

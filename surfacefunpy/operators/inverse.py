@@ -11,7 +11,7 @@ from ..functions.scalar import SurfaceFun
 from ..kernels import Array
 from ..mesh.surface import SurfaceMesh
 from ..solver.direct import METHODS, Solver
-from ..solver.form import Form
+from ..solver.form import Form, radiates
 from .conditions import boundary_data
 from .expressions import Expression
 from .operator import SurfaceOp
@@ -54,13 +54,19 @@ class _Inverted(Expression):
             raise ValueError("The right-hand side is NaN or infinite somewhere. It must be finite everywhere.")
         return self.solver.solve(values)
 
+    @property
+    def radiates(self) -> bool:
+        return radiates(self.operator._form, self.operator._boundary)
+
     def adjoint(self) -> Expression:
-        return self if self.operator.is_self_adjoint else self._adjoint
+        return self if self.operator.is_self_adjoint and not self.radiates else self._adjoint
 
     @cached_property
     def _adjoint(self) -> Expression:
-        if self.method == "galerkin" and self.operator._form.is_symmetric:
+        if (self.method == "galerkin" or self.radiates) and self.operator._form.is_symmetric:
             return _Conjugated(self.mesh, self)
+        if self.radiates:
+            raise ValueError("The adjoint of this inverse has incoming waves. Give the shift a small imaginary part.")
         return _Inverted(self.mesh, self.operator.H, self.method)
 
     def on(self, mesh: SurfaceMesh) -> Expression:
@@ -119,11 +125,11 @@ class Inverse(SurfaceOp):
 
     @property
     def is_real(self) -> bool:
-        return self._expression.operator.is_real
+        return self._expression.operator.is_real and not self._expression.radiates
 
     @cached_property
     def is_self_adjoint(self) -> bool:
-        return self._expression.operator.is_self_adjoint
+        return self._expression.operator.is_self_adjoint and not self._expression.radiates
 
     def apply(self, F: Any, *, boundary: Any = None) -> Any:
         """The same as `A.solve(F, boundary=boundary)`, without factoring again."""

@@ -64,8 +64,6 @@ class Pencil:
         L.mesh._require_same(B.mesh)
         condition = conditions.merged(L._condition, B._condition)
         self._L, self._B = SurfaceOp(L._expression, condition), SurfaceOp(B._expression, condition)
-        if condition == "unbounded":
-            raise ValueError("An unbounded surface has a continuous spectrum, which cannot be counted. Use measure.")
         for name, operator in (("L", self._L), ("B", self._B)):
             if not operator.is_self_adjoint:
                 raise ValueError(
@@ -130,6 +128,8 @@ class Pencil:
 
     def shifted(self, s: float) -> Shifted:
         """L - s B, factored, with the count of eigenvalues below s by Sylvester's law of inertia."""
+        if self._L.bc == "unbounded":
+            raise ValueError("An unbounded surface has a continuous spectrum, which cannot be counted. Use measure.")
         factors, below = self._modes.factor(float(s))
         return Shifted(below, self._growth(factors, s), partial(factors.solve, scale=self._modes.scale))
 

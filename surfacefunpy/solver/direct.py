@@ -10,7 +10,7 @@ from ..runtime import warn
 from .collocation import Collocation
 from .discretization import Discretization
 from .factorization import Factorization, by_columns
-from .form import Boundary, Form, floating
+from .form import Boundary, Form, floating, radiates
 from .galerkin import Galerkin
 from .impedance import Impedance
 
@@ -37,7 +37,7 @@ class Solver:
     def __init__(self, form: Form, boundary: Boundary, method: str) -> None:
         self.mesh, self.method = form.mesh, method
         self.leaves = METHODS[method](form, boundary)
-        self.is_real = form.is_real and not boundary.alpha.imag.any() and boundary.kind != "unbounded"
+        self.is_real = form.is_real and not boundary.alpha.imag.any() and not radiates(form, boundary)
         self.detuning = 0j
         self.floating = floating(form, boundary)
         components, tree = self.mesh._topology.components, self.leaves.tree
@@ -45,7 +45,7 @@ class Solver:
         springs = np.zeros(tree.size, type(form.strength))
         springs[self.pins] = form.strength
         self.factors = Factorization.of(self.leaves, springs.real if self.leaves.is_real else springs)
-        if self.factors.growth > RESONANT and not len(self.pins) and boundary.kind != "unbounded":
+        if self.factors.growth > RESONANT and not len(self.pins):
             self._detune()
         size = max(self.factors.growth, self.factors.merges.response * abs(form.strength))
         if size == np.inf:

@@ -7,7 +7,8 @@ import numpy as np
 
 from ..kernels import Array
 from ..mesh.topology import Topology
-from .form import Boundary, Form
+from .form import Boundary, Form, radiates
+from .outline import outline
 from .tree import Tree
 
 _TREES: WeakKeyDictionary[Topology, dict[tuple[type, int, str], Tree]] = WeakKeyDictionary()
@@ -27,19 +28,29 @@ class Discretization(ABC):
 
     inner: int
     symmetric = False  # Whether the leaves' matrices equal their transposes.
+    conforming = False  # Whether the corners of a leaf hold unknowns.
 
     def __init__(self, form: Form, boundary: Boundary) -> None:
         self.mesh, self.form, self.boundary = form.mesh, form, boundary
-        self.is_real = form.is_real and not boundary.alpha.imag.any() and boundary.kind != "unbounded"
+        self.is_real = form.is_real and not boundary.alpha.imag.any() and not radiates(form, boundary)
         known = _TREES.setdefault(self.mesh._topology, {})
         key = type(self), self.mesh.order, "robin" if self.mesh.is_closed else boundary.kind
         if key not in known:
             labels, outer = self._labels()
-            marked = np.zeros(labels.max() + 1, bool)
-            marked[outer] = True
-            fixed, kept = marked & (boundary.kind == "dirichlet"), marked & (boundary.kind == "unbounded")
-            known[key] = Tree(self.mesh, labels, fixed, kept)
+            fixed, kept = np.zeros((2, labels.max() + 1), bool)
+            fixed[outer] = boundary.kind != "robin"
+            if boundary.kind == "unbounded":  # The plane meets the outer loop, and the others are held at zero.
+                kept[self.on_sides(labels)[outline(self.mesh).sides]] = True
+            known[key] = Tree(self.mesh, labels, fixed & ~kept, kept)
         self.tree = known[key]
+
+    def on_sides(self, labels: Array) -> Array:
+        """From the leaves' labels, those of u along each side, from end to end; of shape (4 * patches, points)."""
+        count = self.mesh.order - (not self.conforming)
+        sides = labels[:, : 4 * count].reshape(-1, 4, count)
+        if self.conforming:
+            sides = np.concatenate([sides, np.roll(sides[..., :1], -1, axis=1)], axis=2)
+        return sides.reshape(4 * len(labels), -1)
 
     @property
     def offset(self) -> int:

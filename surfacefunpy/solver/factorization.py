@@ -9,6 +9,7 @@ from ..kernels import Array
 from ..kernels.leaves import condense, expand, multiply
 from ..runtime import cores, parallel_map, require_memory
 from .discretization import Discretization
+from .exterior import exterior_block
 from .merges import Merges, largest
 
 _BATCH_ENTRIES = 2**19  # A batch of leaves should stay in the cache.
@@ -65,6 +66,7 @@ class Factorization:
         """Factor a discretization, with `diagonal` added on the tree's unknowns."""
         kinds, models = leaves.congruence()
         require_memory(factor_bytes(leaves, len(models)), f"A factorization on {leaves.mesh}")
+        root = exterior_block(leaves, leaves.form)
         i, b, dtype = leaves.inner, leaves.tree.unknowns.shape[1], float if leaves.is_real else complex
         X, W, S = (np.empty((len(models), *shape), dtype) for shape in ((i, i), (i, b), (b, b)))
         Z = W if leaves.symmetric else np.empty_like(W)
@@ -81,7 +83,8 @@ class Factorization:
                 Z[batch] = X[batch].mT @ K[:, i:, :i].mT
 
         for_batches(len(models), i + b, factor)
-        return cls(kinds, X, W, Z, S, Merges(leaves.tree, S, kinds, symmetric=leaves.symmetric, diagonal=diagonal))
+        merges = Merges(leaves.tree, S, kinds, symmetric=leaves.symmetric, diagonal=diagonal, root=root)
+        return cls(kinds, X, W, Z, S, merges)
 
     @property
     def growth(self) -> float:

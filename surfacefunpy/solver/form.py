@@ -201,6 +201,12 @@ class Boundary:
     alpha: Array = _zeros()
 
 
+def radiates(form: Form, boundary: Boundary) -> bool:
+    """Whether a real shift lies in the spectrum of the plane outside, so that solutions are outgoing waves."""
+    ratio = complex(form.constant / form.strength) if boundary.kind == "unbounded" and form.order == 2 else 0j
+    return ratio.real < 0 and abs(ratio.imag) <= 1e-15 * abs(ratio)
+
+
 def floating(form: Form, boundary: Boundary) -> Array:
     """For each component of the mesh, whether its constants are in the null space of the operator."""
     mesh, topology = form.mesh, form.mesh._topology

@@ -18,6 +18,8 @@ from .weak import WeakForm
 class Galerkin(Discretization):
     """A leaf's unknowns are its interior nodes, then the nodes of each side from its first corner on."""
 
+    conforming = True
+
     def __init__(self, form: Form, boundary: Boundary) -> None:
         super().__init__(form, boundary)
         n = self.mesh.order + 1

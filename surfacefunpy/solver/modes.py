@@ -6,6 +6,7 @@ from ..kernels import Array
 from ..kernels.leaves import condense, expand, multiply
 from ..runtime import require_memory
 from .congruence import congruent
+from .exterior import exterior_block
 from .factorization import Factorization, factor_bytes, for_batches
 from .form import Boundary, Form
 from .galerkin import Galerkin
@@ -24,8 +25,8 @@ class Modes:
     def __init__(self, stiffness: Form, mass: Form, boundary: Boundary) -> None:
         self.leaves = leaves = Galerkin(stiffness, boundary)
         other, tree = Galerkin(mass, boundary), leaves.tree
-        self.diagonal = mass.order == 0
-        self.dtype = float if leaves.is_real and other.is_real else complex
+        self.diagonal, self._mass = mass.order == 0, mass
+        self.dtype = float if leaves.weak.dtype is other.weak.dtype is float else complex
         self.kinds, models = congruent(*leaves.weak.fields, *other.weak.fields[self.diagonal :])
         i, b, count = leaves.inner, tree.unknowns.shape[1], len(models)
         require_memory(factor_bytes(leaves, 2 * count), f"The eigenvalue problem on {leaves.mesh}")
@@ -67,6 +68,10 @@ class Modes:
 
     def factor(self, z: complex) -> tuple[Factorization, int]:
         """The factors of K - z M, and for a real z the number of eigenvalues below it."""
+        leaves, root = self.leaves, None
+        if leaves.boundary.kind == "unbounded":
+            root = exterior_block(leaves, leaves.form + self._mass.scaled(-z))
+            z = complex(z) if np.iscomplexobj(root) else z
         real = isinstance(z, float)
         gaps = self.values - z
         X = 1 / np.where(gaps == 0, 1e-16 * abs(z) + 1e-100, gaps)
@@ -76,7 +81,7 @@ class Modes:
         W = X[..., None] * right
         S = D - left.mT @ W
         diagonal = -z * self.edge_mass if self.diagonal else None
-        merges = Merges(self.leaves.tree, S, self.kinds, symmetric=symmetric, counting=real, diagonal=diagonal)
+        merges = Merges(leaves.tree, S, self.kinds, symmetric=symmetric, counting=real, diagonal=diagonal, root=root)
         below = merges.negative + int((gaps.real < 0).sum(axis=1)[self.kinds].sum())
         Z = W if symmetric else X[..., None] * left
         return Factorization(self.kinds, X[self.kinds], W, Z, S, merges), below
