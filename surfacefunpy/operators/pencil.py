@@ -8,7 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..functions.quasimatrix import Quasimatrix
+from ..functions.scalar import SurfaceFun
 from ..kernels import Array
+from ..kernels.chebyshev import to_lobatto
 from ..mesh.surface import SurfaceMesh
 from ..solver.direct import RESONANT
 from ..solver.factorization import Factorization, by_columns
@@ -136,6 +138,16 @@ class Pencil:
     def mass(self, x: Array) -> Array:
         """B applied to columns of coordinates: x itself if B has no derivatives."""
         return self._modes.mass(x)
+
+    def weighted(self, f: SurfaceFun) -> SurfaceFun:
+        """B f, as a right-hand side for `inverse`. Unlike `B @ f` it holds the jumps of the flux between patches."""
+        if (weak := self._B._weak) is None:
+            return self._B @ f
+        self.mesh._require_same(f.mesh)
+        leaves = self._modes.leaves
+        loads = leaves.summed(weak.loads(to_lobatto(f.values[None])), leaves.size)
+        masses = leaves.summed(self.mesh._weights[None].copy(), leaves.size)
+        return SurfaceFun._wrap(self.mesh, leaves.nodal(loads / masses)[0])
 
     def functions(self, x: Array) -> Quasimatrix:
         """The functions with the given columns of coordinates."""

@@ -65,10 +65,9 @@ class WeakForm:
         """The coefficients that are present."""
         return [self.G, self.reaction, *([self.advection, self.drift] if self.has_first_order else [])]
 
-    def between(self, left: Array, right: Array) -> Array:
-        """The matrix of the form between two stacks of nodal values, conjugating the left ones."""
+    def loads(self, u: Array) -> Array:
+        """The form between each node's basis function and the functions with the values u at Gauss-Lobatto nodes."""
         metric = self.mesh._quadrature
-        u = to_lobatto(right)
         us, ut = metric.partials(u)
         flux = [self.G[:, i, 0] * us + self.G[:, i, 1] * ut for i in range(2)]
         load = self.reaction * u
@@ -76,5 +75,11 @@ class WeakForm:
             flux = [flux[i] + self.drift[:, i] * u for i in range(2)]
             load += self.advection[:, 0] * us + self.advection[:, 1] * ut
         load += along_s(metric.D.T, flux[0]) + along_t(metric.D.T, flux[1])
+        return load
+
+    def between(self, left: Array, right: Array) -> Array:
+        """The matrix of the form between two stacks of nodal values, conjugating the left ones."""
+        u = to_lobatto(right)
+        load = self.loads(u)
         v = u if left is right else to_lobatto(left)
         return v.reshape(len(v), self.reaction.size).conj() @ load.reshape(len(u), self.reaction.size).T
