@@ -10,6 +10,8 @@ _EXPORTS = {
     "asymptotics": "weyl",
     "contours": "Circle Ellipse",
     "spectrum": "Spectrum load",
+    "measures": "measure generalized_eigenfunction",
+    "density": "SpectralMeasure",
     "charts": "plot_pseudospectrum",
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names.split()}
