@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from ..mesh.surface import SurfaceMesh
 from ..solver.direct import RESONANT
 from ..solver.factorization import Factorization, by_columns
 from ..solver.form import floating
+from ..solver.galerkin import Galerkin
 from ..solver.modes import Modes
 from ..solver.resolution import expected_error, mean_spacing
 from . import conditions
@@ -75,13 +76,14 @@ class Pencil:
         self._forms = self._L._form.hermitian_part(), self._B._form.hermitian_part()
         if max(form.order for form in self._forms) < 2:
             raise ValueError("The operator has no second derivatives, so it has no discrete spectrum. Add -laplacian.")
+        self._leaves = Galerkin(self._forms[0], self._L._boundary)
         self._lock, self._built = threading.Lock(), list[Modes]()
 
     @property
     def _modes(self) -> Modes:
         with self._lock:
             if not self._built:
-                self._built.append(Modes(*self._forms, self._L._boundary))
+                self._built.append(Modes(self._leaves, self._forms[1]))
         return self._built[0]
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -95,14 +97,14 @@ class Pencil:
     @property
     def size(self) -> int:
         """The number of unknowns, and so of discrete eigenvalues."""
-        return self._modes.leaves.size
+        return self._leaves.size
 
     @property
     def is_real(self) -> bool:
         """Whether coordinates are real."""
         return all(form.is_real for form in self._forms)
 
-    @property
+    @cached_property
     def sign(self) -> int:
         """1 if the eigenvalues rise to +∞, as those of -laplacian do; -1 if they fall to -∞; else 0."""
         least, most = self._forms[0].principal_values
@@ -112,12 +114,21 @@ class Pencil:
             most.max() <= 0 and most.min() < 1e-6 * least.min()
         )
 
-    @property
+    @cached_property
     def spacing(self) -> float:
         """The mean gap between neighbouring eigenvalues, by Weyl's law."""
         if self._forms[1].order:
             return float(abs(self._modes.values).max(initial=0) or 1) / self.size
         return mean_spacing(*self._forms)
+
+    @property
+    def lower_bound(self) -> float:
+        """A number that no eigenvalue is below, or -inf if the coefficients do not show one."""
+        weak, weight = self._leaves.weak, self._forms[1].d.real
+        if self.sign < 1 or weak.has_first_order or self._L._boundary.alpha.real.min() < 0:
+            return -np.inf
+        weight = weight if weight.size == 1 else to_lobatto(weight)
+        return float((weak.reaction.real / self.mesh._weights / weight).min()) if weight.min() > 0 else -np.inf
 
     @property
     def nullity(self) -> int:

@@ -8,7 +8,7 @@ from ..runtime import require_memory
 from .congruence import congruent
 from .exterior import exterior_block
 from .factorization import Factorization, factor_bytes, for_batches
-from .form import Boundary, Form
+from .form import Form
 from .galerkin import Galerkin
 from .merges import Merges
 
@@ -22,9 +22,9 @@ class Modes:
     of these modes and then the boundary unknowns, scaled so that a diagonal M becomes the identity.
     """
 
-    def __init__(self, stiffness: Form, mass: Form, boundary: Boundary) -> None:
-        self.leaves = leaves = Galerkin(stiffness, boundary)
-        other, tree = Galerkin(mass, boundary), leaves.tree
+    def __init__(self, leaves: Galerkin, mass: Form) -> None:
+        self.leaves = leaves
+        other, tree = Galerkin(mass, leaves.boundary), leaves.tree
         self.diagonal, self._mass = mass.order == 0, mass
         self.dtype = float if leaves.weak.dtype is other.weak.dtype is float else complex
         self.kinds, models = congruent(*leaves.weak.fields, *other.weak.fields[self.diagonal :])

@@ -1,0 +1,134 @@
+"""All the eigenpairs between two shifts whose counts are known."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from surfacefunpy import Pencil
+from surfacefunpy.runtime import checkpoint
+
+from .lanczos import Lanczos
+
+BLOCK = 8
+_RESIDUAL = 1e-10
+_GROWTH = 1e3
+_DEPTH = 8
+
+
+class Cut(NamedTuple):
+    """A shift, and the number of eigenvalues below it."""
+
+    shift: float
+    below: int
+
+
+class Pairs(NamedTuple):
+    """Eigenvalues, their places in the spectrum from 1, and their eigenvectors as columns of coordinates."""
+
+    values: np.ndarray
+    indices: np.ndarray
+    vectors: np.ndarray
+
+
+def basis_limit(count: int, block: int = BLOCK) -> int:
+    """The most Lanczos vectors that a window may take before it is cut up."""
+    return 4 * count + 24 * block if block < count else 8 * block + 160
+
+
+def stable_shift(pencil: Pencil, shift: float, play: float) -> tuple[float, Any]:
+    """A shift within `play` of the given one that is clear of resonances, and the pencil factored there."""
+    best = shift, pencil.shifted(shift)
+    for move in (0.61, -0.83, -0.37):
+        if best[1].growth < _GROWTH:
+            break
+        if (tried := pencil.shifted(shift + move * play)).growth < best[1].growth:
+            best = shift + move * play, tried
+    return best
+
+
+def cut_near(pencil: Pencil, shift: float, play: float) -> Cut:
+    """A count that can be trusted, at a shift within `play` of the given one."""
+    shift, factored = stable_shift(pencil, shift, play)
+    return Cut(shift, factored.below)
+
+
+def solve_window(pencil: Pencil, low: Cut, high: Cut, seed: Any, cluster: bool = False, depth: int = 0) -> Iterator[Pairs]:
+    """The eigenpairs between two cuts, ascending. Any that cannot be found are left out.
+
+    A window that Lanczos does not finish is cut up: around a cluster that fills the block, or else in half.
+    """
+    count = high.below - low.below
+    if count <= 0 or depth > _DEPTH:
+        return
+    while True:
+        checkpoint()
+        width = high.shift - low.shift
+        shift, factored = stable_shift(pencil, low.shift + 0.4937 * width, 0.1 * width / (1 if cluster else count**0.5))
+        middle = Cut(shift, factored.below)
+        if cluster or low.below < middle.below < high.below or width < 2 * (count + 2) * pencil.spacing:
+            break
+        if width < 1e-6 * abs(shift):
+            break
+        low, high = (middle, high) if middle.below <= low.below else (low, middle)
+
+    found, groups = _iterate(pencil, factored.solve, (low, middle, high), count if cluster else BLOCK, seed)
+    del factored
+    if found is not None:
+        yield found
+        return
+    margin = 2e-3 * width
+    ends = [(centre - margin, centre + 2 * margin) for centre in groups]
+    shifts = [s for pair in ends for s in pair if low.shift + margin / 4 < s < high.shift - margin / 4]
+    cuts = [low, *([cut_near(pencil, s, margin / 8) for s in shifts] or [middle]), high]
+    for left, right in pairwise(cuts):
+        tight = any(left.shift < centre < right.shift for centre in groups)
+        yield from solve_window(pencil, left, right, seed, tight, depth + 1)
+
+
+def _iterate(pencil: Pencil, solve: Any, cuts: tuple[Cut, Cut, Cut], block: int, seed: Any) -> tuple[Pairs | None, list[float]]:
+    """Shift-invert Lanczos until the counts are met; failing that, the places of clusters larger than the block."""
+    low, (shift, below), high = cuts
+    count, width = high.below - low.below, high.shift - low.shift
+    block = min(block, count + 1, pencil.size)
+    limit = basis_limit(count, block)
+    rng = np.random.default_rng([*np.atleast_1d(seed), low.below])
+
+    def A(x: np.ndarray) -> np.ndarray:
+        return solve(pencil.mass(x))
+
+    start = rng.random((pencil.size, block)) - 0.5
+    lanczos = Lanczos(A, pencil.mass, A(start if pencil.is_real else start.astype(complex)), limit, rng)
+    # The most negative Ritz values belong to the eigenvalues below the shift, and the most positive to those above.
+    under = int(np.clip(below - low.below, 0, count))
+    wanted = np.concatenate([np.arange(under)[::-1], -1 - np.arange(count - under)])
+    due = 6 * block if block < count else block
+    while True:
+        checkpoint()
+        lanczos.step()
+        last = lanczos.dimension >= min(limit, pencil.size)
+        if lanczos.dimension < due and not last:
+            continue
+        theta, coefficients, residuals = lanczos.ritz()
+        values = shift + 1 / np.where(theta == 0, 1e-300, theta)
+        inside = abs(values - (low.shift + high.shift) / 2) < width * (0.5 + 1e-9)
+        ready = inside & (residuals < _RESIDUAL)
+        if len(theta) >= count and ready[wanted].all():
+            vectors = lanczos.vectors(coefficients[:, wanted])
+            return Pairs(values[wanted], low.below + 1 + np.arange(count), vectors), []
+        groups = _clusters(np.sort(values[inside]), block, width) if block < count else []
+        if groups or last:
+            return None, groups
+        # Each further eigenvalue takes at least about 1.5 vectors, and no window ends before 2 for each.
+        due = max(lanczos.dimension + 1.2 * (count - ready.sum()), min(2.3 * count, 3 * lanczos.dimension))
+        due = due if block < count else 0
+
+
+def _clusters(values: np.ndarray, block: int, width: float) -> list[float]:
+    """Well separated places where `block` of the ascending values nearly coincide."""
+    places: list[float] = []
+    for first, last in zip(values, values[block - 1 :]):
+        if last - first < 1e-4 * width and (not places or first > places[-1] + 1e-2 * width):
+            places.append(float(first + last) / 2)
+    return places
