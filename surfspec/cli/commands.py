@@ -101,7 +101,11 @@ def measure(options: Namespace) -> Report:
         [*above, f"f = {function}, epsilon {epsilon:g}, kernel of order {order}"],
         {"epsilon": epsilon, "kernel_order": order, "converged": bool(result.converged), "function": function, **facts},
         result.plot,
-        [Column("point", "points", ".10g", result.points), Column("density", "density", ".10e", result.density)],
+        [
+            Column("point", "points", ".10g", result.points),
+            Column("density", "density", ".10e", result.density),
+            Column("error", "errors", ".1e", result.errors),
+        ],
         ["NOT CONVERGED"] * (not result.converged),
     )
 

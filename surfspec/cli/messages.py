@@ -7,6 +7,10 @@ from contextlib import suppress
 # The library's advice names keyword arguments; here they are options.
 _OPTIONS = {
     r"\bsmooth=True": "--smooth",
+    r"\bfunctions=False": "--no-errors",
+    r"\bmesh\.resample\b(\([^)]*\))?": "--order",
+    r"\bmesh\.refine\b(\([^)]*\))?": "--refine",
+    r"\btol= to eigs": "--tol",
     r"\b(tol|order|refine|epsilon)=(?=[\d.])": r"--\1 ",
     r"\b(tol|order)=(?!\w)": r"--\1",
 }

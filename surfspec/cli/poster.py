@@ -33,5 +33,5 @@ def draw_poster(spectrum: "ss.Spectrum", options: Namespace, path: Path) -> None
     # A potential moves high eigenvalues by its mean, and Robin's condition counts as Neumann's.
     shift = 0.0 if options.potential is None else sf.SurfaceFun(mesh, options.potential).mean()
     bc = "dirichlet" if options.bc in (None, "dirichlet") else "neumann"
-    plot_counts(values, spectrum.indices, lambda at: ss.weyl(mesh, (at - shift).clip(0), bc=bc), bottom.subplots())
+    plot_counts(values, spectrum.indices, lambda at: ss.weyl(mesh, at - shift, bc=bc), bottom.subplots())
     figure.savefig(path, dpi=150)

@@ -1,0 +1,40 @@
+"""The command as a process: pipes and signals."""
+
+import os
+import signal
+import subprocess
+import sys
+
+import pytest
+
+COMMAND = [sys.executable, "-m", "surfspec"]
+pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX pipes and signals")
+
+
+def test_a_closed_pipe_is_silent_and_the_file_is_written(tmp_path):
+    reader, writer = os.pipe()
+    os.close(reader)
+    words = [*COMMAND, "info", "cube", "-o", tmp_path / "cube.npz"]
+    done = subprocess.run(words, stdout=writer, stderr=subprocess.PIPE, timeout=120)
+    os.close(writer)
+    assert (done.returncode, done.stderr) == (141, b"")
+    assert (tmp_path / "cube.npz").exists()
+
+
+def test_ctrl_c_gives_one_line():
+    script = """
+import signal, sys, surfspec, surfspec.cli
+signal.signal(signal.SIGINT, signal.default_int_handler)
+eigs = surfspec.eigs
+surfspec.eigs = lambda *arguments, **options: print("begun", flush=True) or eigs(*arguments, **options)
+sys.exit(surfspec.cli.main("eigs blob --order 20 -k 3000".split()))
+"""
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", script], **pipes) as process:
+        try:
+            assert process.stderr.readline() == "begun\n"
+            process.send_signal(signal.SIGINT)
+            assert process.communicate(timeout=120) == ("", "surfspec: interrupted\n")
+        finally:
+            process.kill()
+    assert process.returncode == 130
