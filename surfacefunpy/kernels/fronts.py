@@ -96,6 +96,10 @@ def eliminate(
                     paired += pivots[i] < 0
                     negative += pivots[i] > 0 and x[i * e + i].real < 0
                 negative += paired // 2
+        if symmetric:  # Near a multiple resonance, rounding makes X far from symmetric, and W could not stand for Z.
+            for i in range(e):
+                for j in range(i):
+                    x[i * e + j] = x[j * e + i] = 0.5 * (x[i * e + j] + x[j * e + i])
         if e and r:
             fortran("gemm", (PLAIN, PLAIN, r, e, e, 1.0, at(F, e), n, x, e, 0.0, w, r))
             fortran("gemm", (PLAIN, PLAIN, r, r, e, -1.0, w, r, at(F, e * n), n, 1.0, at(F, e * n + e), n))

@@ -77,6 +77,8 @@ class Factorization:
                 X[batch] = np.linalg.inv(K[:, :i, :i])
             except np.linalg.LinAlgError:
                 X[batch] = np.nan
+            if leaves.symmetric:  # For the reason given in the merges.
+                X[batch] = (X[batch] + X[batch].mT) / 2
             W[batch] = X[batch] @ K[:, :i, i:]
             S[batch] = K[:, i:, i:] - K[:, i:, :i] @ W[batch]
             if not leaves.symmetric:
