@@ -24,6 +24,7 @@ _EXPORTS = {
     "operators.builders": "identity laplacian partial diffusion",
     "operators.conditions": "Robin",
     "operators.pencil": "Pencil",
+    "operators.refinement": "Refiner",
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names.split()}
 

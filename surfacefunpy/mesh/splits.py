@@ -16,16 +16,21 @@ def grid_split(pieces: Array) -> Split:
     return Split(parent, (2 * cell[:, None] + CORNERS + 1) / pieces[parent, None] - 1)
 
 
-def strip_pieces(topology: Topology, wanted: Array) -> Array:
-    """The fewest pieces, at least `wanted` (patches, 2), that agree across every edge.
+def strips(topology: Topology) -> Array:
+    """Labels (patches, 2) for the two ways of cutting each patch, equal where one cut forces the other.
 
     A cut through one side leaves by the opposite one, so it runs along a whole strip of patches.
     """
     edges = topology.edges
-    strips = classes(len(topology.sheets), edges[:, :2], edges[:, 2:])[edges[:, :2]]
-    pieces = np.ones(strips.max() + 1, np.int64)
-    np.maximum.at(pieces, strips, wanted)
-    return pieces[strips]
+    return classes(len(topology.sheets), edges[:, :2], edges[:, 2:])[edges[:, :2]]
+
+
+def strip_pieces(topology: Topology, wanted: Array) -> Array:
+    """The fewest pieces, at least `wanted` (patches, 2), that agree across every edge."""
+    strip = strips(topology)
+    pieces = np.ones(strip.max() + 1, np.int64)
+    np.maximum.at(pieces, strip, wanted)
+    return pieces[strip]
 
 
 def corner_split(marked: Array, ratio: float) -> Split:

@@ -1,0 +1,47 @@
+"""Meshes that are finer in some places than in others."""
+
+import numpy as np
+
+from ..kernels import Array
+from .charts import Split
+from .splits import corner_split, grid_split, strip_pieces
+from .surface import SurfaceMesh, require_room
+from .topology import CORNERS
+
+RATIO = 0.25  # The size of a layer over that of the next one out.
+_SMALLEST = 1e-9  # A smaller patch, next to its distance from the origin, loses its shape to rounding.
+
+
+def widths(mesh: SurfaceMesh) -> Array:
+    """The length of each patch along its two parameters, at the greatest speed of each; shape (patches, 2)."""
+    return 2 * np.linalg.norm(mesh._quadrature.tangents, axis=1).max(axis=(2, 3)).T
+
+
+def deepest(mesh: SurfaceMesh) -> Array:
+    """For each vertex, the most layers that rounding leaves room for."""
+    reach = np.maximum(abs(mesh.points).max(axis=(1, 2, 3)), np.sqrt(mesh.area))
+    room = np.log(_SMALLEST * reach / widths(mesh).min(axis=1)) / np.log(RATIO)
+    layers = np.full(mesh._topology.vertices.max() + 1, np.inf)
+    np.minimum.at(layers, mesh._topology.vertices, room[:, None])
+    return layers.clip(0).astype(np.int64)
+
+
+def _carried(split: Split, layers: Array) -> Array:
+    """Numbers at the parents' corners, at the same corners of the children; zero at new corners."""
+    same = (abs(split.corners[:, :, None] - CORNERS) < 1e-12).all(axis=-1)
+    return (same * layers[split.parent, None]).sum(axis=-1)
+
+
+def refined(mesh: SurfaceMesh, order: int, pieces: Array, layers: Array) -> SurfaceMesh:
+    """The mesh cut into at least `pieces` (patches, 2), then graded in `layers` toward each vertex."""
+    atlas, topology = mesh._atlas, mesh._topology
+    layers = layers[topology.vertices]
+    pieces = strip_pieces(topology, np.maximum(pieces, 1 + ((layers > 0).sum(axis=1) > 1)[:, None]))
+    require_room(int(pieces.prod(axis=1).sum() + 2 * layers.sum()), order)
+    if pieces.max() > 1:
+        split = grid_split(pieces)
+        atlas, topology, layers = atlas.split(split), split.topology(topology), _carried(split, layers)
+    while layers.max() > 0:
+        split = corner_split(layers > 0, RATIO)
+        atlas, topology, layers = atlas.split(split), split.topology(topology), _carried(split, (layers - 1).clip(0))
+    return mesh.resample(order) if atlas is mesh._atlas else mesh._sample(atlas, topology, order)

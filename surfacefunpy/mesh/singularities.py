@@ -1,0 +1,51 @@
+"""The vertices at which solutions of elliptic equations are not smooth."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels import Array
+from .charts import Sites
+from .surface import SurfaceMesh
+from .topology import CORNERS
+
+_STEP = 2.0**-9
+_FAINT = 1e-5  # A strength below this is rounding, or the error of the differences that measure the angles.
+
+
+class Singularities(NamedTuple):
+    """At each vertex, solutions hold a term r**exponent, with r the distance in the patches' parameters."""
+
+    exponents: Array
+    strengths: Array  # From 0, where that term is a polynomial, to 1.
+    in_chart: Array  # Whether the parametrization itself is singular, as at an extraordinary vertex.
+
+
+def singularities(mesh: SurfaceMesh) -> Singularities:
+    """From the total angle θ at each vertex: the exponent is 2π/θ inside the surface and π/θ on its boundary.
+
+    The angles are those of the surface that the mesh samples, not of its polynomial patches.
+    """
+    topology, vertices = mesh._topology, mesh._topology.vertices
+    steps = _STEP * np.array([[0, 0], [1, 0], [2, 0], [0, 1], [0, 2]])
+    s, t = np.moveaxis(CORNERS[:, None] * (1 - steps), -1, 0)
+    points = mesh._atlas(Sites(*np.broadcast_arrays(np.arange(mesh.n_patches)[:, None, None], s, t)))
+    near, far = points[:, :, 1::2] - points[:, :, :1], points[:, :, 2::2] - points[:, :, :1]
+    a, b = np.moveaxis(4 * near - far, 2, 0)
+    angles = np.arctan2(np.linalg.norm(np.cross(a, b), axis=-1), (a * b).sum(axis=-1))
+    powers = np.log2(np.linalg.norm(far, axis=-1).clip(1e-300) / np.linalg.norm(near, axis=-1).clip(1e-300))
+
+    def total(values: Array) -> Array:
+        return np.bincount(vertices.ravel(), values.ravel())
+
+    def touched(sides: Array) -> Array:
+        return total(sides | np.roll(sides, 1, axis=1)) > 0
+
+    exponents = (np.where(touched(topology.boundary), np.pi, 2 * np.pi) / total(angles).clip(1e-3)).clip(0.1, 20)
+    strengths = np.sin(np.pi * exponents.clip(0.5)) ** 2
+    power = total(powers.mean(axis=-1)) / total(np.ones(vertices.shape))
+    pole = touched(topology.collapsed)
+    in_chart = (abs(power - 1) > 0.05) & ~pole
+    exponents = np.where(in_chart, power.clip(0.3, 2), exponents)
+    strengths = np.where(in_chart, 0.3, strengths)
+    return Singularities(exponents, np.where(pole | (strengths < _FAINT), 0, strengths), in_chart)
