@@ -107,11 +107,13 @@ class Colours:
         low, high = extremes(abs(values) if phase else values)
         peak = max(-low, high) or 1.0
         signed = is_signed(values) if signed is None else signed
+        constant = high - low <= _NOISE * peak
         if phase:
             low, high = 0.0, peak
         elif signed:
-            low, high = -peak, peak
-        elif high - low <= _NOISE * peak:
+            high = 2 * peak if constant else peak  # The end of a colour map is too dark to show a shape.
+            low = -high
+        elif constant:
             low, high = low - peak / 2, high + peak / 2
         step = 10.0 ** np.floor(np.log10(high - low) - 2)  # So that a peak of 0.9999 gets the tick at 1.
         low, high = step * np.floor(low / step + 1e-6), step * np.ceil(high / step - 1e-6)

@@ -153,7 +153,7 @@ def _parser() -> ArgumentParser:
     add = measure.add_argument_group("measure").add_argument
     add("-f", "--function", type=_formula, required=True, metavar="F", help="arithmetic in x, y and z; not normalized")
     add("--interval", type=_finite, nargs=2, required=True, metavar=("A", "B"), help="the range of the spectrum")
-    add("--points", type=_count, default=201, metavar="N", help="how many points, evenly spaced (default: 201)")
+    add("--points", type=_count, default=401, metavar="N", help="how many points, evenly spaced (default: 401)")
     add("--epsilon", type=_positive, metavar="EPS", help="the smoothing width (default: (B - A) / 25)")
     add("--kernel-order", type=_count, default=6, metavar="M", help="the order of the smoothing kernel (default: 6)")
     _add_operator(measure, "dirichlet", "neumann", "unbounded")
