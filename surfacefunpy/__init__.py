@@ -25,6 +25,7 @@ _EXPORTS = {
     "operators.conditions": "Robin",
     "operators.pencil": "Pencil",
     "operators.refinement": "Refiner",
+    "operators.defects": "WeakResidual",
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names.split()}
 

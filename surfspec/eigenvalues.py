@@ -1,5 +1,6 @@
 """Eigenvalues of self-adjoint operators, by counted windows."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,7 +8,9 @@ import numpy as np
 from surfacefunpy import Pencil, Quasimatrix, SurfaceOp
 from surfacefunpy.runtime import available_memory, cores, require_memory, warn
 
+from .adaptivity import eigs_to_tolerance
 from .arguments import positive_integer, real_interval
+from .problems import Problem
 from .progress import progress_bar
 from .residuals import residual_norms
 from .slicing import closed_interval, count_below, cut_beside, floor, window_cuts
@@ -70,6 +73,7 @@ def eigs(
     """The lowest k eigenpairs of a self-adjoint L (of L u = λ B u), or all in a closed interval.
 
     The eigenfunctions are orthonormal in L2 (in the inner product of B). With `functions=False` they are not kept.
+    With `tol`, the mesh is refined until each estimated error is below tol * max(|λ|, 1 / area).
 
     >>> import surfacefunpy as sf
     >>> eigs(-sf.laplacian(sf.sphere()), 5).values.round(9)
@@ -91,6 +95,8 @@ def eigs(
         _require_finitely_many(pencil, *interval)
         if pencil.sign < 0:
             return eigs(-L, interval=(-interval[1], -interval[0]), B=B, tol=tol, **options)._negated()
+    if tol is not None:
+        return eigs_to_tolerance(partial(eigs, k=k, interval=interval, **options), Problem(L, B), k, interval, tol)
     spectrum = on_this_mesh(_Problem(pencil, L, B), k, interval, **options)
     if len(spectrum) or interval:
         _check_resolution(pencil, interval[1] if interval else spectrum.values[-1], max(spectrum.indices, default=1))

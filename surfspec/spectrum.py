@@ -2,20 +2,26 @@
 
 import os
 from contextlib import suppress
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 import surfacefunpy as sf
+from surfacefunpy.runtime import held_warnings, warn
 
 from . import charts
 from .asymptotics import weyl
+from .errors import estimate
+from .problems import Problem
 from .residuals import residual_norms
 from .tables import html_table, shown_rows, text_table
 
 _FORMAT = 1
 _MODES_SHOWN = 12
+_UNRESOLVED = 0.1  # The relative error at which a value has no digit left.
+_WORK_TO_PRINT = 2e11
 
 
 def _frozen(array: ArrayLike | None) -> Any:
@@ -82,8 +88,39 @@ class Spectrum:
 
     @property
     def errors(self) -> np.ndarray:
-        """Estimates of the distance from each value to the true eigenvalue; NaN where there is none."""
-        return np.full(len(self), np.nan) if self._errors is None else self._errors
+        """Estimates of the distance from each value to the true eigenvalue with its index, computed on first use."""
+        if self._errors is None:
+            self._errors = _frozen(self._estimates(np.arange(len(self))))
+            if (poor := self._errors > _UNRESOLVED * self._scales()).any():
+                warn(
+                    f"The mesh does not resolve {poor.sum()} of the {len(self)} eigenvalues: their errors may be as "
+                    f"large as {self._errors[poor].max():.2g}. Raise the order with mesh.resample, split the patches "
+                    "with mesh.refine, or pass tol= to have that done."
+                )
+        return self._errors
+
+    def _scales(self) -> np.ndarray:
+        return np.maximum(abs(self.values), 4 * np.pi / self.mesh.area)
+
+    def _estimates(self, rows: np.ndarray, budget: float = np.inf) -> np.ndarray:
+        """The errors of some of the values; NaN if there is no operator, or if they take more work than `budget`."""
+        if self._operator is None:
+            return np.full(len(rows), np.nan)
+        indices = None if self.indices is None else self.indices[rows]
+        functions = self._functions if self._functions is None or len(rows) == len(self) else self._functions[rows]
+        return estimate(Problem(self._operator, self._B), self.values[rows], indices, functions, budget)
+
+    @cached_property
+    def _glance(self) -> tuple[np.ndarray, np.ndarray]:
+        """Residuals and errors for the rows that are printed, as far as they come quickly; NaN elsewhere."""
+        rows = np.array([j for j in shown_rows(len(self)) if j is not None], int)
+        residuals, errors = np.full((2, len(self)), np.nan)
+        with held_warnings(), suppress(MemoryError, ValueError):
+            if self._residuals is None and self._operator is not None:
+                residuals[rows] = residual_norms(self._operator, self._B, self.values[rows], self.functions[rows])
+            if self._errors is None:
+                errors[rows] = self._estimates(rows, _WORK_TO_PRINT)
+        return residuals, errors
 
     def plot(self, target: Any = None, kind: str = "values", **options: Any) -> Any:
         """Draw the "values", their count against "weyl"'s law, the "residuals" and errors, or the first "modes"."""
@@ -103,7 +140,7 @@ class Spectrum:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write everything but the operator to a file that `load` reads."""
         errors = None
-        with suppress(MemoryError):
+        with held_warnings(), suppress(MemoryError):
             errors = self.errors
         record = {"spectrum": _FORMAT, "mesh": self.mesh, "functions": self._functions, "bc": self._bc}
         arrays = {"values": self.values, "residuals": self.residuals, "errors": errors, "indices": self.indices}
@@ -128,13 +165,17 @@ class Spectrum:
         """A title, and rows of text under a heading."""
         facts = [f"{len(self)} eigenvalue{'s' * (len(self) != 1)}", "complete" if self.complete else "INCOMPLETE"]
         facts += ["NOT CONVERGED"] * (not self.converged)
+        residuals = self._glance[0] if self._residuals is None else self._residuals
+        errors = self._glance[1] if self._errors is None else self._errors
+        facts += ["UNRESOLVED"] * bool((errors > _UNRESOLVED * self._scales()).any())
         rows = [["index", "value", "residual", "error"]] if len(self) else []
         for j in shown_rows(len(self)):
             if j is None:
                 rows.append(["..."] * 4)
             else:
                 index = "-" if self.indices is None else str(self.indices[j])
-                rows.append([index, f"{self.values[j]:#.13g}", f"{self.residuals[j]:.1e}", f"{self.errors[j]:.1e}"])
+                sizes = ["?" if np.isnan(size) else f"{size:.1e}" for size in (residuals[j], errors[j])]
+                rows.append([index, f"{self.values[j]:#.13g}", *sizes])
         return f"Spectrum: {', '.join(facts)}, on {self.mesh.n_patches} patches of order {self.mesh.order}", rows
 
     def __repr__(self) -> str:

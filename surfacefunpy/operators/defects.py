@@ -1,0 +1,86 @@
+"""How far approximate eigenfunctions are from solving their equation, in the weak sense."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..functions.quasimatrix import Quasimatrix
+from ..kernels import Array
+from ..kernels.chebyshev import to_lobatto
+from ..kernels.leaves import spread
+from ..solver.factorization import Factorization
+from ..solver.form import Boundary, Form
+from ..solver.galerkin import Galerkin
+from ..solver.weak import WeakForm
+from .operator import SurfaceOp
+
+
+class Moments(NamedTuple):
+    """Matrices with a row and a column for each function. The left functions are U, or conj(U) for a symmetric T."""
+
+    mass: Array  # The form of B.
+    first: Array  # The form of T = L - shift * B.
+    second: Array  # What the best correction of U takes from `first`.
+    energy: Array  # For each function, the squared energy norm of that correction.
+
+
+class WeakResidual:
+    """Measures weak residuals on the mesh of A, in the norm dual to the energy of its second-order part.
+
+    Unlike `A @ u` they hold the jumps of the flux and the boundary condition. One factorization serves all calls.
+
+    >>> import surfacefunpy as sf
+    >>> L, U = -sf.laplacian(mesh := sf.sphere()), sf.Quasimatrix(sf.coordinates(mesh))
+    >>> moments = WeakResidual(L).moments(U, L)
+    >>> np.diag(moments.first / moments.mass).round(9)
+    array([2., 2., 2.])
+    """
+
+    def __init__(self, A: SurfaceOp) -> None:
+        form, mesh = A._form, A.mesh
+        self._size = size = abs(form.strength)
+        turned = form.scaled(size / form.strength)
+        energy = Form(mesh, a=turned.a.real, A=(turned.A.real + turned.A.real.swapaxes(0, 1)) / 2)
+        if not energy.principal_values[0].min() > 1e-4 * size:
+            energy = Form(mesh, a=abs(form.diffusivity).clip(1e-4 * size))
+        energy = replace(energy, d=turned.d.real.clip(0) + 4 * np.pi * size / mesh.area)
+        self._leaves = leaves = Galerkin(energy, Boundary(A._boundary.kind))
+        self._factors = Factorization.of(leaves)
+        self._masses = leaves.summed(mesh._weights[None].copy(), leaves.size)
+
+    @staticmethod
+    def suits(T: SurfaceOp) -> bool:
+        """Whether T is self-adjoint or complex symmetric, so that its left eigenfunctions are known from the right."""
+        return T.bc != "unbounded" and T._form.order == 2 and (T._form.is_symmetric or T.is_self_adjoint)
+
+    def moments(self, U: Quasimatrix, L: SurfaceOp, B: SurfaceOp | None = None, shifts: ArrayLike = 0) -> Moments:
+        """For the residuals (L - shifts[j] B) U[j]. U is first moved to the mesh and made continuous there."""
+        leaves, weights, shifts = self._leaves, self._leaves.mesh._weights, np.broadcast_to(shifts, len(U))
+        u = to_lobatto(U.on(leaves.mesh).values)
+        u = u.astype(np.result_type(u, shifts, float if L.is_real and (B is None or B.is_real) else complex))
+        x = leaves.summed(u * weights, leaves.size)
+        x /= self._masses
+        spread(x, leaves.numbers, u.reshape(len(u), -1))
+        b = x * self._masses if B is None else self._loads(B, u)
+        r = self._loads(L, u)
+        r -= b * shifts
+        w = self._factors.solve(r)
+
+        # On the rough functions that make up a residual, T acts as this multiple of the energy.
+        ratio = (L._form.strength - shifts * (0 if B is None or B._form.order < 2 else B._form.strength)) / self._size
+        ratio = np.where(abs(ratio) < 0.1, 0.1, ratio)
+        energy = r.conj().T @ w
+        if L.is_self_adjoint and (B is None or B.is_self_adjoint) and np.isrealobj(shifts):
+            left, second = x.conj().T, energy
+        else:
+            left, second = x.T, r.T @ w
+        return Moments(left @ b, left @ r, second / ratio, abs(np.diag(energy) / ratio))
+
+    def _loads(self, A: SurfaceOp, u: Array) -> Array:
+        leaves = self._leaves
+        if A._form.order == 0:
+            d = A._form.d.real if A.is_real else A._form.d
+            return leaves.summed(u * (leaves.mesh._weights * (d if d.size == 1 else to_lobatto(d))), leaves.size)
+        return leaves.summed((A._weak or WeakForm(A._form, A._boundary)).loads(u), leaves.size)
