@@ -19,7 +19,7 @@ REFERENCE = {
 
 @pytest.mark.parametrize("name", [*REFERENCE, "sphere.ply", "gmsh_test1.msh", "lens_r00_gmshv4.msh"])
 def test_closed_surfaces_read_as_closed(shared, name):
-    mesh = sf.read_mesh(shared / "meshes" / name, order=2)
+    mesh = sf.read_mesh(shared / "meshes" / name, order=2, smooth="control" in name)
     assert (mesh.is_closed, mesh.is_orientable, mesh.n_components) == (True, True, 1)
 
 
