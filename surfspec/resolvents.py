@@ -81,7 +81,9 @@ class Family:
 def _pencil(L: SurfaceOp, B: SurfaceOp | None) -> Pencil | None:
     try:
         pencil = Pencil(L, B)
-        return pencil if B is None or pencil.size else None  # Only a built pencil knows whether B is definite.
+        if B is not None:
+            pencil.mass(np.zeros((pencil.size, 1)))  # Only a built pencil knows whether B is definite.
+        return pencil
     except ValueError:
         return None
 

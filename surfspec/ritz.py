@@ -1,0 +1,125 @@
+"""What SurfFEAST and SurfBeyn share around their loops: probes, the small eigenproblem, and the mesh's resolution."""
+
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from surfacefunpy import Pencil, Quasimatrix, SurfaceMesh, SurfaceOp
+from surfacefunpy.runtime import require_memory, warn
+
+from .contours import Ellipse
+
+_WELL_CONDITIONED = 1e4
+_NEAR_A_NODE = 1e3  # A filter value above this costs the other eigenvalues too many digits.
+SINGULAR_CONTOUR = (
+    "The operator is singular to working precision on the contour, however its nodes move. The contour is too small, "
+    "or lies where the operator is too far from normal for its eigenvalues to be computed: see pseudospectrum."
+)
+
+
+class Pairs(NamedTuple):
+    """Eigenvalues, eigenvectors or functions of norm 1, and how far errors in the computation may have moved them."""
+
+    values: np.ndarray
+    vectors: Any
+    doubts: np.ndarray
+
+    def only(self, chosen: np.ndarray) -> "Pairs":
+        vectors = self.vectors[:, chosen]
+        return Pairs(self.values[chosen], vectors, self.doubts[chosen])
+
+
+def node_count(mesh: SurfaceMesh) -> int:
+    return mesh.points.size // 3
+
+
+def probes(mesh: SurfaceMesh, m: int, rng: np.random.Generator) -> Quasimatrix:
+    """Random nodal values, of norm near 1. Unlike band-limited functions, they hold every mode that the mesh does."""
+    require_memory(8 * m * node_count(mesh), f"A block of {m:,} test functions", "Use a smaller m or contour.")
+    return Quasimatrix.from_values(mesh, rng.standard_normal((m, *mesh.points.shape[:3])) / np.sqrt(mesh.area))
+
+
+def near_a_node(contour: Ellipse, values: np.ndarray) -> bool:
+    with np.errstate(all="ignore"):
+        return not (abs(contour.filter(values[np.isfinite(values)])) < _NEAR_A_NODE).all()
+
+
+def with_nodes(contour: Ellipse, nodes: int) -> Ellipse:
+    """The same curve with an even number of nodes. Two more nodes move every one of them."""
+    return Ellipse(contour.center, contour.a, contour.b, nodes + nodes % 2)
+
+
+def clusters(values: np.ndarray, reach: np.ndarray) -> list[np.ndarray]:
+    """The places of the values, in groups that are linked where `reach[i, j]` spans the distance."""
+    from scipy.sparse.csgraph import connected_components
+
+    count, labels = connected_components(abs(values[:, None] - values) <= reach, directed=False)
+    return [np.flatnonzero(labels == label) for label in range(count)]
+
+
+def eigenpairs(M: np.ndarray, noise: float) -> Pairs:
+    """The eigenpairs of a matrix that is known to within `noise`.
+
+    A multiple eigenvalue that the noise has split is given as its mean, which is well conditioned. Its vectors are an
+    orthonormal basis of the eigenspace, repeated if it is defective.
+    """
+    import scipy.linalg
+
+    if not len(M):
+        return Pairs(np.empty(0), M, np.empty(0))
+    values, left, X = scipy.linalg.eig(M, left=True)
+    X = X.astype(complex)
+    doubts = noise / abs((left.conj() * X).sum(axis=0)).clip(1e-16)
+    size = np.linalg.norm(M - values.mean() * np.eye(len(M)), 1)
+    reach = 10 * np.minimum.outer(doubts, doubts)
+    groups = clusters(values, reach)
+    while groups:
+        if len(group := groups.pop()) == 1:
+            continue
+        offsets = values[group] - (mean := values[group].mean())
+        # The eigenvalues of a perturbed Jordan block lie in a ring, so that their squared offsets cancel.
+        if abs((offsets**2).sum()) > 100 * len(group) * noise * (size + noise):
+            links, limit = reach[np.ix_(group, group)], abs(offsets).max()
+            while len(parts := clusters(offsets, links.clip(max=limit))) == 1:
+                limit /= 2
+            groups += [group[part] for part in parts]
+            continue
+        real = np.isrealobj(M) and abs(mean.imag) <= noise
+        mean, block = (mean.real, np.hstack([X[:, group].real, X[:, group].imag])) if real else (mean, X[:, group])
+        basis, s, _ = np.linalg.svd(block, full_matrices=False)
+        basis = basis[:, : len(group)]
+        if s[0] > _WELL_CONDITIONED * s[len(group) - 1]:
+            _, s, Vh = np.linalg.svd(M - mean * np.eye(len(M)))
+            basis = Vh[::-1][: int(np.clip((s <= 100 * noise).sum(), 1, len(group)))].conj().T
+            doubts[group] = noise
+        values[group], X[:, group] = mean, basis[:, np.arange(len(group)) % basis.shape[1]]
+    return Pairs(values, X, doubts)
+
+
+def inside(contour: Ellipse, values: np.ndarray) -> np.ndarray:
+    """Which values are inside. One on the contour, to within rounding and 1e-8 relative, is."""
+    return contour.contains(values, 1e-8 * max(abs(contour.center), contour.a, contour.b))
+
+
+def in_order(pairs: Pairs, scale: float) -> Pairs:
+    """The pairs by real part and then imaginary part, with values and functions made real where all of them are."""
+    values = pairs.values
+    rising = np.argsort(values.real)
+    column = np.cumsum(np.diff(values.real[rising], prepend=-np.inf) > 1e-8 * scale)
+    if real := (abs(values.imag) <= pairs.doubts.clip(max=1e-10 * scale)).all():
+        pairs = pairs._replace(values=values.real)
+    values, U, doubts = pairs.only(rising if real else rising[np.lexsort((values.imag[rising], column))])
+    return Pairs(values, U if U.values.imag.any() else U.real, doubts)
+
+
+def check_resolution(A: SurfaceOp, place: complex) -> None:
+    """Warn if the mesh is too coarse for the null functions of operators near A, which is T at that place."""
+    plain = A.with_bc("dirichlet")
+    for phase in (0.5, -0.5):
+        with suppress(ValueError):
+            if (pencil := Pencil(phase * (plain + plain.H))).sign > 0 and pencil.expected_error(0) > pencil.spacing:
+                warn(
+                    f"The mesh does not resolve the eigenvalues near {place:.6g}: they and their count may be far "
+                    "off. Raise the order with mesh.resample, split the patches with mesh.refine, or pass tol=."
+                )
