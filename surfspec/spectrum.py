@@ -122,6 +122,18 @@ class Spectrum:
                 errors[rows] = self._estimates(rows, _WORK_TO_PRINT)
         return residuals, errors
 
+    def zoom(self, j: int, *, tol: float | None = 1e-10, radius: float | None = None, **options: Any) -> "Spectrum":
+        """The eigenvalue `values[j]` and its cluster, found again to `tol` inside a small circle.
+
+        By default the circle reaches half way to the nearest value outside the cluster. With `tol=None` the mesh stays
+        as it is. The other options go to `feast`, or to `beyn` for a nonlinear problem.
+        """
+        from .zoom import zoom
+
+        if self._operator is None:
+            raise ValueError("A spectrum from a file has no operator to zoom with. Call feast with a small Circle.")
+        return zoom(self, Problem(self._operator, self._B), j, tol, radius, options)
+
     def plot(self, target: Any = None, kind: str = "values", **options: Any) -> Any:
         """Draw the "values", their count against "weyl"'s law, the "residuals" and errors, or the first "modes"."""
         if kind == "values":

@@ -6,7 +6,7 @@ from ..kernels import Array
 from .charts import Split
 from .splits import corner_split, grid_split, strip_pieces
 from .surface import SurfaceMesh, require_room
-from .topology import CORNERS
+from .topology import CORNERS, Topology
 
 RATIO = 0.25  # The size of a layer over that of the next one out.
 _SMALLEST = 1e-9  # A smaller patch, next to its distance from the origin, loses its shape to rounding.
@@ -26,22 +26,31 @@ def deepest(mesh: SurfaceMesh) -> Array:
     return layers.clip(0).astype(np.int64)
 
 
-def _carried(split: Split, layers: Array) -> Array:
-    """Numbers at the parents' corners, at the same corners of the children; zero at new corners."""
+def at_corners(topology: Topology, layers: Array) -> Array:
+    """The layers of the vertices at the corners (patches, 4). Of the two ends of a collapsed side, the first counts."""
+    return layers[topology.vertices] * ~np.roll(topology.collapsed, 1, axis=1)
+
+
+def _carried(split: Split, children: Topology, layers: Array) -> Array:
+    """Layers at the parents' corners, at the same vertices of the children; zero at new vertices."""
     same = (abs(split.corners[:, :, None] - CORNERS) < 1e-12).all(axis=-1)
-    return (same * layers[split.parent, None]).sum(axis=-1)
+    at_vertices = np.zeros(children.vertices.max() + 1, np.int64)
+    np.maximum.at(at_vertices, children.vertices, (same * layers[split.parent, None]).sum(axis=-1))
+    return at_corners(children, at_vertices)
 
 
 def refined(mesh: SurfaceMesh, order: int, pieces: Array, layers: Array) -> SurfaceMesh:
     """The mesh cut into at least `pieces` (patches, 2), then graded in `layers` toward each vertex."""
     atlas, topology = mesh._atlas, mesh._topology
-    layers = layers[topology.vertices]
+    layers = at_corners(topology, layers)
     pieces = strip_pieces(topology, np.maximum(pieces, 1 + ((layers > 0).sum(axis=1) > 1)[:, None]))
     require_room(int(pieces.prod(axis=1).sum() + 2 * layers.sum()), order)
     if pieces.max() > 1:
         split = grid_split(pieces)
-        atlas, topology, layers = atlas.split(split), split.topology(topology), _carried(split, layers)
+        atlas, topology = atlas.split(split), split.topology(topology)
+        layers = _carried(split, topology, layers)
     while layers.max() > 0:
-        split = corner_split(layers > 0, RATIO)
-        atlas, topology, layers = atlas.split(split), split.topology(topology), _carried(split, (layers - 1).clip(0))
+        split = corner_split(layers > 0, RATIO, topology.collapsed)
+        atlas, topology = atlas.split(split), split.topology(topology)
+        layers = _carried(split, topology, (layers - 1).clip(0))
     return mesh.resample(order) if atlas is mesh._atlas else mesh._sample(atlas, topology, order)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..kernels import Array
 from ..runtime import available_memory
-from .grading import RATIO, deepest, refined
+from .grading import RATIO, at_corners, deepest, refined
 from .splits import strips
 from .surface import SurfaceMesh
 
@@ -64,10 +64,10 @@ def cheapest(mesh: SurfaceMesh, forecast: Forecast, target: float, columns: int,
         if (layers := _layers(forecast, order, room, target / 2)) is None:
             continue
         share = target / (1 + bool(forecast.amplitudes.any()))
-        pieces, at_corners = np.ones(strip.max() + 1, np.int64), layers[topology.vertices]
-        pieces[strip[(at_corners > 0).sum(axis=1) > 1]] = 2
+        pieces, graded = np.ones(strip.max() + 1, np.int64), at_corners(topology, layers)
+        pieces[strip[(graded > 0).sum(axis=1) > 1]] = 2
         while True:
-            patches = pieces[strip].prod(axis=1).sum() + 2 * at_corners.sum()
+            patches = pieces[strip].prod(axis=1).sum() + 2 * graded.sum()
             if (cost := work(patches, order, columns)) > limit or 60.0 * patches * (order + 3) ** 4 > memory:
                 break
             errors = np.bincount(strip.ravel(), forecast.smooth(order, pieces[strip]).ravel())

@@ -21,6 +21,19 @@ class Singularities(NamedTuple):
     in_chart: Array  # Whether the parametrization itself is singular, as at an extraordinary vertex.
 
 
+def _angle(a: Array, b: Array) -> Array:
+    return np.arctan2(np.linalg.norm(np.cross(a, b), axis=-1), (a * b).sum(axis=-1))
+
+
+def _swept(mesh: SurfaceMesh, patch: Array, side: Array) -> Array:
+    """The angle that the grid lines sweep as they leave a collapsed side."""
+    start, end, back = (CORNERS[(side + turn) % 4, :, None, None] for turn in (0, 1, -1))
+    s, t = np.moveaxis(start + (end - start) * np.linspace(0, 1, 257) + (back - start) * _STEP * np.c_[:3], 1, 0)
+    pole, near, far = np.moveaxis(mesh._atlas(Sites(*np.broadcast_arrays(patch[:, None, None], s, t))), 1, 0)
+    rays = 4 * (near - pole) - (far - pole)
+    return _angle(rays[:, 1:], rays[:, :-1]).sum(axis=1)
+
+
 def singularities(mesh: SurfaceMesh) -> Singularities:
     """From the total angle θ at each vertex: the exponent is 2π/θ inside the surface and π/θ on its boundary.
 
@@ -32,7 +45,9 @@ def singularities(mesh: SurfaceMesh) -> Singularities:
     points = mesh._atlas(Sites(*np.broadcast_arrays(np.arange(mesh.n_patches)[:, None, None], s, t)))
     near, far = points[:, :, 1::2] - points[:, :, :1], points[:, :, 2::2] - points[:, :, :1]
     a, b = np.moveaxis(4 * near - far, 2, 0)
-    angles = np.arctan2(np.linalg.norm(np.cross(a, b), axis=-1), (a * b).sum(axis=-1))
+    angles = _angle(a, b) * ~np.roll(topology.collapsed, 1, axis=1)
+    if topology.collapsed.any():
+        angles[topology.collapsed] = _swept(mesh, *np.nonzero(topology.collapsed))
     powers = np.log2(np.linalg.norm(far, axis=-1).clip(1e-300) / np.linalg.norm(near, axis=-1).clip(1e-300))
 
     def total(values: Array) -> Array:
@@ -44,8 +59,7 @@ def singularities(mesh: SurfaceMesh) -> Singularities:
     exponents = (np.where(touched(topology.boundary), np.pi, 2 * np.pi) / total(angles).clip(1e-3)).clip(0.1, 20)
     strengths = np.sin(np.pi * exponents.clip(0.5)) ** 2
     power = total(powers.mean(axis=-1)) / total(np.ones(vertices.shape))
-    pole = touched(topology.collapsed)
-    in_chart = (abs(power - 1) > 0.05) & ~pole
+    in_chart = (abs(power - 1) > 0.05) & ~touched(topology.collapsed)
     exponents = np.where(in_chart, power.clip(0.3, 2), exponents)
     strengths = np.where(in_chart, 0.3, strengths)
-    return Singularities(exponents, np.where(pole | (strengths < _FAINT), 0, strengths), in_chart)
+    return Singularities(exponents, strengths * (strengths > _FAINT), in_chart)

@@ -87,8 +87,15 @@ class SurfaceOp:
 
         return Inverse.of(self, method)
 
-    def solve(self, F: Any, *, boundary: Any = None, method: str | None = None) -> Any:
-        """The u with A u = F, for a function, quasimatrix, number or callable. `boundary` is the boundary data."""
+    def solve(self, F: Any, *, boundary: Any = None, method: str | None = None, tol: float | None = None) -> Any:
+        """The u with A u = F, for a function, quasimatrix, number or callable. `boundary` is the boundary data.
+
+        With `tol`, u lives on a mesh that is refined until its estimated relative error in L2 is below that.
+        """
+        if tol is not None:
+            from .tolerance import solve_to_tolerance
+
+            return solve_to_tolerance(self, F, boundary, method, tol)
         return self.inverse(method).apply(F, boundary=boundary)
 
     def matrices(self) -> tuple[Any, Any]:

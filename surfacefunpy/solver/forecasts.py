@@ -120,9 +120,9 @@ def from_solutions(mesh: SurfaceMesh, values: Array) -> Forecast:
     ends = V[[0, -1], :kept] @ inverse[:kept]
     peaks = (abs(values[..., ::p, ::p] - ends @ values @ ends.T) ** 2).sum(axis=0)[:, [0, 1, 1, 0], [0, 0, 1, 1]]
     marked, peaked = singular.strengths[vertices] > 0, peaks > 10 * np.sort(peaks, axis=1)[:, 2:3]
-    poles = vertices[mesh._topology.collapsed]
-    blame = (marked | peaked & (p > 5) & ~np.isin(vertices, poles)) * (peaks + 1e-300)
-    blame *= (rates.min(axis=1) > _SLOW)[:, None]
+    blame = (marked | peaked & (p > 5)) * (peaks + 1e-300)
+    at_pole = mesh._topology.collapsed.any(axis=1)  # There the series is slow in the distance from the pole alone.
+    blame *= (np.where(at_pole, rates.max(axis=1), rates.min(axis=1)) > _SLOW)[:, None]
     blame /= blame.sum(axis=1, keepdims=True).clip(1e-300)
     at_vertices = np.bincount(vertices.ravel(), (blame * errors.sum(axis=1, keepdims=True)).ravel())
     errors = errors * ~blame.any(axis=1, keepdims=True)
