@@ -9,11 +9,9 @@ import numpy as np
 from surfacefunpy import Pencil
 from surfacefunpy.runtime import checkpoint
 
-from .lanczos import Lanczos
-
 BLOCK = 8
 _RESIDUAL = 1e-10
-_GROWTH = 1e3
+_GROWTH = 300
 _DEPTH = 8
 
 
@@ -73,7 +71,7 @@ def solve_window(pencil: Pencil, low: Cut, high: Cut, seed: Any, cluster: bool =
             break
         low, high = (middle, high) if middle.below <= low.below else (low, middle)
 
-    found, groups = _iterate(pencil, factored.solve, (low, middle, high), count if cluster else BLOCK, seed)
+    found, groups = _iterate(pencil, factored, (low, middle, high), count if cluster else BLOCK, seed)
     del factored
     if found is not None:
         yield found
@@ -87,19 +85,16 @@ def solve_window(pencil: Pencil, low: Cut, high: Cut, seed: Any, cluster: bool =
         yield from solve_window(pencil, left, right, seed, tight, depth + 1)
 
 
-def _iterate(pencil: Pencil, solve: Any, cuts: tuple[Cut, Cut, Cut], block: int, seed: Any) -> tuple[Pairs | None, list[float]]:
+def _iterate(pencil: Pencil, factored: Any, cuts: tuple[Cut, Cut, Cut], block: int, seed: Any) -> tuple[Pairs | None, list[float]]:
     """Shift-invert Lanczos until the counts are met; failing that, the places of clusters larger than the block."""
     low, (shift, below), high = cuts
     count, width = high.below - low.below, high.shift - low.shift
-    block = min(block, count + 1, pencil.size)
+    block = min(max(block, BLOCK), pencil.size)
     limit = basis_limit(count, block)
     rng = np.random.default_rng([*np.atleast_1d(seed), low.below])
 
-    def A(x: np.ndarray) -> np.ndarray:
-        return solve(pencil.mass(x))
-
     start = rng.random((pencil.size, block)) - 0.5
-    lanczos = Lanczos(A, pencil.mass, A(start if pencil.is_real else start.astype(complex)), limit, rng)
+    lanczos = factored.lanczos(start if pencil.is_real else start.astype(complex), limit)
     # The most negative Ritz values belong to the eigenvalues below the shift, and the most positive to those above.
     under = int(np.clip(below - low.below, 0, count))
     wanted = np.concatenate([np.arange(under)[::-1], -1 - np.arange(count - under)])
@@ -111,7 +106,7 @@ def _iterate(pencil: Pencil, solve: Any, cuts: tuple[Cut, Cut, Cut], block: int,
         if lanczos.dimension < due and not last:
             continue
         theta, coefficients, residuals = lanczos.ritz()
-        values = shift + 1 / np.where(theta == 0, 1e-300, theta)
+        values = shift + 1 / theta
         inside = abs(values - (low.shift + high.shift) / 2) < width * (0.5 + 1e-9)
         ready = inside & (residuals < _RESIDUAL)
         if len(theta) >= count and ready[wanted].all():

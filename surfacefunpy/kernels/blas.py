@@ -28,10 +28,11 @@ kernel = njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True
 
 @intrinsic
 def at(typing_context: Any, array: Any, offset: Any) -> Any:
-    """A pointer to an entry of a contiguous array, counted from its first."""
+    """A pointer to an entry of a contiguous array, counted from its first; or a pointer moved on."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.gep(context.make_array(array)(context, builder, values[0]).data, [values[1]])
+        is_array = isinstance(array, types.Array)
+        return builder.gep(context.make_array(array)(context, builder, values[0]).data if is_array else values[0], [values[1]])
 
     return types.CPointer(array.dtype)(array, types.intp), generate
 

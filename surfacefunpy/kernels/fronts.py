@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from . import Array
 from .blas import LOWER, PLAIN, TRANSPOSED, at, fortran, kernel
+from .narrow import add_row, no, product, yes
 
 
 class Layout(NamedTuple):
@@ -121,21 +122,17 @@ def sweep(tree: Layout, X: Array, W: Array, Z: Array, g: Array, work: Array) -> 
         e, r = tree.own[node + 1] - tree.own[node], tree.rest[node + 1] - tree.rest[node]
         own = at(g, tree.own[node] * m)
         if e and r:
-            fortran("gemm", (PLAIN, TRANSPOSED, m, r, e, 1.0, own, m, at(Z, tree.oblong[node]), r, 0.0, t, m))
+            product(r, e, m, 1.0, at(Z, tree.oblong[node]), yes, own, no, t)
             for i in range(r):
-                row, source = at(g, tree.remaining[tree.rest[node] + i] * m), at(work, i * m)
-                for j in range(m):
-                    row[j] -= source[j]
+                add_row(m, -1.0, at(t, i * m), yes, at(g, tree.remaining[tree.rest[node] + i] * m))
         if e:
-            fortran("gemm", (PLAIN, PLAIN, m, e, e, 1.0, own, m, at(X, tree.square[node]), e, 0.0, t, m))
+            product(e, e, m, 1.0, at(X, tree.square[node]), no, own, no, t)
             for i in range(e * m):
                 own[i] = t[i]
     for node in range(nodes - 1, -1, -1):
         e, r = tree.own[node + 1] - tree.own[node], tree.rest[node + 1] - tree.rest[node]
         if e and r:
             for i in range(r):
-                row, source = at(work, i * m), at(g, tree.remaining[tree.rest[node] + i] * m)
-                for j in range(m):
-                    row[j] = source[j]
+                add_row(m, 1.0, at(g, tree.remaining[tree.rest[node] + i] * m), no, at(t, i * m))
             own = at(g, tree.own[node] * m)
-            fortran("gemm", (PLAIN, PLAIN, m, e, r, -1.0, t, m, at(W, tree.oblong[node]), r, 1.0, own, m))
+            product(e, r, m, -1.0, at(W, tree.oblong[node]), no, t, yes, own)

@@ -4,9 +4,8 @@ Vectors hold one unknown a row. An unknown whose number is past the last row is 
 """
 
 from . import Array
-from .blas import PLAIN, TRANSPOSED, at, fortran, kernel
-
-_LOOPS_WIN = 4  # Up to this many interior unknowns, a call to BLAS costs more than its work.
+from .blas import at, kernel
+from .narrow import add_row, no, product, yes
 
 
 @kernel
@@ -37,63 +36,40 @@ def assemble(D: Array, G: Array, advection: Array, drift: Array, reaction: Array
 
 @kernel
 def multiply(A: Array, kinds: Array, x: Array, out: Array) -> None:
-    """out[p] = A[kinds[p]] @ x[p]."""
-    rows, columns, m = A.shape[1], A.shape[2], x.shape[2]
-    if rows and columns:
-        for p in range(len(kinds)):
-            a, source, target = at(A, kinds[p] * rows * columns), at(x, p * columns * m), at(out, p * rows * m)
-            if rows * columns == 1:
-                for j in range(m):
-                    target[j] = a[0] * source[j]
-            else:
-                fortran("gemm", (PLAIN, PLAIN, m, rows, columns, 1.0, source, m, a, columns, 0.0, target, m))
+    """out[p] = A[kinds[p]] @ x[p], for square matrices."""
+    n, m = x.shape[1:]
+    for p in range(len(kinds) if n else 0):
+        a, source, target = at(A, kinds[p] * n * n), at(x, p * n * m), at(out, p * n * m)
+        if n == 1:
+            for j in range(m):
+                target[j] = a[0] * source[j]
+        else:
+            product(n, n, m, 1.0, a, no, source, no, target)
 
 
 @kernel
 def condense(A: Array, kinds: Array, unknowns: Array, x: Array, g: Array, work: Array) -> None:
     """g[unknowns[p]] -= A[kinds[p]].T @ x[p]."""
     inner, b, m = A.shape[1], A.shape[2], g.shape[1]
-    for p in range(len(kinds)):
-        a = at(A, kinds[p] * inner * b)
-        if inner > _LOOPS_WIN:
-            fortran("gemm", (PLAIN, TRANSPOSED, m, b, inner, 1.0, at(x, p * inner * m), m, a, b, 0.0, at(work, 0), m))
+    for p in range(len(kinds) if inner else 0):
+        product(b, inner, m, 1.0, at(A, kinds[p] * inner * b), yes, at(x, p * inner * m), no, at(work, 0))
         for i in range(b):
             if unknowns[p, i] < len(g):
-                row = at(g, unknowns[p, i] * m)
-                if inner > _LOOPS_WIN:
-                    source = at(work, i * m)
-                    for j in range(m):
-                        row[j] -= source[j]
-                else:
-                    for k in range(inner):
-                        factor, source = a[k * b + i], at(x, (p * inner + k) * m)
-                        for j in range(m):
-                            row[j] -= factor * source[j]
+                add_row(m, -1.0, at(work, i * m), yes, at(g, unknowns[p, i] * m))
 
 
 @kernel
 def expand(A: Array, kinds: Array, unknowns: Array, g: Array, x: Array, work: Array) -> None:
     """x[p] -= A[kinds[p]] @ g[unknowns[p]]."""
     inner, b, m = A.shape[1], A.shape[2], g.shape[1]
-    for p in range(len(kinds)):
-        a = at(A, kinds[p] * inner * b)
+    for p in range(len(kinds) if inner else 0):
         for i in range(b):
-            source = at(g, unknowns[p, i] * m)
-            if inner > _LOOPS_WIN:
-                row = at(work, i * m)
-                if unknowns[p, i] < len(g):
-                    for j in range(m):
-                        row[j] = source[j]
-                else:
-                    for j in range(m):
-                        row[j] = 0
-            elif unknowns[p, i] < len(g):
-                for k in range(inner):
-                    factor, row = a[k * b + i], at(x, (p * inner + k) * m)
-                    for j in range(m):
-                        row[j] -= factor * source[j]
-        if inner > _LOOPS_WIN:
-            fortran("gemm", (PLAIN, PLAIN, m, inner, b, -1.0, at(work, 0), m, a, b, 1.0, at(x, p * inner * m), m))
+            if unknowns[p, i] < len(g):
+                add_row(m, 1.0, at(g, unknowns[p, i] * m), no, at(work, i * m))
+            else:
+                for j in range(m):
+                    work[i * m + j] = 0
+        product(inner, b, m, -1.0, at(A, kinds[p] * inner * b), no, at(work, 0), yes, at(x, p * inner * m))
 
 
 @kernel

@@ -16,6 +16,7 @@ from ..solver.direct import RESONANT
 from ..solver.factorization import Factorization, by_columns
 from ..solver.form import floating
 from ..solver.galerkin import Galerkin
+from ..solver.lanczos import Lanczos
 from ..solver.modes import Modes
 from ..solver.resolution import expected_error, mean_spacing
 from . import conditions
@@ -30,7 +31,7 @@ class Shifted(NamedTuple):
 
     below: int  # The number of eigenvalues below s.
     growth: float  # The factor by which rounding errors grow; large if s is near an eigenvalue of a part or the whole.
-    solve: Callable[[Array], Array]  # Applies the inverse to the columns of a contiguous array.
+    lanczos: Callable[[Array, int], Lanczos]  # Starts shift-invert Lanczos from a block, with room for so many vectors.
 
 
 class _ModalSolver(NamedTuple):
@@ -52,7 +53,7 @@ class Pencil:
     """L - z B for a self-adjoint L and a positive definite B, the identity by default.
 
     Each patch is diagonalized once, after which a new z costs a small part of a factorization. Vectors are columns of
-    `size` coordinates, in which the inner product of B is `x.conj().T @ mass(y)`.
+    `size` coordinates, which `functions` turns into functions.
 
     >>> import surfacefunpy as sf
     >>> sf.Pencil(-sf.laplacian(sf.sphere())).shifted(7).below  # 0, 2 three times and 6 five times
@@ -77,7 +78,7 @@ class Pencil:
         if max(form.order for form in self._forms) < 2:
             raise ValueError("The operator has no second derivatives, so it has no discrete spectrum. Add -laplacian.")
         self._leaves = Galerkin(self._forms[0], self._L._boundary)
-        self._lock, self._built = threading.Lock(), list[Modes]()
+        self._lock, self._built, self._spare = threading.Lock(), list[Modes](), list[Array]()
 
     @property
     def _modes(self) -> Modes:
@@ -144,11 +145,8 @@ class Pencil:
         if self._L.bc == "unbounded":
             raise ValueError("An unbounded surface has a continuous spectrum, which cannot be counted. Use measure.")
         factors, below = self._modes.factor(float(s))
-        return Shifted(below, self._growth(factors, s), partial(factors.solve, scale=self._modes.scale))
-
-    def mass(self, x: Array) -> Array:
-        """B applied to columns of coordinates: x itself if B has no derivatives."""
-        return self._modes.mass(x)
+        solve = partial(factors.solve, scale=self._modes.scale)
+        return Shifted(below, self._growth(factors, s), partial(Lanczos, solve, self._modes.mass, self._spare))
 
     def weighted(self, f: SurfaceFun) -> SurfaceFun:
         """B f, as a right-hand side for `inverse`. Unlike `B @ f` it holds the jumps of the flux between patches."""
