@@ -12,16 +12,18 @@ from numba.extending import get_cython_function_address, intrinsic
 
 _ROUTINES = {
     "gemm": ("blas", "dgemm", "zgemm"),
+    "trsm": ("blas", "dtrsm", "ztrsm"),
     "getrf": ("lapack", "dgetrf", "zgetrf"),
-    "getri": ("lapack", "dgetri", "zgetri"),
+    "sytrf": ("lapack", "dsytrf", "zsytrf"),
     "hetrf": ("lapack", "dsytrf", "zhetrf"),
+    "syconv": ("lapack", "dsyconv", "zsyconv"),
 }
 for _library, *_names in _ROUTINES.values():
     for _name in _names:
         _address = get_cython_function_address(f"scipy.linalg.cython_{_library}", _name)
         binding.add_symbol(f"surfacefunpy_{_name}", _address)
 
-PLAIN, TRANSPOSED, LOWER = ord("N"), ord("T"), ord("L")
+PLAIN, TRANSPOSED, UPPER, LOWER, LEFT, UNIT, NOT_UNIT, CONVERT = map(ord, "NTULLUNC")
 
 kernel = njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, fastmath={"contract"})
 

@@ -1,15 +1,19 @@
 """Elimination on the nodes of a tree, and the sweeps that solve with it.
 
-A node's front is [[F11, F12], [F21, F22]], with e unknowns to eliminate and r that remain. It keeps X = F11⁻¹,
-W = X F12 and Z = (F21 X)ᵀ, which is W again for a symmetric matrix. Matrices are stored by rows, so BLAS sees their
-transposes, and every product below has its factors in reverse order.
+A node's front is [[F11, F12], [F21, F22]], with e unknowns to eliminate and r that remain. Pivoted factors give
+Lᵀ F11 R = D, with blocks of size 1 and 2 in D. The node keeps L, R, D⁻¹, Z = F21 R D⁻¹ and W = (D⁻¹ Lᵀ F12)ᵀ; for a
+symmetric matrix L is R and W is Z. F11⁻¹ is never formed: on a surface with symmetries, parts within parts resonate
+together, and products with it would lose every digit. Matrices are stored by rows, so BLAS sees their transposes.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from . import Array
-from .blas import LOWER, PLAIN, TRANSPOSED, at, fortran, kernel
+from .blas import CONVERT, LEFT, LOWER, NOT_UNIT, PLAIN, TRANSPOSED, UNIT, UPPER, at, fortran, kernel
 from .narrow import add_row, no, product, yes
+
+GENERAL, SYMMETRIC, HERMITIAN = range(3)  # Of the last two, only the lower triangle is kept up.
+_STRIP = 96
 
 
 class Layout(NamedTuple):
@@ -23,9 +27,96 @@ class Layout(NamedTuple):
     span: Array  # (nodes, 2): a bottom node's leaves are order[span[0]:span[1]].
     order: Array
     in_front: Array  # (leaves, b): the places of a leaf's unknowns in its node's front, or -1.
-    square: Array  # Starts in X.
+    square: Array  # Starts in L and R.
     oblong: Array  # Starts in W and Z.
     update: Array  # Starts of the Schur complements, in the buffer of the node's level.
+
+
+class Factors(NamedTuple):
+    """What all nodes keep. Row k of D⁻¹ has `diagonal[k]`, and `cross[k]` at the distance `partner[k]` from it."""
+
+    L: Array
+    R: Array
+    W: Array
+    Z: Array
+    diagonal: Array
+    cross: Array
+    partner: Array
+
+
+@kernel
+def _invert_pivots(e: int, n: int, F: Any, pivots: Any, E: Any, structure: int, order: Any, D: Any) -> int:
+    """Read the order of the columns and D⁻¹ off LAPACK's factors. Returns the number of negative eigenvalues."""
+    diagonal, cross, partner = D
+    for k in range(e):
+        order[k], diagonal[k], cross[k], partner[k] = k, 1, 0, 0
+    if structure == GENERAL:
+        for k in range(e):
+            order[k], order[pivots[k] - 1] = order[pivots[k] - 1], order[k]
+        return 0
+    negative, k = 0, e - 1
+    while k >= 0:
+        last, other = F[k * n + k], abs(pivots[k]) - 1
+        if pivots[k] > 0:
+            diagonal[k] = 1 / last
+            negative += last.real < 0
+        else:
+            below = E[k]
+            above = below.conjugate() if structure == HERMITIAN else below
+            k -= 1
+            scale = 1 / (F[k * n + k] * last - below * above)
+            diagonal[k], cross[k], partner[k] = scale * last, -scale * above, 1
+            diagonal[k + 1], cross[k + 1], partner[k + 1] = scale * F[k * n + k], -scale * below, -1
+            negative += 1  # Such a block has one eigenvalue of each sign.
+        order[k], order[other] = order[other], order[k]
+        k -= 1
+    return negative
+
+
+@kernel
+def _factor(e: int, r: int, F: Any, kept: Any, D: Any, work: Any, integers: Any, structure: int) -> int:
+    """Factor a front, and leave F21 R in place of F21. Returns the negative eigenvalues of F11, or -1 if singular."""
+    n, (L, R, W, Z), (diagonal, cross, partner) = e + r, kept, D
+    pivots, order, info = integers, at(integers, e), at(integers, 2 * e)
+    if structure == GENERAL:
+        fortran("getrf", (e, e, F, n, pivots, info))
+    elif structure == SYMMETRIC:
+        fortran("sytrf", (UPPER, e, F, n, pivots, work, 64 * e, info))
+    else:
+        fortran("hetrf", (UPPER, e, F, n, pivots, work, 64 * e, info))
+    if info[0]:
+        return -1
+    if structure:
+        fortran("syconv", (UPPER, CONVERT, e, F, n, pivots, work, info))
+    negative = _invert_pivots(e, n, F, pivots, work, structure, order, D)
+    for i in range(e):
+        for k in range(e):
+            R[i * e + k] = i == order[k]
+    for i in range(r):
+        for k in range(e):
+            Z[i * e + k] = F[(e + i) * n + order[k]]
+    fortran("trsm", (LEFT, UPPER if structure else LOWER, PLAIN, UNIT, e, e, 1.0, F, n, R, e))
+    fortran("trsm", (LEFT, UPPER if structure else LOWER, PLAIN, UNIT, e, r, 1.0, F, n, Z, e))
+    for i in range(r):
+        y, z = at(F, (e + i) * n), at(Z, i * e)
+        for k in range(e):
+            y[k] = z[k]
+        for k in range(e):
+            z[k] = y[k] * diagonal[k] + y[k + partner[k]] * cross[k + partner[k]]
+    if structure == HERMITIAN:
+        for i in range(e * e):
+            L[i] = R[i].conjugate()
+        for i in range(r * e):
+            W[i] = Z[i].conjugate()
+    elif structure == GENERAL:
+        for k in range(e):
+            for i in range(e):
+                L[k * e + i] = i == k
+            for i in range(r):
+                W[i * e + k] = F[k * n + e + i]
+        fortran("trsm", (LEFT, UPPER, TRANSPOSED, NOT_UNIT, e, e, 1.0, F, n, L, e))
+        fortran("trsm", (LEFT, UPPER, TRANSPOSED, NOT_UNIT, e, r, 1.0, F, n, W, e))
+    return negative
 
 
 @kernel
@@ -39,18 +130,14 @@ def eliminate(
     root: Array,
     below: Array,
     above: Array,
-    X: Array,
-    W: Array,
-    Z: Array,
+    out: Factors,
     F: Array,
     work: Array,
-    pivots: Array,
-    symmetric: bool,
-    counting: bool,
+    integers: Array,
+    structure: int,
 ) -> tuple[int, bool]:
     """Factor some nodes of one level. Returns the negative eigenvalues of their F11, and whether one is singular."""
     negative, singular = 0, False
-    info = at(pivots, len(pivots) - 1)
     for node in range(first, last):
         e, r = tree.own[node + 1] - tree.own[node], tree.rest[node + 1] - tree.rest[node]
         n = e + r
@@ -72,7 +159,7 @@ def eliminate(
                 b, places = tree.rest[child + 1] - tree.rest[child], at(tree.in_parent, tree.rest[child])
                 for i in range(b):
                     row, source = at(F, places[i] * n), at(below, tree.update[child] + i * b)
-                    for j in range(b):
+                    for j in range(i + 1 if structure else b):
                         row[places[j]] += source[j]
         if node == len(tree.children) - 1:
             for i in range(len(root)):
@@ -80,59 +167,48 @@ def eliminate(
         for i in range(e):
             F[i * n + i] += diagonal[tree.own[node] + i]
 
-        x, w = at(X, tree.square[node]), at(W, tree.oblong[node])
-        for inverting in range(1 - counting, 2 if e else 0):
-            for i in range(e):
-                row, source = at(X, tree.square[node] + i * e), at(F, i * n)
-                for j in range(e):
+        own, square, oblong = tree.own[node], tree.square[node], tree.oblong[node]
+        W = at(out.W, oblong)
+        if e:
+            kept = at(out.L, square), at(out.R, square), W, at(out.Z, oblong)
+            D = at(out.diagonal, own), at(out.cross, own), at(out.partner, own)
+            found = _factor(e, r, at(F, 0), kept, D, at(work, 0), at(integers, 0), structure)
+            negative, singular = negative + max(found, 0), singular or found < 0
+        strip = _STRIP if structure else r + 1
+        for top in range(0, r, strip):
+            bottom, rows = min(top + strip, r), at(F, (e + top) * n)
+            if e:
+                fortran("gemm", (TRANSPOSED, PLAIN, bottom, bottom - top, e, -1.0, W, e, rows, n, 1.0, at(rows, e), n))
+            for i in range(top, bottom):
+                row, source = at(above, tree.update[node] + i * r), at(F, (e + i) * n + e)
+                for j in range(i + 1 if structure else r):
                     row[j] = source[j]
-            if inverting:
-                fortran("getrf", (e, e, x, e, at(pivots, 0), info))
-                fortran("getri", (e, x, e, at(pivots, 0), at(work, 0), len(work), info))
-                singular |= info[0] != 0
-            else:
-                fortran("hetrf", (LOWER, e, x, e, at(pivots, 0), at(work, 0), len(work), info))
-                paired = 0  # A 2 x 2 pivot has one eigenvalue of each sign.
-                for i in range(e):
-                    paired += pivots[i] < 0
-                    negative += pivots[i] > 0 and x[i * e + i].real < 0
-                negative += paired // 2
-        if symmetric:  # Near a multiple resonance, rounding makes X far from symmetric, and W could not stand for Z.
-            for i in range(e):
-                for j in range(i):
-                    x[i * e + j] = x[j * e + i] = 0.5 * (x[i * e + j] + x[j * e + i])
-        if e and r:
-            fortran("gemm", (PLAIN, PLAIN, r, e, e, 1.0, at(F, e), n, x, e, 0.0, w, r))
-            fortran("gemm", (PLAIN, PLAIN, r, r, e, -1.0, w, r, at(F, e * n), n, 1.0, at(F, e * n + e), n))
-            if not symmetric:
-                z = at(Z, tree.oblong[node])
-                fortran("gemm", (TRANSPOSED, TRANSPOSED, r, e, e, 1.0, at(F, e * n), n, x, e, 0.0, z, r))
-        for i in range(r):
-            row, source = at(above, tree.update[node] + i * r), at(F, (e + i) * n + e)
-            for j in range(r):
-                row[j] = source[j]
     return negative, singular
 
 
 @kernel
-def sweep(tree: Layout, X: Array, W: Array, Z: Array, g: Array, work: Array) -> None:
+def sweep(tree: Layout, factors: Factors, g: Array, work: Array) -> None:
     """Overwrite the right-hand sides g, of shape (unknowns, m), with the solutions: up the tree, then down."""
     m, nodes, t = g.shape[1], len(tree.children), at(work, 0)
     for node in range(nodes):
-        e, r = tree.own[node + 1] - tree.own[node], tree.rest[node + 1] - tree.rest[node]
-        own = at(g, tree.own[node] * m)
-        if e and r:
-            product(r, e, m, 1.0, at(Z, tree.oblong[node]), yes, own, no, t)
-            for i in range(r):
-                add_row(m, -1.0, at(t, i * m), yes, at(g, tree.remaining[tree.rest[node] + i] * m))
+        first, rest = tree.own[node], at(tree.remaining, tree.rest[node])
+        e, r = tree.own[node + 1] - first, tree.rest[node + 1] - tree.rest[node]
         if e:
-            product(e, e, m, 1.0, at(X, tree.square[node]), no, own, no, t)
-            for i in range(e * m):
-                own[i] = t[i]
-    for node in range(nodes - 1, -1, -1):
-        e, r = tree.own[node + 1] - tree.own[node], tree.rest[node + 1] - tree.rest[node]
-        if e and r:
+            own, passed = at(g, first * m), at(t, e * m)
+            product(e, e, m, 1.0, at(factors.L, tree.square[node]), yes, own, no, t)
+            product(r, e, m, 1.0, at(factors.Z, tree.oblong[node]), no, t, no, passed)
             for i in range(r):
-                add_row(m, 1.0, at(g, tree.remaining[tree.rest[node] + i] * m), no, at(t, i * m))
-            own = at(g, tree.own[node] * m)
-            product(e, r, m, -1.0, at(W, tree.oblong[node]), no, t, yes, own)
+                add_row(m, -1.0, at(passed, i * m), yes, at(g, rest[i] * m))
+            for k in range(e):
+                a, b, other = factors.diagonal[first + k], factors.cross[first + k], k + factors.partner[first + k]
+                for j in range(m):
+                    own[k * m + j] = a * t[k * m + j] + b * t[other * m + j]
+    for node in range(nodes - 1, -1, -1):
+        first, rest = tree.own[node], at(tree.remaining, tree.rest[node])
+        e, r = tree.own[node + 1] - first, tree.rest[node + 1] - tree.rest[node]
+        if e:
+            own, passed = at(g, first * m), at(t, e * m)
+            for i in range(e + r):
+                add_row(m, 1.0, at(g, (first + i if i < e else rest[i - e]) * m), no, at(t, i * m))
+            product(e, r, m, -1.0, at(factors.W, tree.oblong[node]), yes, passed, yes, t)
+            product(e, e, m, 1.0, at(factors.R, tree.square[node]), no, t, no, own)

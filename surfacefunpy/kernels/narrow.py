@@ -71,6 +71,8 @@ def _tile(typing_context: Any, height: Any, operands: Any) -> Any:
 @kernel
 def product(rows: int, depth: int, m: int, sign: float, A: Any, transposed: bool, B: Any, adding: bool, C: Any) -> None:
     """C = sign A B (+ C if adding), on pointers to matrices stored by rows: A, or Aᵀ if transposed, and m columns."""
+    if not (rows and depth):
+        return
     if m == WIDTH and _is_real(A):
         row_step, column_step, panel = (1, rows, max(16, 4096 // rows)) if transposed else (depth, 1, depth)
         for k in range(0, depth, panel):

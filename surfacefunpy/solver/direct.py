@@ -63,19 +63,19 @@ class Solver:
         form, boundary, exact = self.leaves.form, self.leaves.boundary, (self.leaves, self.factors)
         spacing = 4 * np.pi * abs(form.strength) / self.mesh.area
         first = 0.1j * spacing * form.strength / abs(form.strength)
-        for attempt, shift in enumerate((first, 3e-2 * first, 1e-3 * first, 1e-5 * first)):
+        for shift in (first, 1e-2 * first, 1e-4 * first):
             leaves = METHODS[self.method](replace(form, d=form.d + shift), boundary)
             self.leaves, self.factors = leaves, Factorization.of(leaves)
-            if attempt == 0 and not self.factors.growth < exact[1].growth / 3:  # The growth has another cause.
-                self.leaves, self.factors = exact
-                return
+            if not self.factors.growth < exact[1].growth / 3:
+                break
             probe = np.random.default_rng(0).standard_normal((1, *self.mesh._shape))
             for _ in range(5):
                 probe = shift * self._raw(probe / np.linalg.norm(probe), None)[0]
             if np.linalg.norm(probe) < 0.4:
                 self.detuning = shift
                 return
-        raise np.linalg.LinAlgError(_NO_INVERSE)
+        # The growth has another cause, or the whole operator is as near to singular as the part that resonates.
+        self.leaves, self.factors = exact
 
     def _raw(self, f: Array, data: Array | None) -> tuple[Array, Array]:
         """Nodal solutions with the factors as they are, and their values at the pins."""

@@ -77,7 +77,7 @@ class Factorization:
                 X[batch] = np.linalg.inv(K[:, :i, :i])
             except np.linalg.LinAlgError:
                 X[batch] = np.nan
-            if leaves.symmetric:  # For the reason given in the merges.
+            if leaves.symmetric:  # Near a multiple resonance rounding is far from symmetric, and W stands for Z.
                 X[batch] = (X[batch] + X[batch].mT) / 2
             W[batch] = X[batch] @ K[:, :i, i:]
             S[batch] = K[:, i:, i:] - K[:, i:, :i] @ W[batch]
@@ -95,7 +95,7 @@ class Factorization:
 
     @property
     def nbytes(self) -> int:
-        arrays = self.X, self.W, self.Z, self.S, self.merges.X, self.merges.W, self.merges.Z
+        arrays = self.X, self.W, self.Z, self.S, *self.merges.factors
         return sum({id(array): array.nbytes for array in arrays}.values())
 
     def solve(self, loads: Array, scale: Array | None = None) -> Array:

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from ..kernels import Array
-from ..kernels.fronts import eliminate, sweep
+from ..kernels.fronts import GENERAL, HERMITIAN, SYMMETRIC, Factors, eliminate, sweep
 from ..runtime import cores, parallel_map
 from .tree import Tree
 
@@ -24,7 +24,7 @@ class Merges:
     """The factors of the sum of the leaves' matrices `leaves[kinds]`, each on its own boundary unknowns.
 
     `diagonal` is added to the diagonal, and the dense `root` to the last unknowns. `symmetric` means equal to the
-    transpose. With `counting`, for a Hermitian matrix, `negative` is the number of its negative eigenvalues.
+    transpose. For a real symmetric or a `hermitian` matrix, `negative` is the number of its negative eigenvalues.
     """
 
     def __init__(
@@ -34,22 +34,25 @@ class Merges:
         kinds: Array,
         *,
         symmetric: bool,
-        counting: bool = False,
+        hermitian: bool = False,
         diagonal: Array | None = None,
         root: Array | None = None,
     ) -> None:
         self.tree, layout, dtype = tree, tree.layout, leaves.dtype
-        self.X, self.W = np.empty(layout.square[-1], dtype), np.empty(layout.oblong[-1], dtype)
-        self.Z = self.W if symmetric else np.empty_like(self.W)
+        R, Z = np.empty(layout.square[-1], dtype), np.empty(layout.oblong[-1], dtype)
+        L, W = (R, Z) if symmetric else (np.empty_like(R), np.empty_like(Z))
+        self.factors = Factors(L, R, W, Z, np.empty(tree.size, dtype), np.empty(tree.size, dtype), np.zeros(tree.size, int))
         self.negative, self.singular = 0, False
         diagonal = np.zeros(tree.size, dtype) if diagonal is None else diagonal.astype(dtype)
         top = np.empty(0, dtype) if root is None else np.pad(root, (tree.eliminated[-1] - len(root), 0)).astype(dtype)
 
+        structure = SYMMETRIC if symmetric else HERMITIAN if hermitian else GENERAL
+
         def run(below: Array, above: Array, span: tuple[int, int]) -> tuple[int, bool]:
             n = int((tree.eliminated[slice(*span)] + tree.passed[slice(*span)]).max()) + 1
-            scratch = np.empty(n * n, dtype), np.empty(64 * n, dtype), np.empty(n, np.int32)
+            scratch = np.empty(n * n, dtype), np.empty(64 * n, dtype), np.empty(2 * n, np.int32)
             given = layout, leaves, kinds, diagonal, top.ravel(), below, above
-            return eliminate(*span, *given, self.X, self.W, self.Z, *scratch, symmetric, counting)
+            return eliminate(*span, *given, self.factors, *scratch, structure)
 
         below, work = np.empty(0, dtype), tree.work + 1e4
         for first, last in zip(tree.levels, tree.levels[1:]):
@@ -66,15 +69,18 @@ class Merges:
     @property
     def growth(self) -> float:
         """The largest multiplier. It is large when part of the surface is near resonance, and costs as many digits."""
-        return np.inf if self.singular else max(largest(self.W), 0 if self.Z is self.W else largest(self.Z))
+        return np.inf if self.singular else largest(self.factors.W)
 
     @property
     def response(self) -> float:
-        """The largest entry of the inverse on the last unknowns of each component: large if the whole is singular."""
-        starts = self.tree.layout.square
-        tops = np.flatnonzero((self.tree.passed == 0) & (self.tree.eliminated > 0))
-        return max((largest(self.X[starts[node] : starts[node + 1]]) for node in tops), default=0.0)
+        """The size of the inverse on the last unknowns of each component: large if the whole is near to singular."""
+        (own, square), (L, _, _, _, diagonal, cross, _) = (self.tree.layout.own, self.tree.layout.square), self.factors
+        sizes = [np.inf if self.singular else 0.0]
+        for node in np.flatnonzero((self.tree.passed == 0) & (self.tree.eliminated > 0)):
+            pivots = max(largest(D[own[node] : own[node + 1]]) for D in (diagonal, cross))
+            sizes.append(pivots * largest(L[square[node] : square[node + 1]]))
+        return max(sizes)
 
     def solve(self, g: Array) -> None:
         """Overwrite the contiguous right-hand sides g, of shape (unknowns, m) and of the factors' type."""
-        sweep(self.tree.layout, self.X, self.W, self.Z, g, np.empty(self.tree.widest * g.shape[1], g.dtype))
+        sweep(self.tree.layout, self.factors, g, np.empty(self.tree.widest * g.shape[1], g.dtype))

@@ -62,7 +62,7 @@ class Modes:
         for_batches(count, i + b, diagonalize)
         if not self.diagonal:
             S = self.D[1] - self.C[1].conj().mT @ self.C[1]
-            merges = Merges(tree, S, self.kinds, symmetric=self.dtype is float, counting=True)
+            merges = Merges(tree, S, self.kinds, symmetric=self.dtype is float, hermitian=True)
             if merges.negative or merges.response * abs(mass.strength) > 1e10 or merges.singular:
                 raise ValueError(_NOT_DEFINITE)
 
@@ -81,7 +81,7 @@ class Modes:
         W = X[..., None] * right
         S = D - left.mT @ W
         diagonal = -z * self.edge_mass if self.diagonal else None
-        merges = Merges(leaves.tree, S, self.kinds, symmetric=symmetric, counting=real, diagonal=diagonal, root=root)
+        merges = Merges(leaves.tree, S, self.kinds, symmetric=symmetric, hermitian=real, diagonal=diagonal, root=root)
         below = merges.negative + int((gaps.real < 0).sum(axis=1)[self.kinds].sum())
         Z = W if symmetric else X[..., None] * left
         return Factorization(self.kinds, X[self.kinds], W, Z, S, merges), below

@@ -90,7 +90,7 @@ class Tree:
     def work(self) -> Array:
         """The multiplications and additions of each node's elimination."""
         e, r = self.eliminated.astype(float), self.passed
-        return 2 * e * (e * e + e * r + r * r)
+        return e * (4 / 3 * e * e + e * r + r * r)
 
     @staticmethod
     def _owners(labels: Array, home: Array, position: Array, ranges: Array, parent: Array) -> Array:
