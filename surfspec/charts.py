@@ -69,7 +69,7 @@ def plot_counts(
             room = 0.02 * np.ptp(values) or 0.02 * abs(values[0]) or 1
             grid = np.linspace(values[0], values[-1] + room, 400)
             ax.plot(grid, weyl(grid), "--", lw=1.1, color="0.15", label="Weyl's law")
-            ax.legend(loc="upper left", frameon=False)
+            ax.legend(frameon=False)
         ax.locator_params(axis="y", integer=True, min_n_ticks=1)
         return _finish(ax, options, target, xlabel="λ", ylabel="eigenvalues up to λ")
 

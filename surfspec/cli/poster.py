@@ -28,7 +28,7 @@ def draw_poster(spectrum: "ss.Spectrum", options: Namespace, path: Path) -> None
         axes = [top.add_subplot(rows, -(-count // rows), k + 1) for k in range(count)]
         shown = np.where(abs(values) < 1e-9 * max(abs(values).max(), 1 / mesh.area), 0, values)
         titles = [rf"$\lambda_{{{index}}}$ = {value:.6g}" for index, value in zip(spectrum.indices[:count], shown)]
-        spectrum.functions[:count].plot(axes, titles=titles, view=options.view, up=options.up)
+        spectrum.functions[:count].plot(axes, titles=titles, colorbar=False, view=options.view, up=options.up)
 
     # A potential moves high eigenvalues by its mean, and Robin's condition counts as Neumann's.
     shift = 0.0 if options.potential is None else sf.SurfaceFun(mesh, options.potential).mean()

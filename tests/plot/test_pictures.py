@@ -207,3 +207,19 @@ def test_bad_requests_name_the_remedy_and_write_nothing(ball, tmp_path, monkeypa
     with pytest.raises(error, match=words):
         sf.coordinates(ball)[0].plot(target, **options)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_window_has_one_view_for_each_panel(ball, monkeypatch):
+    if not backend._window_kind():
+        pytest.skip("OpenGL does not work here")
+    import pyvista
+
+    images = []
+    monkeypatch.setattr(pyvista, "OFF_SCREEN", True)
+    monkeypatch.setattr(pyvista.Plotter, "show", lambda plotter: images.append(plotter.screenshot()) or plotter.close())
+    monkeypatch.setattr("surfacefunpy.plot.surfaces.opens_window", lambda backend: True)
+    z = sf.coordinates(ball)[2]
+    sf.Quasimatrix([z, -z]).plot(view="z")
+    (image,) = images
+    left, right = image[len(image) // 2, [image.shape[1] // 4, 3 * image.shape[1] // 4]]
+    assert (left.argmax(), right.argmax()) == (0, 2)
