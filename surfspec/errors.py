@@ -10,6 +10,7 @@ import surfacefunpy as sf
 from surfacefunpy.runtime import held_warnings, parallel_map
 
 from .problems import Problem
+from .ritz import clusters
 
 _ROUNDING = 3e-14
 _HEDGE = 0.5  # The share of the correction's energy that may be wrong, since the energy norm leaves out λ.
@@ -119,20 +120,12 @@ def _by_solving(problem: Problem, values: np.ndarray, indices: np.ndarray, fine:
     return 1.2 * abs(values - sign * better.values[indices - 1]) + own[indices - 1]
 
 
-def clusters(values: np.ndarray, radii: np.ndarray) -> list[np.ndarray]:
-    """The positions of the values, in groups whose disks overlap."""
-    from scipy.sparse.csgraph import connected_components
-
-    count, labels = connected_components(abs(values[:, None] - values) <= radii[:, None] + radii, directed=False)
-    return [np.flatnonzero(labels == label) for label in range(count)]
-
-
 def _by_clusters(
     problem: Problem, values: np.ndarray, functions: sf.Quasimatrix, fine: sf.SurfaceMesh, safety: float, solves: float
 ) -> np.ndarray:
     """From a Newton step for each cluster on the fine mesh; NaNs if that takes more factorizations than `solves`."""
     moved, scale = problem.on(fine), scales(values, functions.mesh)
-    groups = clusters(values, _CLUSTER * scale)
+    groups = clusters(values, _CLUSTER * (scale[:, None] + scale))
     centres = [complex(values[rows].mean()) for rows in groups]
     # Self-adjointness can hold on the real axis alone, so every centre is asked.
     suited = [sf.WeakResidual.suits(problem.at(centre)) for centre in centres]

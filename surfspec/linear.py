@@ -7,8 +7,10 @@ import numpy as np
 from surfacefunpy import Pencil, Quasimatrix, SurfaceOp, identity
 from surfacefunpy.runtime import warn
 
+from .adaptivity import to_tolerance
 from .arguments import positive_integer
 from .contours import Ellipse, require_contour
+from .problems import Problem
 from .resolvents import Resolvents
 from .ritz import (
     SINGULAR_CONTOUR,
@@ -38,6 +40,7 @@ def feast(
     *,
     B: SurfaceOp | None = None,
     method: str | None = None,
+    tol: float | None = None,
     memory: float | None = None,
     progress: bool | None = None,
     executor: Any = None,
@@ -46,7 +49,7 @@ def feast(
     """The eigenpairs of L (of L u = λ B u) on or inside the contour, with algebraic multiplicity.
 
     L need not be normal. `m` is a first number of test functions, which grows if it is too small. `memory` bounds the
-    bytes of the factorizations that a process keeps.
+    bytes of the factorizations that a process keeps. With `tol`, the mesh is refined as in `eigs`.
 
     >>> import surfacefunpy as sf, surfspec as ss
     >>> feast(-sf.laplacian(sf.sphere()), ss.Circle(2, 1)).values.round(9)
@@ -61,6 +64,14 @@ def feast(
         )
     contour, m = require_contour(contour), 0 if m is None else positive_integer(m, "m")
     options: dict[str, Any] = {"method": method, "memory": memory, "progress": progress, "executor": executor}
+    if tol is not None:
+        return to_tolerance(
+            lambda moved: feast(moved.operator, contour, m or None, B=moved.B, seed=seed, **options),
+            Problem(L, B),
+            contour.points,
+            4 * contour.nodes,
+            tol,
+        )
     with Resolvents(L, B, **options) as resolvents:
         pencil = resolvents.family.pencil
         if pencil is not None and pencil.sign < 0:

@@ -9,8 +9,10 @@ import numpy as np
 from surfacefunpy import Quasimatrix, SurfaceOp, random_functions
 from surfacefunpy.runtime import warn
 
+from .adaptivity import to_tolerance
 from .arguments import positive_integer
 from .contours import Circle, Ellipse, require_contour
+from .problems import Problem
 from .resolvents import Family, Resolvents
 from .ritz import (
     SINGULAR_CONTOUR,
@@ -41,6 +43,7 @@ def beyn(
     m: int | None = None,
     *,
     method: str | None = None,
+    tol: float | None = None,
     memory: float | None = None,
     progress: bool | None = None,
     executor: Any = None,
@@ -49,7 +52,7 @@ def beyn(
     """The λ on or inside the contour, and the u of norm 1, with T(λ) u = 0, for a T that is holomorphic there.
 
     `m` is a first number of test functions. It grows if it is too small, as do the nodes and the moments. `memory`
-    bounds the bytes of the factorizations that a process keeps.
+    bounds the bytes of the factorizations that a process keeps. With `tol`, the mesh is refined as in `eigs`.
 
     >>> import surfacefunpy as sf, surfspec as ss
     >>> mesh = sf.sphere(order=10)
@@ -60,8 +63,17 @@ def beyn(
     if isinstance(T, SurfaceOp):
         raise TypeError("T must be a function of λ, such as lambda z: z * I - L. For an operator use feast.")
     contour, m = require_contour(contour), 0 if m is None else positive_integer(m, "m")
+    options: dict[str, Any] = {"method": method, "memory": memory, "progress": progress, "executor": executor}
+    if tol is not None:
+        return to_tolerance(
+            lambda moved: beyn(moved.operator, contour, m or None, seed=seed, **options),
+            Problem(T),
+            contour.points,
+            4 * contour.nodes,
+            tol,
+        )
     rng, size = np.random.default_rng(seed), max(contour.a, contour.b)
-    with Resolvents(T, method=method, memory=memory, progress=progress, executor=executor) as resolvents:
+    with Resolvents(T, **options) as resolvents:
         _require_holomorphic(resolvents.family, contour)
         search = _Search(resolvents, with_nodes(contour, max(contour.nodes, 8)), rng)
         pairs = search.run(m)

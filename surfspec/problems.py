@@ -42,9 +42,10 @@ class Problem:
 
     def at(self, z: complex) -> sf.SurfaceOp:
         """L - z B, or T(z)."""
-        z = z if z.imag else z.real
         if not self.is_linear:
-            return self.operator(z)
+            if not isinstance(A := self.operator(complex(z)), sf.SurfaceOp):
+                raise TypeError(f"T must return a SurfaceOp, not {type(A).__name__}.")
+            return A
         return self.operator - z * (sf.identity(self.operator.mesh) if self.B is None else self.B)
 
     def on(self, mesh: sf.SurfaceMesh) -> "Problem":

@@ -39,7 +39,7 @@ class Plan(NamedTuple):
 def work(patches: float, order: int, columns: int) -> float:
     """About how many operations it takes to factor on such a mesh, and find that many eigenfunctions."""
     unknowns = float(patches) * order**2
-    return patches * (10.0 * order**6 + 5e3 * order**3 + 5e5) + 100 * unknowns**1.5 + 5e3 * columns * unknowns
+    return patches * (5.0 * order**6 + 3e4 * order**3 + 1e6) + 100 * unknowns**1.5 + 5e3 * columns * unknowns
 
 
 def _layers(forecast: Forecast, order: int, room: Array, target: float) -> Array | None:
@@ -68,7 +68,7 @@ def cheapest(mesh: SurfaceMesh, forecast: Forecast, target: float, columns: int,
         pieces[strip[(graded > 0).sum(axis=1) > 1]] = 2
         while True:
             patches = pieces[strip].prod(axis=1).sum() + 2 * graded.sum()
-            if (cost := work(patches, order, columns)) > limit or 60.0 * patches * (order + 3) ** 4 > memory:
+            if (cost := work(patches, order, columns)) > limit or 30.0 * patches * (order + 3) ** 4 > memory:
                 break
             errors = np.bincount(strip.ravel(), forecast.smooth(order, pieces[strip]).ravel())
             if errors.sum() <= share:

@@ -119,16 +119,18 @@ def from_solutions(mesh: SurfaceMesh, values: Array) -> Forecast:
     kept = max(p - 3, p // 2) + 1
     ends = V[[0, -1], :kept] @ inverse[:kept]
     peaks = (abs(values[..., ::p, ::p] - ends @ values @ ends.T) ** 2).sum(axis=0)[:, [0, 1, 1, 0], [0, 0, 1, 1]]
-    marked, peaked = singular.strengths[vertices] > 0, peaks > 10 * np.sort(peaks, axis=1)[:, 2:3]
+    # Even where the exponent is a whole number, as at a right angle, a source term brings in a logarithm.
+    angular = (singular.strengths > 0) | (singular.exponents > 1.5)
+    marked, peaked = angular[vertices], peaks > 10 * np.sort(peaks, axis=1)[:, 2:3]
     blame = (marked | peaked & (p > 5)) * (peaks + 1e-300)
     at_pole = mesh._topology.collapsed.any(axis=1)  # There the series is slow in the distance from the pole alone.
     blame *= (np.where(at_pole, rates.max(axis=1), rates.min(axis=1)) > _SLOW)[:, None]
     blame /= blame.sum(axis=1, keepdims=True).clip(1e-300)
     at_vertices = np.bincount(vertices.ravel(), (blame * errors.sum(axis=1, keepdims=True)).ravel())
     errors = errors * ~blame.any(axis=1, keepdims=True)
-    exponents = np.where(singular.strengths > 0, singular.exponents, 1).clip(max=2)
+    exponents = singular.exponents.clip(max=2)
 
     def smooth(order: int, pieces: Array) -> Array:
-        return errors * rates.clip(max=0.5) ** (order * np.sqrt(pieces) - p)
+        return errors * rates.clip(max=0.35) ** (order * np.sqrt(pieces) - p)
 
     return Forecast(smooth, at_vertices * float(p) ** (4 * exponents), exponents)
