@@ -11,7 +11,7 @@ from surfacefunpy.runtime import checkpoint
 
 BLOCK = 8
 _RESIDUAL = 1e-10
-_GROWTH = 300
+_GROWTH = 3e3
 _DEPTH = 8
 
 

@@ -12,13 +12,13 @@ from ..functions.scalar import SurfaceFun
 from ..kernels import Array
 from ..kernels.chebyshev import to_lobatto
 from ..mesh.surface import SurfaceMesh
-from ..solver.direct import RESONANT
 from ..solver.factorization import Factorization, by_columns
 from ..solver.form import floating
 from ..solver.galerkin import Galerkin
 from ..solver.lanczos import Lanczos
 from ..solver.modes import Modes
 from ..solver.resolution import expected_error, mean_spacing
+from ..solver.resonance import RESONANT
 from . import conditions
 from .builders import identity
 from .coefficients import number
@@ -168,7 +168,7 @@ class Pencil:
         """The same as `(L - z * B).inverse("galerkin")`, at a fraction of its cost."""
         operator = self._L - z * self._B
         factors = self._modes.factor(number(z) or 0.0)[0]
-        solver = _ModalSolver(self._modes, factors) if self._growth(factors, z) < RESONANT else None
+        solver = _ModalSolver(self._modes, factors) if factors.growth < RESONANT and self._growth(factors, z) < 1e8 else None
         return Inverse.of(operator, "galerkin", solver)
 
     def _growth(self, factors: Factorization, z: complex) -> float:

@@ -1,6 +1,4 @@
-"""The direct solver, with its care for null spaces and resonances."""
-
-from dataclasses import replace
+"""The direct solver, with its care for null spaces."""
 
 import numpy as np
 
@@ -13,9 +11,9 @@ from .factorization import Factorization, by_columns
 from .form import Boundary, Form, floating, radiates
 from .galerkin import Galerkin
 from .impedance import Impedance
+from .resonance import RESONANT, Refined
 
 METHODS: dict[str, type[Discretization]] = {"galerkin": Galerkin, "collocation": Collocation, "impedance": Impedance}
-RESONANT = 1e3  # Multipliers above this cost too many digits.
 _SINGULAR = 1e11
 _COMPATIBLE = 1e-7
 _NO_INVERSE = (
@@ -29,25 +27,26 @@ class Solver:
 
     Where constants are in the null space, one unknown is tied to zero by a spring. The force in the spring measures
     how far a right-hand side is from the range, and is taken away by subtracting a constant from it.
-
-    Where a patch or a group of patches resonates, L + iη is factored in place of L, which has no resonance, and
-    L⁻¹ = Σ (iη)ᵏ (L + iη)⁻ᵏ⁻¹ is summed.
     """
 
     def __init__(self, form: Form, boundary: Boundary, method: str) -> None:
-        self.mesh, self.method = form.mesh, method
+        self.mesh = form.mesh
         self.leaves = METHODS[method](form, boundary)
         self.is_real = form.is_real and not boundary.alpha.imag.any() and not radiates(form, boundary)
-        self.detuning = 0j
         self.floating = floating(form, boundary)
         components, tree = self.mesh._topology.components, self.leaves.tree
         self.pins = tree.unknowns[np.unique(components, return_index=True)[1], self.mesh.order // 2][self.floating]
         springs = np.zeros(tree.size, type(form.strength))
         springs[self.pins] = form.strength
-        self.factors = Factorization.of(self.leaves, springs.real if self.leaves.is_real else springs)
-        if self.factors.growth > RESONANT and not len(self.pins):
-            self._detune()
-        size = max(self.factors.growth, self.factors.merges.response * abs(form.strength))
+        factors = Factorization.of(self.leaves, springs.real if self.leaves.is_real else springs)
+        self.factors: Factorization | Refined = factors
+        size = max(factors.growth, factors.merges.response * abs(form.strength))
+        if factors.growth > RESONANT and not len(self.pins):
+            refined = Refined(self.leaves, factors)
+            if refined.error < 1e-3:
+                self.factors, size = refined, 1.0
+            else:
+                size = max(size, 2 * _SINGULAR)
         if size == np.inf:
             raise np.linalg.LinAlgError(_NO_INVERSE)
         if size > _SINGULAR:
@@ -58,24 +57,6 @@ class Solver:
     @property
     def nbytes(self) -> int:
         return self.factors.nbytes
-
-    def _detune(self) -> None:
-        form, boundary, exact = self.leaves.form, self.leaves.boundary, (self.leaves, self.factors)
-        spacing = 4 * np.pi * abs(form.strength) / self.mesh.area
-        first = 0.1j * spacing * form.strength / abs(form.strength)
-        for shift in (first, 1e-2 * first, 1e-4 * first):
-            leaves = METHODS[self.method](replace(form, d=form.d + shift), boundary)
-            self.leaves, self.factors = leaves, Factorization.of(leaves)
-            if not self.factors.growth < exact[1].growth / 3:
-                break
-            probe = np.random.default_rng(0).standard_normal((1, *self.mesh._shape))
-            for _ in range(5):
-                probe = shift * self._raw(probe / np.linalg.norm(probe), None)[0]
-            if np.linalg.norm(probe) < 0.4:
-                self.detuning = shift
-                return
-        # The growth has another cause, or the whole operator is as near to singular as the part that resonates.
-        self.leaves, self.factors = exact
 
     def _raw(self, f: Array, data: Array | None) -> tuple[Array, Array]:
         """Nodal solutions with the factors as they are, and their values at the pins."""
@@ -99,15 +80,10 @@ class Solver:
 
         def part(columns: slice) -> Array:
             u, pinned = self._raw(f[columns], None if data is None else data[columns])
-            term = u
-            while self.detuning and (_sizes(term) > 1e-15 * _sizes(u)).any():
-                term = self.detuning * self._raw(term, None)[0]
-                u = u + term
             if len(self.pins):
                 excess[columns, self.floating] = pinned / self._unit[1]
-                u -= (excess[columns] if u.dtype == complex else excess[columns].real)[
-                    :, components, None, None
-                ] * self._unit[0]
+                constants = excess[columns] if u.dtype == complex else excess[columns].real
+                u -= constants[:, components, None, None] * self._unit[0]
                 u -= (self._means(u) * self.floating)[:, components, None, None]
             return u.real if real else u
 
