@@ -2,13 +2,12 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from surfacefunpy import SurfaceFun, SurfaceOp, identity
+from surfacefunpy import SurfaceFun, SurfaceMesh, SurfaceOp, identity
 from surfacefunpy.runtime import held_warnings, warn
 
 from .density import SpectralMeasure
@@ -19,7 +18,6 @@ from .sweeps import sweep
 _RESOLVED = 1e-3  # The error of a resolved density, next to its largest value.
 _RESOLVED_FUNCTION = 1e-2  # A density's error is about the square of a function's.
 _NEGLIGIBLE = 1e-4  # A result this much smaller than its terms counts as this large: there is no spectrum nearby.
-_HIGHEST_ORDER = 100
 
 
 def measure(
@@ -44,9 +42,9 @@ def measure(
     np.float64(13.3333)
     """
     problem, kernel, points = _problem(L, B, f, executor, progress), Kernel.of(epsilon, order), _real(points, "points")
-    if tol is not None and not (isinstance(tol, Real) and 0 < tol < 1):
-        raise ValueError(f"tol is a relative error between 0 and 1, such as 1e-6, not {tol!r}.")
-    result, error = _measured(problem, points, kernel, tol or _RESOLVED)
+    if tol is not None:
+        return _refined(problem, points, kernel, tol)
+    result, error = _measured(problem, points, kernel)
     if not result.converged:
         _warn_unresolved("density", error, kernel, "Give tol= to have the mesh refined, refine it yourself,")
     return result
@@ -82,13 +80,29 @@ def generalized_eigenfunction(
     def difference(other: Problem) -> float:
         return (projection(other, where.item(), kernel)[0].on(u.mesh) - u).norm() / scale
 
-    if not (error := _compared(problem, difference, _RESOLVED_FUNCTION)) <= _RESOLVED_FUNCTION:
+    if not (error := _compared(problem, kernel.shifts(where), difference, _RESOLVED_FUNCTION)) <= _RESOLVED_FUNCTION:
         _warn_unresolved("function", error, kernel, "Refine the mesh,")
     return u
 
 
-def _measured(problem: Problem, points: np.ndarray, kernel: Kernel, tol: float) -> tuple[SpectralMeasure, float]:
+def _refined(problem: Problem, points: np.ndarray, kernel: Kernel, tol: float) -> SpectralMeasure:
+    """The result on a mesh that meets the tolerance, or the best that was found."""
+    shifts = kernel.shifts(points.ravel())
+
+    def attempt(mesh: SurfaceMesh) -> tuple[SpectralMeasure, float, Any]:
+        moved = problem.on(mesh)
+        result, error = _measured(moved, points, kernel, tol)
+        telling = np.unique(shifts[[result.errors.argmax(), points.argmin(), points.argmax()], kernel.a.size // 2])
+        return result, error, moved.f if result.converged else moved.solutions(telling)
+
+    return problem.refiner(shifts).run(attempt, tol)[0]
+
+
+def _measured(
+    problem: Problem, points: np.ndarray, kernel: Kernel, tol: float | None = None
+) -> tuple[SpectralMeasure, float]:
     """The result on the problem's own mesh, and its largest relative error."""
+    tol, enough = (_RESOLVED, _RESOLVED) if tol is None else (tol, 0)
     margin = 0.03 / abs(kernel.alpha).sum()  # The kernel's residues magnify the error of a model.
     rtol = min(1e-10, margin * min(tol, 1e-6))
     density, h = surfmeas(problem, points, kernel, rtol)
@@ -101,19 +115,23 @@ def _measured(problem: Problem, points: np.ndarray, kernel: Kernel, tol: float) 
             change = sweep(lambda z: sample(z) - [known[s] for s in z], z, margin, atol, mirrored=other.mirrored)
         return abs((change @ kernel.alpha).imag) / np.pi / scale
 
-    errors = _compared(problem, differences, tol) + np.zeros(points.shape)
+    errors = _compared(problem, z, differences, enough) + np.zeros(points.shape)
     facts = kernel.epsilon, len(kernel.a), problem.f.mesh, bool(errors.max() <= _RESOLVED), bool(errors.max() <= tol)
     return SpectralMeasure(points, density, scale * errors, *facts), errors.max()
 
 
-def _compared(problem: Problem, differences: Callable[[Problem], Any], limit: float) -> Any:
-    """The differences from a lower order, which is cheap and errs on the safe side; if too large, from a higher one."""
+def _compared(problem: Problem, shifts: np.ndarray, differences: Callable[[Problem], Any], enough: float) -> Any:
+    """Errors from the differences to another mesh; NaN if there is no room for one.
+
+    A lower order is cheap and errs on the safe side. It serves if the differences are well below `enough`.
+    """
     mesh, errors = problem.f.mesh, np.nan
-    step = 2 * max(1, mesh.order // 8)
-    for order in (mesh.order - step, mesh.order + step):
-        if min(mesh.order + 1, 4) <= order <= _HIGHEST_ORDER and not np.max(errors) <= limit:
-            with held_warnings(), suppress(MemoryError):
-                errors = differences(problem.on(mesh.resample(order)))
+    with held_warnings(), suppress(MemoryError):
+        if enough and mesh.order >= 6:
+            errors = differences(problem.on(mesh.resample(mesh.order - 2 * max(1, mesh.order // 8))))
+        if not np.max(errors) <= enough / 4:
+            finer, safety = problem.refiner(shifts).enriched()
+            errors = safety * differences(problem.on(finer))
     return errors
 
 

@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from surfacefunpy import Pencil, Quasimatrix, SurfaceFun, SurfaceMesh, SurfaceOp, laplacian
+from surfacefunpy import Pencil, Quasimatrix, Refiner, SurfaceFun, SurfaceMesh, SurfaceOp, identity, laplacian
 
 from .resolvents import Family, Resolvents
 from .smoothing import Kernel
 from .sweeps import sweep
+
+_SOLVES_A_SHIFT, _SHIFTS_A_SWEEP = 50, 60  # Rough costs, for the choice of a mesh.
 
 
 def surfmeas(problem: "Problem", points: np.ndarray, kernel: Kernel, rtol: float) -> tuple[np.ndarray, np.ndarray]:
@@ -48,6 +50,17 @@ class Problem:
     def on(self, mesh: SurfaceMesh) -> "Problem":
         return replace(self, L=self.L.on(mesh), B=self.B and self.B.on(mesh), f=self.f.on(mesh))
 
+    def refiner(self, shifts: np.ndarray) -> Refiner:
+        """The chooser of meshes for a sweep over these shifts."""
+        B = identity(self.f.mesh) if self.B is None else self.B
+        ends = [self.L - z * B for z in (shifts.min(), shifts.max())]
+        return Refiner(*ends, self.f, columns=_SOLVES_A_SHIFT * min(shifts.size, _SHIFTS_A_SWEEP))
+
+    def solutions(self, shifts: np.ndarray) -> Quasimatrix:
+        """(z B - L)⁻¹ B f for each of the distinct shifts z."""
+        with self.solving() as (resolvents, Bf):
+            return Quasimatrix(resolvents.sums(shifts, np.eye(len(shifts)), Quasimatrix([Bf]), keep=False))
+
     @property
     def bc(self) -> Any:
         return (self.L if self.B is None else self.L + self.B).bc
@@ -78,7 +91,7 @@ class Problem:
     def _require_definite(self, B: SurfaceOp) -> None:
         """Raise the error of a pencil whose only possible fault is B."""
         stiffness = laplacian(B.mesh)
-        _ = Pencil(stiffness if self.bc is None else stiffness.with_bc(self.bc), B).size
+        Pencil(stiffness if self.bc is None else stiffness.with_bc(self.bc), B).inverse(1j)
 
     @contextmanager
     def transfer(self) -> Iterator[Callable[[list[complex]], np.ndarray]]:

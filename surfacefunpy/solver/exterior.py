@@ -24,7 +24,7 @@ from .layers import Layers
 from .outline import Outline, outline
 
 _SLACK = 1e-6  # How far the coefficients on the edge may be from those of a multiple of the Laplacian.
-_RESONANT = 2  # No region of diameter 1 has a Dirichlet eigenvalue below 4.8².
+_RESONANT = 4  # No region of diameter 1 has a Dirichlet eigenvalue below 4.8².
 _PLANES: WeakKeyDictionary[Outline, "Plane"] = WeakKeyDictionary()
 _lock = threading.Lock()
 
