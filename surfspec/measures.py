@@ -1,15 +1,14 @@
 """Spectral measures and generalized eigenfunctions, checked against other meshes."""
 
-from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from surfacefunpy import SurfaceFun, SurfaceMesh, SurfaceOp, identity
-from surfacefunpy.runtime import held_warnings, warn
+from surfacefunpy.runtime import warn
 
+from .crosschecks import compared, stray_mass
 from .density import SpectralMeasure
 from .smoothing import Kernel
 from .stone import Problem, projection, surfmeas
@@ -74,13 +73,16 @@ def generalized_eigenfunction(
     problem, kernel, where = _problem(L, B, f, executor, progress), Kernel.of(epsilon, order), _real(point, "point")
     if where.size > 1:
         raise ValueError(f"point is one real number, not {where.size} of them. Call this once for each.")
-    u, term = projection(problem, where.item(), kernel)
+    u, z, h, term = projection(problem, where.item(), kernel)
     scale = max(u.norm(), _NEGLIGIBLE * term) or 1.0
+    mass = abs(problem.f.inner(problem.f if B is None else B @ problem.f)) or 1.0
 
     def difference(other: Problem) -> float:
-        return (projection(other, where.item(), kernel)[0].on(u.mesh) - u).norm() / scale
+        v, _, moved, _ = projection(other, where.item(), kernel)
+        share = stray_mass(problem, z, h, moved - h, 1e-12 * abs(h).max()).item() / mass
+        return max((v.on(u.mesh) - u).norm(), kernel.height * np.sqrt(share) * problem.f.norm()) / scale
 
-    if not (error := _compared(problem, kernel.shifts(where), difference, _RESOLVED_FUNCTION)) <= _RESOLVED_FUNCTION:
+    if not (error := compared(problem, kernel.shifts(where), difference, _RESOLVED_FUNCTION)) <= _RESOLVED_FUNCTION:
         _warn_unresolved("function", error, kernel, "Refine the mesh,")
     return u
 
@@ -113,26 +115,15 @@ def _measured(
         # The change in h is a rational function too, of which a digit or two suffice.
         with other.transfer() as sample:
             change = sweep(lambda z: sample(z) - [known[s] for s in z], z, margin, atol, mirrored=other.mirrored)
-        return abs((change @ kernel.alpha).imag) / np.pi / scale
+        errors = abs((change @ kernel.alpha).imag) / np.pi / scale
+        if errors.max() <= tol:
+            masses = stray_mass(problem, z, h, change, atol + margin * abs(change).max())
+            errors = np.maximum(errors, kernel.height * masses.min(axis=-1) / scale)
+        return errors
 
-    errors = _compared(problem, z, differences, enough) + np.zeros(points.shape)
+    errors = compared(problem, z, differences, enough) + np.zeros(points.shape)
     facts = kernel.epsilon, len(kernel.a), problem.f.mesh, bool(errors.max() <= _RESOLVED), bool(errors.max() <= tol)
     return SpectralMeasure(points, density, scale * errors, *facts), errors.max()
-
-
-def _compared(problem: Problem, shifts: np.ndarray, differences: Callable[[Problem], Any], enough: float) -> Any:
-    """Errors from the differences to another mesh; NaN if there is no room for one.
-
-    A lower order is cheap and errs on the safe side. It serves if the differences are well below `enough`.
-    """
-    mesh, errors = problem.f.mesh, np.nan
-    with held_warnings(), suppress(MemoryError):
-        if enough and mesh.order >= 6:
-            errors = differences(problem.on(mesh.resample(mesh.order - 2 * max(1, mesh.order // 8))))
-        if not np.max(errors) <= enough / 4:
-            finer, safety = problem.refiner(shifts).enriched()
-            errors = safety * differences(problem.on(finer))
-    return errors
 
 
 def _warn_unresolved(what: str, error: float, kernel: Kernel, remedy: str) -> None:
@@ -140,8 +131,8 @@ def _warn_unresolved(what: str, error: float, kernel: Kernel, remedy: str) -> No
         warn(f"The {what} is unchecked: the mesh of another order that would check it does not fit in memory.")
     else:
         warn(
-            f"The mesh does not resolve epsilon = {kernel.epsilon:g}: at another order the {what} changes by "
-            f"{error:.1e} of its size. {remedy} or take a larger epsilon."
+            f"The mesh does not resolve epsilon = {kernel.epsilon:g}: by a comparison with another order, the {what} "
+            f"may be off by {error:.1e} of its size. {remedy} or take a larger epsilon."
         )
 
 

@@ -26,6 +26,11 @@ class Kernel(NamedTuple):
         others = [np.delete(a, j) for j in range(order)]
         return cls(float(epsilon), a, np.array([np.prod(rest / (rest - pole)) for pole, rest in zip(a, others)]))
 
+    @property
+    def height(self) -> float:
+        """The value at 0: the density that a unit mass gives at its own place."""
+        return float(-(self.alpha / self.a).sum().imag / (np.pi * self.epsilon))
+
     def shifts(self, points: np.ndarray) -> np.ndarray:
         """λ - ε aⱼ for each point λ, with j along a last axis."""
         return points[..., None] - self.epsilon * self.a

@@ -29,12 +29,17 @@ def _inner_product(family: Family, z: complex, Bf: SurfaceFun) -> complex:
     return Bf.inner(g)
 
 
-def projection(problem: "Problem", point: float, kernel: Kernel) -> tuple[SurfaceFun, float]:
-    """-Im Σ αⱼ gⱼ / π, and the size of a term. A complex problem takes the imaginary part of the operator."""
-    z, weights = kernel.shifts(np.array(point)), kernel.alpha / (2j * np.pi)
+def projection(problem: "Problem", point: float, kernel: Kernel) -> tuple[SurfaceFun, np.ndarray, np.ndarray, float]:
+    """-Im Σ αⱼ gⱼ / π; and for checks, the first shift, its ⟨g, B f⟩ and its ‖g‖.
+
+    The imaginary part is that of the operator, R(z) - R(conj z) over 2i, so that L and f may be complex.
+    """
+    z, first = kernel.shifts(np.array(point)), np.eye(len(kernel.a))[0]
+    weights = np.array([kernel.alpha / (2j * np.pi), -first / 2, -first / 2j])
     with problem.solving() as (resolvents, Bf):
-        (u,) = resolvents.sums(np.r_[z, z.conj()], np.r_[weights, weights.conj()], Quasimatrix([Bf]), keep=False)
-        return u[0], resolvents.size * Bf.norm() / abs(kernel.alpha).sum()
+        u, real, imag = resolvents.sums(np.r_[z, z.conj()], np.c_[weights, weights.conj()], Quasimatrix([Bf]), False)
+    g = real[0] + 1j * imag[0]
+    return u[0], z[:1], np.array([Bf.inner(g)]), g.norm()
 
 
 @dataclass(frozen=True)

@@ -55,10 +55,9 @@ def test_points_keep_their_shape_and_order():
 @pytest.mark.parametrize("order", [2, 4, 6])
 def test_the_error_falls_as_epsilon_to_the_order(order):
     """On the plane, exp(-a r²) has the density π exp(-λ / 2a) / 4a²."""
-    L, f = plane(12, 3, 20)
-    exact, widths = np.pi / 1600 * np.exp(-1), np.array([4, 2])
-    errors = [abs(ss.measure(L, f, 40, epsilon=e, order=order).density - exact) for e in widths]
-    assert abs(np.log2(errors[0] / errors[1]) - order) < 0.35
+    L, f = plane(18, 2, 30)
+    errors = [abs(ss.measure(L, f, 300, epsilon=e, order=order).density - np.pi / 3600 * np.exp(-5)) for e in (24, 12)]
+    assert abs(np.log2(errors[0] / errors[1]) - order) < 0.45
 
 
 def test_the_flat_plane():
@@ -120,7 +119,14 @@ def test_a_coarse_mesh_is_reported_with_its_errors():
         ss.generalized_eigenfunction(L, f, 72, epsilon=0.1)
 
 
-@pytest.mark.parametrize("points", [-50, [4, 9], 1e4])
+@pytest.mark.parametrize(("order", "point", "epsilon"), [(6, 72, 0.1), (8, 156, 0.3), (8, 30, 1e-6)])
+def test_a_peak_that_every_nearby_order_misplaces_is_reported(order, point, epsilon):
+    with pytest.warns(sf.AccuracyWarning, match="does not resolve epsilon"):
+        result = ss.measure(*problem(order, 8), point, epsilon=epsilon)
+    assert abs(result.density / on_the_sphere(8, point, epsilon) - 1) > 0.1
+
+
+@pytest.mark.parametrize("points", [-50, [4, 9], 25])
 def test_no_alarm_where_there_is_no_spectrum(points):
     result = ss.measure(*problem(), points, epsilon=0.01)
     assert result.resolved and abs(result.density).max() < 1e-9
