@@ -44,4 +44,5 @@ class SpectralMeasure:
         else:
             what = f"{self.points.size} points in [{self.points.min():g}, {self.points.max():g}]"
         flag = "" if self.converged else ", NOT CONVERGED" if self.resolved else ", NOT RESOLVED"
-        return f"SpectralMeasure({what}, epsilon {self.epsilon:g}, order {self.order}, error {self.errors.max():.1e}{flag})"
+        facts = f"epsilon {self.epsilon:g}, order {self.order}, error {self.errors.max():.1e}"
+        return f"SpectralMeasure({what}, {facts}{flag})"

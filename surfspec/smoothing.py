@@ -1,9 +1,11 @@
 """The rational kernels that smooth a spectral measure."""
 
-from numbers import Integral, Real
+from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
+
+from .arguments import positive_integer
 
 MAX_ORDER = 16  # Here the residues reach 1e7, and rounding errors grow by as much.
 
@@ -20,8 +22,8 @@ class Kernel(NamedTuple):
         """The kernel with equispaced poles. Its Vandermonde system is solved by the Lagrange polynomials at 0."""
         if isinstance(epsilon, bool) or not isinstance(epsilon, Real) or not 0 < float(epsilon) < np.inf:
             raise ValueError(f"epsilon is the width of the smoothing, a positive number, not {epsilon!r}.")
-        if isinstance(order, bool) or not isinstance(order, Integral) or not 1 <= int(order) <= MAX_ORDER:
-            raise ValueError(f"The kernel's order must be a whole number from 1 to {MAX_ORDER}, not {order!r}.")
+        if positive_integer(order, "order") > MAX_ORDER:
+            raise ValueError(f"A kernel of order {order} would magnify rounding errors. Take {MAX_ORDER} or less.")
         a = 2 * np.arange(1, order + 1) / (order + 1) - 1 + 1j
         others = [np.delete(a, j) for j in range(order)]
         return cls(float(epsilon), a, np.array([np.prod(rest / (rest - pole)) for pole, rest in zip(a, others)]))

@@ -71,7 +71,7 @@ class Modes:
         leaves, root = self.leaves, None
         if leaves.boundary.kind == "unbounded":
             root = exterior_block(leaves, leaves.form + self._mass.scaled(-z))
-            z = complex(z) if np.iscomplexobj(root) else z
+            z = complex(z) if root is not None and root.dtype == complex else z
         real = isinstance(z, float)
         gaps = self.values - z
         X = 1 / np.where(gaps == 0, 1e-16 * abs(z) + 1e-100, gaps)

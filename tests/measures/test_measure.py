@@ -55,7 +55,7 @@ def test_points_keep_their_shape_and_order():
 @pytest.mark.parametrize("order", [2, 4, 6])
 def test_the_error_falls_as_epsilon_to_the_order(order):
     """On the plane, exp(-a r²) has the density π exp(-λ / 2a) / 4a²."""
-    L, f = plane(18, 2, 30)
+    L, f = plane(21, 2, 30)
     errors = [abs(ss.measure(L, f, 300, epsilon=e, order=order).density - np.pi / 3600 * np.exp(-5)) for e in (24, 12)]
     assert abs(np.log2(errors[0] / errors[1]) - order) < 0.45
 
