@@ -106,9 +106,10 @@ def _sectorial(
     if not best[0] < 1e-2:
         raise ValueError(
             "L is not self-adjoint, so g must be analytic, and of moderate size, on a sector around its numerical "
-            f"range. It is not, even with the vertex at {vertex.real:.3g}. For exp(-t L) use evolve; for a few modes, feast."
+            f"range. It is not, even with the vertex at {vertex.real:.3g}. For exp(-t L) use evolve."
         )
-    return _applied(best[1], F, resolvents), best[0]
+    result, x = _applied(best[1], F, resolvents), region.edge(20)
+    return result.real if L.is_real and F.is_real and np.allclose(g(x.conj()), g(x).conj()) else result, best[0]
 
 
 def _applied(fraction: Fraction, F: Quasimatrix, resolvents: Resolvents) -> Quasimatrix:

@@ -90,7 +90,7 @@ def _surf_feast(L: SurfaceOp, B: SurfaceOp, F: Quasimatrix, resolvents: Resolven
         (V,) = resolvents.sums(z, w, B @ F)  # V = Σ w (z B - L)⁻¹ B F
         Q, R = V.qr()
         U, Σ, _ = np.linalg.svd(R)  # Of R, since all the singular values of Q are 1.
-        Q = Q @ U[:, Σ > _EPS_TOL * max(Σ[0], 0.1)]
+        Q = Q @ U[:, _EPS_TOL * max(Σ[0], 0.1) < Σ]
         Λ, X = search.eig(Q.H @ L @ Q, Q.H @ B @ Q)
         if search.is_over(F, V, Σ, Q, Λ, X):
             return

@@ -129,7 +129,7 @@ def _surf_beyn(F: Quasimatrix, resolvents: Resolvents, search: "_Search") -> Pai
         moments = resolvents.sums(z, [w * ζ**p for p in range(2 * search.K)], F)  # Σ w ζ^p T(z)⁻¹ F
         Q, A0, A1 = _hankel(moments)
         U, Σ, Vh = np.linalg.svd(A0, full_matrices=False)
-        rank = (Σ > search.threshold(F, Σ)).sum()
+        rank = (search.threshold(F, Σ) < Σ).sum()
         U, Σ, V = U[:, :rank], Σ[:rank], Vh[:rank].conj().T
         B = U.conj().T @ A1 @ V / Σ
         pairs = search.eigenpairs(model := _Model(Q, A0, A1, U, Σ, V, B))  # Λ, and U X normalized
@@ -227,7 +227,7 @@ class _Search:
             self.complete = True
         else:
             K, self.tail = K + 1 + K // 3, np.inf
-            nodes *= 2 if 8 * K > nodes else 1
+            nodes *= 2 if nodes < 8 * K else 1
         if self.complete or self.passes == _PASSES or K > 12 or nodes > max(_MOST_NODES, self.rule.nodes):
             return True
         self.rule, self.K = with_nodes(self.rule, nodes), K

@@ -68,7 +68,7 @@ def approximate(g: Callable[[np.ndarray], np.ndarray], region: Region, avoid: np
     if not np.isfinite(exact).all() or not np.isfinite(g(x)).all():
         return Fraction(np.empty(0), np.empty(0), np.inf)
     best = Fraction(np.empty(0), np.empty(0), size := float(abs(exact).max()))
-    real = region.vertex.imag == 0 and np.allclose(g(x.conj()), g(x).conj(), 0, 1e-15 * size)
+    real = np.isrealobj(x) and not exact.imag.any()
     for _ in range(3):
         if best.error <= goal:
             break
@@ -76,7 +76,7 @@ def approximate(g: Callable[[np.ndarray], np.ndarray], region: Region, avoid: np
         poles = _poles(x, y / size, region, avoid, max(0.01 * goal / size, 1e-14), real)
         # One far pole stands for a constant, and a ring of them for any other growth.
         for far in (np.array([-1e16 * region.length]), Circle(region.end, 6 * abs(x - region.end).max(), 20).points):
-            fraction, errors = _fitted(np.append(poles, far), x, y, region, real), None
+            fraction = _fitted(np.append(poles, far), x, y, region, real)
             errors = abs(fraction(fine) - exact)
             if (error := fraction.error + errors.max()) < best.error:
                 best = fraction._replace(error=float(error))
