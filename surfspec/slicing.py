@@ -77,7 +77,9 @@ def window_cuts(workers: Workers, known: list[Cut], last: int, windows: int) -> 
         if right.below <= most or stalled or width < 1e-6 * abs(right.shift):
             return None
         edge = 0.05 if len(history) < 4 else 0.3
-        return left.shift + width * float(np.clip((aim - left.below + 0.013) / held, edge, 1 - edge)), width / 50 / held**0.5
+        return left.shift + width * float(
+            np.clip((aim - left.below + 0.013) / held, edge, 1 - edge)
+        ), width / 50 / held**0.5
 
     open_goals = goals
     for _ in range(_ROUNDS):

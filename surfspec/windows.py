@@ -23,11 +23,12 @@ class Cut(NamedTuple):
 
 
 class Pairs(NamedTuple):
-    """Eigenvalues, their places in the spectrum from 1, and their eigenvectors as columns of coordinates."""
+    """Eigenvalues, their places in the spectrum from 1, and the run of Lanczos that holds their eigenvectors."""
 
     values: np.ndarray
     indices: np.ndarray
-    vectors: np.ndarray
+    lanczos: Any
+    coefficients: np.ndarray
 
 
 def basis_limit(count: int, block: int = BLOCK) -> int:
@@ -52,7 +53,9 @@ def cut_near(pencil: Pencil, shift: float, play: float) -> Cut:
     return Cut(shift, factored.below)
 
 
-def solve_window(pencil: Pencil, low: Cut, high: Cut, seed: Any, cluster: bool = False, depth: int = 0) -> Iterator[Pairs]:
+def solve_window(
+    pencil: Pencil, low: Cut, high: Cut, seed: Any, cluster: bool = False, depth: int = 0
+) -> Iterator[Pairs]:
     """The eigenpairs between two cuts, ascending. Any that cannot be found are left out.
 
     A window that Lanczos does not finish is cut up: around a cluster that fills the block, or else in half.
@@ -85,7 +88,9 @@ def solve_window(pencil: Pencil, low: Cut, high: Cut, seed: Any, cluster: bool =
         yield from solve_window(pencil, left, right, seed, tight, depth + 1)
 
 
-def _iterate(pencil: Pencil, factored: Any, cuts: tuple[Cut, Cut, Cut], block: int, seed: Any) -> tuple[Pairs | None, list[float]]:
+def _iterate(
+    pencil: Pencil, factored: Any, cuts: tuple[Cut, Cut, Cut], block: int, seed: Any
+) -> tuple[Pairs | None, list[float]]:
     """Shift-invert Lanczos until the counts are met; failing that, the places of clusters larger than the block."""
     low, (shift, below), high = cuts
     count, width = high.below - low.below, high.shift - low.shift
@@ -93,8 +98,7 @@ def _iterate(pencil: Pencil, factored: Any, cuts: tuple[Cut, Cut, Cut], block: i
     limit = basis_limit(count, block)
     rng = np.random.default_rng([*np.atleast_1d(seed), low.below])
 
-    start = rng.random((pencil.size, block)) - 0.5
-    lanczos = factored.lanczos(start if pencil.is_real else start.astype(complex), limit)
+    lanczos = factored.lanczos(block, limit, rng)
     # The most negative Ritz values belong to the eigenvalues below the shift, and the most positive to those above.
     under = int(np.clip(below - low.below, 0, count))
     wanted = np.concatenate([np.arange(under)[::-1], -1 - np.arange(count - under)])
@@ -110,8 +114,7 @@ def _iterate(pencil: Pencil, factored: Any, cuts: tuple[Cut, Cut, Cut], block: i
         inside = abs(values - (low.shift + high.shift) / 2) < width * (0.5 + 1e-9)
         ready = inside & (residuals < _RESIDUAL)
         if len(theta) >= count and ready[wanted].all():
-            vectors = lanczos.vectors(coefficients[:, wanted])
-            return Pairs(values[wanted], low.below + 1 + np.arange(count), vectors), []
+            return Pairs(values[wanted], low.below + 1 + np.arange(count), lanczos, coefficients[:, wanted]), []
         groups = _clusters(np.sort(values[inside]), block, width) if block < count else []
         if groups or last:
             return None, groups

@@ -43,10 +43,10 @@ class Quasimatrix(Nodal):
         self._set(joined._mesh, joined._values, joined._recipe)
 
     @classmethod
-    def from_values(cls, mesh: SurfaceMesh, values: ArrayLike) -> "Quasimatrix":
-        """The quasimatrix with a copy of these nodal values, of shape (columns, patches, n, n)."""
+    def from_values(cls, mesh: SurfaceMesh, values: ArrayLike, *, copy: bool = True) -> "Quasimatrix":
+        """The quasimatrix with these nodal values (columns, patches, n, n). Without `copy`, they must not change."""
         require_mesh(mesh)
-        array = numbers(values, "The values of a quasimatrix")
+        array = numbers(values, "The values of a quasimatrix") if copy else floating(np.asarray(values))
         if array.shape[1:] != mesh._shape:
             raise ValueError(
                 f"values must have shape (columns, {str(mesh._shape)[1:]} on this mesh, not {array.shape}."

@@ -25,7 +25,8 @@ for _library, *_names in _ROUTINES.values():
 
 PLAIN, TRANSPOSED, UPPER, LOWER, LEFT, UNIT, NOT_UNIT, CONVERT = map(ord, "NTULLUNC")
 
-kernel = njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, fastmath={"contract"})
+# These kernels allocate nothing, so they need no reference counts, on which threads that share an array would queue.
+kernel = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"}, no_cfunc_wrapper=True, _nrt=False)
 
 
 @intrinsic
@@ -34,7 +35,9 @@ def at(typing_context: Any, array: Any, offset: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         is_array = isinstance(array, types.Array)
-        return builder.gep(context.make_array(array)(context, builder, values[0]).data if is_array else values[0], [values[1]])
+        return builder.gep(
+            context.make_array(array)(context, builder, values[0]).data if is_array else values[0], [values[1]]
+        )
 
     return types.CPointer(array.dtype)(array, types.intp), generate
 

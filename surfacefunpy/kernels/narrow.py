@@ -23,7 +23,9 @@ yes, no = np.True_, np.False_  # Numba would compile a kernel again for each lit
 
 @intrinsic
 def _is_real(typing_context: Any, pointer: Any) -> Any:
-    return types.boolean(pointer), lambda context, *_: context.get_constant(types.boolean, pointer.dtype == types.double)
+    return types.boolean(pointer), lambda context, *_: context.get_constant(
+        types.boolean, pointer.dtype == types.double
+    )
 
 
 @intrinsic
@@ -55,7 +57,10 @@ def _tile(typing_context: Any, height: Any, operands: Any) -> Any:
         if operands[2].dtype == types.double:
             sums = {cgutils.intp_t(i): cgutils.alloca_once_value(builder, zero) for i in range(height.literal_value)}
             with cgutils.for_range(builder, depth) as loop:
-                b, column = builder.load(row(B, loop.index), align=8), builder.gep(A, [builder.mul(loop.index, column_step)])
+                b, column = (
+                    builder.load(row(B, loop.index), align=8),
+                    builder.gep(A, [builder.mul(loop.index, column_step)]),
+                )
                 for i, total in sums.items():
                     a = splat(builder.load(builder.gep(column, [builder.mul(i, row_step)])))
                     builder.store(builder.fadd(builder.load(total), builder.fmul(a, b, flags=fast), flags=fast), total)

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..functions.quasimatrix import Quasimatrix
 from ..functions.scalar import SurfaceFun
 from ..kernels import Array
 from ..kernels.chebyshev import to_lobatto
@@ -31,7 +30,7 @@ class Shifted(NamedTuple):
 
     below: int  # The number of eigenvalues below s.
     growth: float  # The factor by which rounding errors grow; large if s is near an eigenvalue of a part or the whole.
-    lanczos: Callable[[Array, int], Lanczos]  # Starts shift-invert Lanczos from a block, with room for so many vectors.
+    lanczos: Callable[[int, int, np.random.Generator], Lanczos]  # Takes the block size, the room and a generator.
 
 
 class _ModalSolver(NamedTuple):
@@ -52,8 +51,7 @@ class _ModalSolver(NamedTuple):
 class Pencil:
     """L - z B for a self-adjoint L and a positive definite B, the identity by default.
 
-    Each patch is diagonalized once, after which a new z costs a small part of a factorization. Vectors are columns of
-    `size` coordinates, which `functions` turns into functions.
+    Each patch is diagonalized once, after which a new z costs a small part of a factorization.
 
     >>> import surfacefunpy as sf
     >>> sf.Pencil(-sf.laplacian(sf.sphere())).shifted(7).below  # 0, 2 three times and 6 five times
@@ -78,7 +76,7 @@ class Pencil:
         if max(form.order for form in self._forms) < 2:
             raise ValueError("The operator has no second derivatives, so it has no discrete spectrum. Add -laplacian.")
         self._leaves = Galerkin(self._forms[0], self._L._boundary)
-        self._lock, self._built, self._spare = threading.Lock(), list[Modes](), list[Array]()
+        self._lock, self._built = threading.Lock(), list[Modes]()
 
     @property
     def _modes(self) -> Modes:
@@ -102,7 +100,7 @@ class Pencil:
 
     @property
     def is_real(self) -> bool:
-        """Whether coordinates are real."""
+        """Whether L and B are real."""
         return all(form.is_real for form in self._forms)
 
     @cached_property
@@ -145,8 +143,7 @@ class Pencil:
         if self._L.bc == "unbounded":
             raise ValueError("An unbounded surface has a continuous spectrum, which cannot be counted. Use measure.")
         factors, below = self._modes.factor(float(s))
-        solve = partial(factors.solve, scale=self._modes.scale)
-        return Shifted(below, self._growth(factors, s), partial(Lanczos, solve, self._modes.mass, self._spare))
+        return Shifted(below, self._growth(factors, s), partial(Lanczos, self._modes, factors))
 
     def weighted(self, f: SurfaceFun) -> SurfaceFun:
         """B f, as a right-hand side for `inverse`. Unlike `B @ f` it holds the jumps of the flux between patches."""
@@ -158,17 +155,13 @@ class Pencil:
         masses = leaves.summed(self.mesh._weights[None].copy(), leaves.size)
         return SurfaceFun._wrap(self.mesh, leaves.nodal(loads / masses)[0])
 
-    def functions(self, x: Array) -> Quasimatrix:
-        """The functions with the given columns of coordinates."""
-        shape = x.shape[1], *self.mesh._shape
-        dtype = float if self.is_real and not np.iscomplexobj(x) else complex
-        return Quasimatrix._wrap(self.mesh, by_columns(lambda k: self._modes.nodal(x[:, k]), shape, dtype))
-
     def inverse(self, z: complex) -> Inverse:
         """The same as `(L - z * B).inverse("galerkin")`, at a fraction of its cost."""
         operator = self._L - z * self._B
         factors = self._modes.factor(number(z) or 0.0)[0]
-        solver = _ModalSolver(self._modes, factors) if factors.growth < RESONANT and self._growth(factors, z) < 1e8 else None
+        solver = (
+            _ModalSolver(self._modes, factors) if factors.growth < RESONANT and self._growth(factors, z) < 1e8 else None
+        )
         return Inverse.of(operator, "galerkin", solver)
 
     def _growth(self, factors: Factorization, z: complex) -> float:

@@ -1,5 +1,6 @@
 """The one form in which the solver sees every operator, and its boundary condition."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -13,8 +14,8 @@ from ..mesh.surface import SurfaceMesh
 _ROUNDING = 1e-11
 
 
-def _zeros(*components: int) -> Any:
-    return field(default_factory=lambda: np.zeros((*components, 1, 1, 1)))
+def _zeros(*components: int) -> Callable[[], Array]:
+    return lambda: np.zeros((*components, 1, 1, 1))
 
 
 def _size(coefficient: Array) -> float:
@@ -29,11 +30,11 @@ class Form:
     """
 
     mesh: SurfaceMesh
-    a: Array = _zeros()
-    A: Array = _zeros(3, 3)
-    b: Array = _zeros(3)
-    c: Array = _zeros(3)
-    d: Array = _zeros()
+    a: Array = field(default_factory=_zeros())
+    A: Array = field(default_factory=_zeros(3, 3))
+    b: Array = field(default_factory=_zeros(3))
+    c: Array = field(default_factory=_zeros(3))
+    d: Array = field(default_factory=_zeros())
     constant: complex = 0  # The part of d that is a multiple of the identity, and so carries on past the mesh.
     derived: bool = False  # Whether a second-order coefficient was differentiated to reach this form.
 
@@ -198,7 +199,7 @@ class Boundary:
     """The condition on the boundary: "dirichlet", "unbounded", or "robin" for du/dn + alpha u."""
 
     kind: str = "dirichlet"
-    alpha: Array = _zeros()
+    alpha: Array = field(default_factory=_zeros())
 
 
 def radiates(form: Form, boundary: Boundary) -> bool:

@@ -72,10 +72,14 @@ class Galerkin(Discretization):
         vectors[self.numbers[fixed]] = data.reshape(len(data), -1)[:, fixed].T
         return vectors
 
-    def nodal(self, vectors: Array) -> Array:
-        values = np.empty((vectors.shape[1], len(self.numbers)), vectors.dtype)
-        spread(vectors, self.numbers, values)
-        return from_lobatto(values.reshape(-1, *self.mesh._shape))
+    def nodal(self, vectors: Array, out: Array | None = None) -> Array:
+        shape = vectors.shape[1], *self.mesh._shape
+        values = out if out is not None and self.mesh.order <= 2 else np.empty(shape, vectors.dtype)
+        spread(vectors, self.numbers, values.reshape(len(values), -1))
+        if out is None or out is values:
+            return from_lobatto(values)
+        out[:] = from_lobatto(values)
+        return out
 
     def sparse(self) -> tuple[Any, Any]:
         """The stiffness and mass matrices on the unknowns that are not fixed."""

@@ -1,39 +1,47 @@
-"""Block Lanczos with full reorthogonalization, for an operator that is Hermitian in a given inner product."""
+"""Shift-invert block Lanczos with full reorthogonalization."""
 
 import weakref
-from collections.abc import Callable
 
 import numpy as np
 
 from ..kernels import Array
-from ..kernels.narrow import block_dots, block_subtract
+from ..kernels.narrow import WIDTH, block_dots, block_subtract
+from ..runtime import checkpoint
+from .factorization import Factorization
+from .modes import Modes
+
+_GROUP_ENTRIES = 2**20  # Vectors become functions in groups of about this size.
 
 
 class Lanczos:
-    """An orthonormal basis Q of a block Krylov space of A = solve(mass(x)), and T = Q* mass(A Q).
+    """An M-orthonormal basis Q of a block Krylov space of A = (K - s M)⁻¹ M, and T = Q* M A Q.
 
-    It starts from A applied to `start`, and has room for `limit` vectors, of which `dimension` are in T. The basis
-    takes its memory from `spare` and leaves it there, since fresh pages cost as much as several passes over them.
+    It starts from A applied to `width` random vectors, and has room for `limit`, of which `dimension` are in T.
     """
 
-    def __init__(
-        self, solve: Callable[[Array], Array], mass: Callable[[Array], Array], spare: list[Array], start: Array, limit: int
-    ) -> None:
-        self._solve, self._mass = solve, mass
-        self._size, self._width = start.shape
-        blocks = -(-min(limit + self._width, self._size) // self._width) + 1
+    def __init__(self, modes: Modes, factors: Factorization, width: int, limit: int, rng: np.random.Generator) -> None:
+        self._modes, self._factors, self._mass, self._rng = modes, factors, modes.mass, rng
+        self._size, self._width = modes.leaves.size, width
+        blocks = -(-min(limit + width, self._size) // width) + 1
+        # Fresh pages cost as much as several passes over them, so one run leaves its memory to the next.
+        needed = 2 * blocks * width * self._size
         try:
-            memory = spare.pop()
+            self._memory = modes.spare.pop()
         except IndexError:
-            memory = np.empty(0)
-        if len(memory) < blocks * start.size:
-            memory = np.empty(blocks * start.size * 5 // 4, start.dtype)
-        weakref.finalize(self, spare.append, memory)
-        self._Q = memory[: blocks * start.size].reshape(blocks, *start.shape)
-        self._T = np.zeros((blocks * self._width,) * 2, start.dtype)
-        self._rng = np.random.default_rng(0)
+            self._memory = np.empty(0)
+        if len(self._memory) < needed * 3 // 4:
+            self._memory = np.empty(needed, modes.dtype)
+        weakref.finalize(self, modes.spare.append, self._memory)
+        self._Q = self._memory[: needed // 2].reshape(blocks, self._size, width)
+        self._T = np.zeros((blocks * width,) * 2, modes.dtype)
         self._steps = self._blocks = 0
-        self._append(solve(mass(start)))
+        self._append(self._random())
+
+    def _solve(self, W: Array) -> Array:
+        return self._factors.solve(W, self._modes.scale)
+
+    def _random(self) -> Array:
+        return self._solve(self._mass(np.asarray(self._rng.random(self._Q.shape[1:]) - 0.5, self._Q.dtype)))
 
     @property
     def dimension(self) -> int:
@@ -56,13 +64,21 @@ class Lanczos:
         beyond = self._T[n : self._blocks * self._width, :n] @ S / theta
         return theta, np.vstack([S, beyond]), np.linalg.norm(beyond, axis=0)
 
-    def vectors(self, coefficients: Array) -> Array:
-        """Combinations of the basis, as columns."""
-        out = np.empty((self._size, coefficients.shape[1]), self._Q.dtype)
-        for start in range(0, self._size, 512):
-            rows = self._Q[: self._blocks, start : start + 512].swapaxes(0, 1)
-            np.matmul(rows.reshape(len(rows), -1), coefficients, out=out[start : start + 512])
-        return out
+    def nodal(self, coefficients: Array, out: Array) -> None:
+        """Write the nodal values of combinations of the basis into `out`, of shape (columns, patches, n, n)."""
+        size, count, used = self._size, len(out), self._blocks * self._width * self._size
+        free = self._memory[used:] if len(self._memory) >= used + size * count else np.empty(size * count, out.dtype)
+        step = WIDTH * max(1, _GROUP_ENTRIES // (WIDTH * size))
+        groups = {j: free[j * size : min(j + step, count) * size].reshape(size, -1) for j in range(0, count, step)}
+        for start in range(0, size, 256):
+            checkpoint()
+            rows = self._Q[: self._blocks, start : start + 256].swapaxes(0, 1)
+            products = rows.reshape(len(rows), -1) @ coefficients
+            for j, group in groups.items():
+                group[start : start + 256] = products[:, j : j + step]
+        for j, group in groups.items():
+            checkpoint()
+            self._modes.nodal(group, out[j : j + step])
 
     def _dots(self, Q: Array, W: Array) -> Array:
         H = np.zeros((len(Q), self._width, self._width), W.dtype)
@@ -87,7 +103,7 @@ class Lanczos:
             gram = self._dots(W[None], W)[0, :live, :live]
             lengths = np.sqrt(gram.diagonal().real + removed)
             if len(lost := np.flatnonzero(lengths < 1e-150)):  # The space is invariant, so go on in new directions.
-                W[:, lost] = self._solve(self._rng.standard_normal(W.shape).astype(W.dtype))[:, lost]
+                W[:, lost] = self._random()[:, lost]
                 R[lost] = 0
                 continue
             squares, U = np.linalg.eigh(gram / lengths / lengths[:, None])

@@ -1,6 +1,7 @@
 """The factorization of the system on the patch boundaries, by dense Schur complements up the tree."""
 
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -41,7 +42,9 @@ class Merges:
         self.tree, layout, dtype = tree, tree.layout, leaves.dtype
         R, Z = np.empty(layout.square[-1], dtype), np.empty(layout.oblong[-1], dtype)
         L, W = (R, Z) if symmetric else (np.empty_like(R), np.empty_like(Z))
-        self.factors = Factors(L, R, W, Z, np.empty(tree.size, dtype), np.empty(tree.size, dtype), np.zeros(tree.size, int))
+        self.factors = Factors(
+            L, R, W, Z, np.empty(tree.size, dtype), np.empty(tree.size, dtype), np.zeros(tree.size, int)
+        )
         self.negative, self.singular = 0, False
         diagonal = np.zeros(tree.size, dtype) if diagonal is None else diagonal.astype(dtype)
         top = np.empty(0, dtype) if root is None else np.pad(root, (tree.eliminated[-1] - len(root), 0)).astype(dtype)
@@ -55,13 +58,13 @@ class Merges:
             return eliminate(*span, *given, self.factors, *scratch, structure)
 
         below, work = np.empty(0, dtype), tree.work + 1e4
-        for first, last in zip(tree.levels, tree.levels[1:]):
+        for first, last in pairwise(tree.levels):
             above = np.empty((tree.passed[first:last] ** 2).sum(), dtype)
             done = np.cumsum(work[first:last])
             tasks = cores() * int(np.ceil(done[-1] / _TASK / cores())) if done[-1] > _WORTH_A_THREAD else 1
             cuts = np.searchsorted(done - work[first:last] / 2, done[-1] * np.arange(tasks + 1) / tasks)
             cuts = (first + np.unique(cuts)).tolist()
-            for negative, singular in parallel_map(partial(run, below, above), zip(cuts, cuts[1:])):
+            for negative, singular in parallel_map(partial(run, below, above), pairwise(cuts)):
                 self.negative += negative
                 self.singular |= singular
             below = above

@@ -34,6 +34,7 @@ class Modes:
         # The coupling of modes to boundary unknowns, and the block of those unknowns, for K and for M.
         self.C, self.D = (np.empty((2 - self.diagonal, count, rows, b), self.dtype) for rows in (i, b))
         self.scale: Array | None = None
+        self.spare: list[Array] = []  # Memory that runs of Lanczos hand on to each other.
         if self.diagonal:
             weights = other.weak.reaction.real
             if not weights.min() > 0:
@@ -100,24 +101,22 @@ class Modes:
         condense(self.D[1].conj(), self.kinds, unknowns, on_leaves, out[offset:], work)
         return -out
 
-    def _transformed(self, V: Array, x: Array, edges: Array) -> Array:
+    def _transformed(self, V: Array, x: Array) -> Array:
         x = np.ascontiguousarray(x, np.result_type(x, V))
         out, offset = np.empty_like(x), self.leaves.offset
         source, target = (k[:offset].view(V.dtype) for k in (x, out))
         shape = len(self.kinds), self.leaves.inner, source.shape[1]
         multiply(V, self.kinds, source.reshape(shape), target.reshape(shape))
-        out[offset:] = edges
+        np.multiply(x[offset:], 1 if self.scale is None else 1 / self.scale, out=out[offset:])
         return out
 
-    def nodal(self, x: Array) -> Array:
+    def nodal(self, x: Array, out: Array | None = None) -> Array:
         """The nodal values (m, patches, n, n) of coordinate vectors."""
-        edges = x[self.leaves.offset :]
-        return self.leaves.nodal(self._transformed(self.V, x, edges if self.scale is None else edges / self.scale))
+        return self.leaves.nodal(self._transformed(self.V, x), out)
 
     def load(self, f: Array) -> Array:
         """The right-hand sides, in coordinates, of functions with the nodal values (m, patches, n, n)."""
         if not hasattr(self, "_adjoint"):
             self._adjoint = np.ascontiguousarray(self.V.conj().mT)
         x = self.leaves.load(f, None)
-        edges = x[self.leaves.offset :]
-        return self._transformed(self._adjoint, x, edges if self.scale is None else edges / self.scale)
+        return self._transformed(self._adjoint, x)
