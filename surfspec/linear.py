@@ -212,7 +212,7 @@ class _CountedSearch(_Search):
         self.ends = closed_interval(pencil, center.real - half, center.real + half)
         first, last = _counts(pencil, self.ends) if inside(contour, np.array(center.real)) else (0, 0)
         self.count, self.converged = last - first, True
-        if self.count or (half and self.resolvents.family.method not in (None, "galerkin")):
+        if self.count or (half and not self.resolvents.family.modal):
             near = center.real + self.rule.a * np.geomspace(1, 1e3, 400)
             reach = near[np.argmax(abs(self.rule.filter(near)) < 0.03 * _ROOM)] - center.real
             low, high = (cut_beside(pencil, center.real + side * reach, side).below for side in (-1, 1))

@@ -35,6 +35,7 @@ class Family:
             raise ValueError(f"memory is a number of bytes, such as 2e9, not {memory!r}.")
         self.T, self.B, self.method, self.memory = T, B, method, memory
         self.pencil = _pencil(T, B) if self.linear else None
+        self.modal = self.pencil if method in (None, "galerkin") else None
         self._lock = threading.Lock()
         self._kept: dict[complex, tuple[SurfaceOp, int]] = {}
 
@@ -65,9 +66,8 @@ class Family:
                 self._kept = {shift: entry for shift, entry in self._kept.items() if shift in keep}
             if z in self._kept:
                 return self._kept[z][0]
-        modal = self.pencil is not None and self.method in (None, "galerkin")
-        factors = self.pencil.inverse(z) if self.pencil is not None and modal else self(z).inverse(self.method)
-        inverse = -factors if modal else factors
+        factors = self.modal.inverse(z) if self.modal else self(z).inverse(self.method)
+        inverse = -factors if self.modal else factors
         if z in keep:
             # Sweeps are cyclic, so the first factorizations stay: evicting the oldest would never save one.
             with self._lock:
@@ -81,11 +81,14 @@ class Family:
 def _pencil(L: SurfaceOp, B: SurfaceOp | None) -> Pencil | None:
     try:
         pencil = Pencil(L, B)
-        if B is not None:
-            pencil.mass(np.zeros((pencil.size, 1)))  # Only a built pencil knows whether B is definite.
-        return pencil
+        return pencil if B is None else _built(pencil)  # Only a built pencil knows whether B is definite.
     except ValueError:
         return None
+
+
+def _built(pencil: Pencil) -> Pencil:
+    pencil.functions(np.zeros((pencil.size, 1)))
+    return pencil
 
 
 def strictly(task: Callable[[], Any]) -> Any:
@@ -126,6 +129,7 @@ class Resolvents:
     ) -> None:
         self.family = Family(T, B, method, memory)
         self.size = 0.0  # Of the latest `sums`: Σ |w| ‖T(z)⁻¹ F‖ / ‖F‖ with the first weights, in nodal values.
+        self._local = executor is None
         self._workers, self._bar = Workers(self.family, executor), progress_bar(progress, 0, label)
 
     def __enter__(self) -> Self:
@@ -140,6 +144,8 @@ class Resolvents:
         """`task(family, item, *common)` for each item, in order. The task calls `family.inverse(z)` for T(z)⁻¹."""
         items = list(items)
         self._bar.total += len(items)
+        if items and self._local and self.family.modal:
+            _built(self.family.modal)  # Here it has all the cores; in a task it would have one.
         for result in self._workers.map(task, items, *common, sticky=sticky):
             self._bar.update()
             yield result
