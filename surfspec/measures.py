@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from surfacefunpy import SurfaceFun, SurfaceMesh, SurfaceOp, identity
+from surfacefunpy import Quasimatrix, SurfaceFun, SurfaceMesh, SurfaceOp, identity
 from surfacefunpy.runtime import warn
 
 from .crosschecks import compared, stray_mass
@@ -75,7 +75,8 @@ def generalized_eigenfunction(
         raise ValueError(f"point is one real number, not {where.size} of them. Call this once for each.")
     u, z, h, term = projection(problem, where.item(), kernel)
     scale = max(u.norm(), _NEGLIGIBLE * term) or 1.0
-    mass = abs(problem.f.inner(problem.f if B is None else B @ problem.f)) or 1.0
+    F = Quasimatrix([problem.f])
+    mass = abs((F.H @ F if B is None else F.H @ B @ F).item()) or 1.0
 
     def difference(other: Problem) -> float:
         v, _, moved, _ = projection(other, where.item(), kernel)

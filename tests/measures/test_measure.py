@@ -108,6 +108,19 @@ def test_a_generalized_eigenfunction():
     assert np.isclose(f.inner(u), ss.measure(L, f, 6.1, epsilon=0.3).density, rtol=1e-10)
 
 
+def test_a_generalized_eigenfunction_of_a_pencil():
+    L, _ = problem(10)
+    x, y, z = sf.coordinates(L.mesh)
+    u = ss.generalized_eigenfunction(L, z + x * y, 0.7, epsilon=0.1, B=L + sf.identity(L.mesh))
+    assert (u - kernel(0.7 - 2 / 3, 0.1) * z - kernel(0.7 - 6 / 7, 0.1) * x * y).norm() < 1e-5 * u.norm()
+
+
+def test_a_zero_function_has_no_measure():
+    L, _ = problem(6)
+    assert not ss.measure(L, 0, np.linspace(0, 5, 20), epsilon=0.1).density.any()
+    assert ss.generalized_eigenfunction(L, 0, 2, epsilon=0.1).norm() == 0
+
+
 def test_a_coarse_mesh_is_reported_with_its_errors():
     (L, f), points = problem(6, 8), np.linspace(0, 80, 400)
     with pytest.warns(sf.AccuracyWarning, match="does not resolve epsilon"):

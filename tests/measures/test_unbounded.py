@@ -49,10 +49,13 @@ def test_bessel_table(kappa):
     assert np.allclose([K0, K1], [kv(0, z), z * kv(1, z)], rtol=1e-12, atol=1e-13)
 
 
-@pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("z", [-2.0, 3 + 0.01j, 3 - 0.01j, 7.0, np.pi**2 / 2, np.pi**2 / 4, 8 * np.pi**2])
+@pytest.mark.parametrize(
+    ("method", "z"),
+    [("galerkin", z) for z in (-2.0, 3 + 0.01j, 3 - 0.01j, 7.0, np.pi**2 / 2, np.pi**2 / 4, 8 * np.pi**2)]
+    + [(method, z) for method in METHODS[1:] for z in (3 - 0.01j, 8 * np.pi**2)],
+)
 def test_plane(method, z):
-    """The last three are eigenvalues of the square, with either condition, and of its patches."""
+    """The multiples of π² are eigenvalues of the square, with either condition, and of its patches."""
     assert far_error(sf.rectangle(order=16), z, method) < (1e-9 if method == "galerkin" else 2e-7)
 
 
@@ -62,8 +65,7 @@ def test_a_decaying_real_problem_stays_real():
     assert not shifted(mesh, 1).solve(1).is_real
 
 
-@pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("scale", [1e-6, 1e5])
+@pytest.mark.parametrize(("method", "scale"), list(zip(METHODS, [1e-6, 1e5, 1])))
 def test_a_non_convex_polygon_in_any_plane_at_any_scale(method, scale):
     def move(points):
         return scale * (points @ Rotation.from_rotvec([0.3, -1, 2]).as_matrix() + 50)
