@@ -153,11 +153,11 @@ class Nodal:
 
         return at_vertices(self._mesh, self._values).T
 
-    def to_pyvista(self, name: str = "f") -> Any:
+    def to_pyvista(self, name: str = "f", samples: int | None = None) -> Any:
         """A PyVista mesh of the surface that holds the values as the point array `name`."""
         from ..mesh.tessellation import to_pyvista
 
-        return to_pyvista(self._mesh, {name: self._values})
+        return to_pyvista(self._mesh, {name: self._values}, samples)
 
     __add__, __radd__ = _operator(np.add), _operator(np.add, True)
     __sub__, __rsub__ = _operator(np.subtract), _operator(np.subtract, True)

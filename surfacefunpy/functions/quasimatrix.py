@@ -161,11 +161,11 @@ class Quasimatrix(Nodal):
 
         return animate(self._mesh, self._values, path, **options)
 
-    def to_pyvista(self, name: str = "f") -> Any:
+    def to_pyvista(self, name: str = "f", samples: int | None = None) -> Any:
         """A PyVista mesh of the surface that holds the columns as the point arrays f0, f1 and so on."""
         from ..mesh.tessellation import to_pyvista
 
-        return to_pyvista(self._mesh, {f"{name}{j}": column for j, column in enumerate(self._values)})
+        return to_pyvista(self._mesh, {f"{name}{j}": column for j, column in enumerate(self._values)}, samples)
 
     def __repr__(self) -> str:
         return self._describe(f"{len(self)} {'real' if self.is_real else 'complex'} column{'s' * (len(self) != 1)}")

@@ -64,3 +64,11 @@ def test_bad_arrays_are_refused():
         to_pyvista(mesh, {"f": np.zeros(3)})
     with pytest.raises(ValueError, match="one name"):
         to_pyvista(mesh, {"f": 1j * x, "f_real": x})
+
+
+def test_functions_choose_their_samples():
+    x, y, z = sf.coordinates(sf.cube(order=4, refine=0))
+    for holder, name in (z, "f"), (sf.Quasimatrix([x, y, z]), "f2"):
+        surface = holder.to_pyvista(samples=3)
+        assert (surface.n_points, surface.n_cells) == (26, 24)
+        assert np.allclose(surface[name], surface.points[:, 2])
