@@ -1,36 +1,68 @@
 """Functions and operators on surfaces, in the style of Chebfun."""
 
-from importlib import import_module
-from typing import Any
+from .functions.geometry import gaussian_curvature, mean_curvature, normal, volume
+from .functions.quasimatrix import Quasimatrix
+from .functions.random import random_functions
+from .functions.scalar import SurfaceFun, coordinates
+from .functions.storage import export_vtu, load, save
+from .functions.vector import SurfaceVec
+from .io.reading import read_mesh
+from .mesh.parametric import parametric
+from .mesh.polygons import from_polygons
+from .mesh.shapes import blob, cube, cyclide, disk, ellipsoid, hemisphere, mobius, rectangle, sphere, stellarator, torus
+from .mesh.surface import SurfaceMesh
+from .operators.builders import diffusion, identity, laplacian, partial
+from .operators.conditions import Robin
+from .operators.defects import WeakResidual
+from .operators.operator import SurfaceOp
+from .operators.pencil import Pencil
+from .operators.refinement import Refiner
+from .plot.canvas import plot_axes
+from .plot.surfaces import plot_mesh
+from .runtime import AccuracyWarning, MeshWarning
 
 __version__ = "0.1.0"
 
-_EXPORTS = {
-    "runtime": "AccuracyWarning MeshWarning",
-    "mesh.surface": "SurfaceMesh",
-    "mesh.parametric": "parametric",
-    "mesh.shapes": "sphere hemisphere ellipsoid blob cube disk torus mobius stellarator cyclide rectangle",
-    "mesh.polygons": "from_polygons",
-    "io.reading": "read_mesh",
-    "functions.scalar": "SurfaceFun coordinates",
-    "functions.vector": "SurfaceVec",
-    "functions.quasimatrix": "Quasimatrix",
-    "functions.random": "random_functions",
-    "functions.geometry": "normal mean_curvature gaussian_curvature volume",
-    "functions.storage": "save load export_vtu",
-    "plot.surfaces": "plot_mesh",
-    "plot.canvas": "plot_axes",
-    "operators.operator": "SurfaceOp",
-    "operators.builders": "identity laplacian partial diffusion",
-    "operators.conditions": "Robin",
-    "operators.pencil": "Pencil",
-    "operators.refinement": "Refiner",
-    "operators.defects": "WeakResidual",
-}
-_HOMES = {name: module for module, names in _EXPORTS.items() for name in names.split()}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(name)
-    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+__all__ = [
+    "AccuracyWarning",
+    "MeshWarning",
+    "Pencil",
+    "Quasimatrix",
+    "Refiner",
+    "Robin",
+    "SurfaceFun",
+    "SurfaceMesh",
+    "SurfaceOp",
+    "SurfaceVec",
+    "WeakResidual",
+    "__version__",
+    "blob",
+    "coordinates",
+    "cube",
+    "cyclide",
+    "diffusion",
+    "disk",
+    "ellipsoid",
+    "export_vtu",
+    "from_polygons",
+    "gaussian_curvature",
+    "hemisphere",
+    "identity",
+    "laplacian",
+    "load",
+    "mean_curvature",
+    "mobius",
+    "normal",
+    "parametric",
+    "partial",
+    "plot_axes",
+    "plot_mesh",
+    "random_functions",
+    "read_mesh",
+    "rectangle",
+    "save",
+    "sphere",
+    "stellarator",
+    "torus",
+    "volume",
+]

@@ -1,29 +1,38 @@
 """Eigenvalues, nonlinear eigenvalues and spectral measures of operators on surfaces."""
 
-from importlib import import_module
-from typing import Any
+from surfacefunpy import __version__
 
-from surfacefunpy import __version__ as __version__
+from .asymptotics import weyl
+from .calculus import apply_function
+from .charts import plot_pseudospectrum
+from .contours import Circle, Ellipse
+from .density import SpectralMeasure
+from .eigenvalues import count, eigs
+from .linear import feast
+from .measures import generalized_eigenfunction, measure
+from .nonlinear import beyn
+from .pseudospectra import pseudospectrum
+from .semigroup import evolve
+from .spectrum import Spectrum, load
+from .traces import estimate_count
 
-_EXPORTS = {
-    "eigenvalues": "eigs count",
-    "asymptotics": "weyl",
-    "contours": "Circle Ellipse",
-    "linear": "feast",
-    "nonlinear": "beyn",
-    "traces": "estimate_count",
-    "pseudospectra": "pseudospectrum",
-    "semigroup": "evolve",
-    "calculus": "apply_function",
-    "spectrum": "Spectrum load",
-    "measures": "measure generalized_eigenfunction",
-    "density": "SpectralMeasure",
-    "charts": "plot_pseudospectrum",
-}
-_HOMES = {name: module for module, names in _EXPORTS.items() for name in names.split()}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(name)
-    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+__all__ = [
+    "Circle",
+    "Ellipse",
+    "SpectralMeasure",
+    "Spectrum",
+    "__version__",
+    "apply_function",
+    "beyn",
+    "count",
+    "eigs",
+    "estimate_count",
+    "evolve",
+    "feast",
+    "generalized_eigenfunction",
+    "load",
+    "measure",
+    "plot_pseudospectrum",
+    "pseudospectrum",
+    "weyl",
+]

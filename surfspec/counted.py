@@ -57,6 +57,8 @@ def on_this_mesh(
         )
     _window_count(pencil, k or 0, functions)
     a, b = (-np.inf, np.inf) if interval is None else closed_interval(pencil, *interval)
+    if executor is None and k != 0:
+        pencil.prepare()
     known = [floor(pencil) if np.isinf(a) else cut_beside(pencil, a, -1)]
     known += [] if interval is None else [cut_beside(pencil, b, 1)]
     first, last = known[0].below, known[-1].below if k is None else k

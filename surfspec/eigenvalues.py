@@ -77,7 +77,7 @@ def eigs(
     if interval is not None:
         _check_resolution(pencil, interval[1])
     spectrum = on_this_mesh(pencil, Problem(L, B), k, interval, **options)
-    if k and len(spectrum):
+    if k and len(spectrum) and not (functions and _look_resolved(spectrum)):
         _check_resolution(pencil, spectrum.values[-1], k)
     return spectrum
 
@@ -85,6 +85,14 @@ def eigs(
 def _require_finitely_many(pencil: Pencil, a: float, b: float) -> None:
     if (b == np.inf and pencil.sign >= 0) or (a == -np.inf and pencil.sign < 0):
         raise ValueError(f"The interval ({a}, {b}) holds infinitely many eigenvalues. Give it a finite end.")
+
+
+def _look_resolved(spectrum: Spectrum) -> bool:
+    """Whether the last eigenfunctions have negligible top Chebyshev coefficients, as waves along a thin strip can."""
+    if spectrum.mesh.order < 6:
+        return False
+    series = abs(spectrum.functions[-8:].coefficients())
+    return bool(max(series[..., -2:, :].max(), series[..., -2:].max()) < 1e-4 * series.max())
 
 
 def _check_resolution(pencil: Pencil, value: float, index: int = 100) -> None:

@@ -85,6 +85,11 @@ class Pencil:
                 self._built.append(Modes(self._leaves, self._forms[1]))
         return self._built[0]
 
+    def prepare(self) -> "Pencil":
+        """Diagonalize the patches now, on all cores, and not on first use, which may be inside one thread's task."""
+        self._modes  # noqa: B018
+        return self
+
     def __reduce__(self) -> tuple[Any, ...]:
         return Pencil, (self._L, self._B)
 

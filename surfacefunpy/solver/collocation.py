@@ -43,8 +43,8 @@ class Collocation(Discretization):
     """A leaf's unknowns are its interior nodes, then n - 2 points on each side. Rows are weighted like integrals."""
 
     def __init__(self, form: Form, boundary: Boundary) -> None:
-        if form.mesh.order < 2:
-            raise ValueError("Collocation needs a mesh of order 2 or more. Resample it, or use method='galerkin'.")
+        if form.mesh.order < 4:  # Below that, the values at corners are too crude for it to converge.
+            raise ValueError("Collocation needs a mesh of order 4 or more. Resample it, or use method='galerkin'.")
         super().__init__(form, boundary)
         mesh, metric = self.mesh, self.mesh._metric
         P, n, _ = mesh._shape

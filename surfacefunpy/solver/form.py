@@ -96,7 +96,7 @@ class Form:
         if self._small(r, 1):
             return self._small(self.d.imag, 0)
         left = self.divergence((self.b - self.c.conj()).conj()) + 2j * self.d.imag
-        return _size(left) * np.sqrt(self.mesh.area) <= 1e-6 * _size(r) and self.crosses_no(
+        return _size(left) * self.mesh.area**0.5 <= 1e-6 * _size(r) and self.crosses_no(
             ~self.mesh._topology.boundary
         )
 
@@ -190,7 +190,7 @@ class Form:
         if not coefficient.any():
             return True
         sizes = [_size(self.d), _size(self.b) + _size(self.c), _size(self.a) + _size(self.A)]
-        length = np.sqrt(self.mesh.area)
+        length = self.mesh.area**0.5
         return _size(coefficient) <= _ROUNDING * sum(sizes[k] / length ** (k - order) for k in range(order, 3))
 
 

@@ -192,7 +192,7 @@ def test_unresolved_requests_warn():
         (lambda: ss.eigs(L, interval=(3, 1)), ValueError, "a <= b"),
         (lambda: ss.count(L, 0, np.inf), ValueError, "infinitely many"),
         (lambda: ss.eigs(L, 3, executor=2), TypeError, "executor"),
-        (lambda: ss.eigs(-sf.laplacian(sf.disk()).with_bc("unbounded"), 3), ValueError, "measure"),
+        (lambda: ss.eigs(-sf.laplacian(sf.rectangle()).with_bc("unbounded"), 3), ValueError, "measure"),
     ],
 )
 def test_mistakes_get_clear_errors(mistake, error, words):
