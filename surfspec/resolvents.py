@@ -81,14 +81,9 @@ class Family:
 def _pencil(L: SurfaceOp, B: SurfaceOp | None) -> Pencil | None:
     try:
         pencil = Pencil(L, B)
-        return pencil if B is None else _built(pencil)  # Only a built pencil knows whether B is definite.
+        return pencil if B is None else pencil.prepare()  # Only a built pencil knows whether B is definite.
     except ValueError:
         return None
-
-
-def _built(pencil: Pencil) -> Pencil:
-    pencil.functions(np.zeros((pencil.size, 1)))
-    return pencil
 
 
 def strictly(task: Callable[[], Any]) -> Any:

@@ -102,7 +102,7 @@ def _iterate(
     # The most negative Ritz values belong to the eigenvalues below the shift, and the most positive to those above.
     under = int(np.clip(below - low.below, 0, count))
     wanted = np.concatenate([np.arange(under)[::-1], -1 - np.arange(count - under)])
-    due = 6 * block if block < count else block
+    due: float = 6 * block if block < count else block
     while True:
         checkpoint()
         lanczos.step()

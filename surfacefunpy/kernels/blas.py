@@ -6,9 +6,8 @@ The routines are linked by name and not by address, so that kernels which call t
 from typing import Any
 
 from llvmlite import binding, ir
-from numba import njit, types
+from numba import extending, njit, types
 from numba.core import cgutils
-from numba.extending import get_cython_function_address, intrinsic
 
 _ROUTINES = {
     "gemm": ("blas", "dgemm", "zgemm"),
@@ -20,13 +19,15 @@ _ROUTINES = {
 }
 for _library, *_names in _ROUTINES.values():
     for _name in _names:
-        _address = get_cython_function_address(f"scipy.linalg.cython_{_library}", _name)
+        _address = extending.get_cython_function_address(f"scipy.linalg.cython_{_library}", _name)
         binding.add_symbol(f"surfacefunpy_{_name}", _address)
 
 PLAIN, TRANSPOSED, UPPER, LOWER, LEFT, UNIT, NOT_UNIT, CONVERT = map(ord, "NTULLUNC")
 
 # These kernels allocate nothing, so they need no reference counts, on which threads that share an array would queue.
-kernel = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"}, no_cfunc_wrapper=True, _nrt=False)
+_OPTIONS: Any = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True, "_nrt": False}
+kernel: Any = njit(cache=True, nogil=True, **_OPTIONS)
+intrinsic: Any = extending.intrinsic  # Its callers leave out the first parameter, which a type checker cannot know.
 
 
 @intrinsic

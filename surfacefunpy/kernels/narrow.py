@@ -10,10 +10,9 @@ import numpy as np
 from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
 from . import Array
-from .blas import PLAIN, TRANSPOSED, at, fortran, kernel
+from .blas import PLAIN, TRANSPOSED, at, fortran, intrinsic, kernel
 
 WIDTH = 8
 _TILE = 8 if binding.get_host_cpu_features().get("avx512f") else 4  # Rows whose sums fit in the registers.

@@ -74,7 +74,7 @@ class Solver:
 
     def solve(self, f: Array, data: Array | None = None, check: bool = True) -> Array:
         """The solutions for right-hand sides (m, patches, n, n), with boundary data of the same shape."""
-        real = self.is_real and not np.iscomplexobj(f) and not np.iscomplexobj(data)
+        real = self.is_real and not np.iscomplexobj(f) and (data is None or not np.iscomplexobj(data))
         components = self.mesh._topology.components
         excess = np.zeros((len(f), len(self.floating)), complex)
 
