@@ -42,8 +42,9 @@ def estimate(problem: Problem, values: np.ndarray, indices: Any, functions: Any,
             return errors
         # Where the mesh is this poor it may have missed whole modes, which no correction of the others can show.
         reach = 0.03 * indices * problem.pencil.spacing
-        hidden = fine.n_patches > mesh.n_patches or fine.order > mesh.order + 4
-        if hidden or (errors > reach).any():
+        if fine.n_patches > mesh.n_patches or fine.order > mesh.order + 4:  # It misses part of a coefficient.
+            reach = reach * (0 if refiner.work(fine) < MOST_WORK / 30 else 0.01)
+        if (errors > reach).any():
             solved = _by_solving(problem, values, indices, fine, min(budget, MOST_WORK))
             return errors if solved is None else solved
         return errors

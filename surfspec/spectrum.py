@@ -180,6 +180,8 @@ class Spectrum:
         residuals = self._glance[0] if self._residuals is None else self._residuals
         errors = self._glance[1] if self._errors is None else self._errors
         facts += ["UNRESOLVED"] * bool((errors > _UNRESOLVED * self._scales()).any())
+        unknown = any(j is not None and np.isnan(errors[j]) for j in shown_rows(len(self)))
+        facts += ["errors left to .errors"] * (unknown and self._errors is None and self._operator is not None)
         rows = [["index", "value", "residual", "error"]] if len(self) else []
         for j in shown_rows(len(self)):
             if j is None:

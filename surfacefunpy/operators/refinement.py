@@ -112,7 +112,8 @@ class Refiner:
         if missed > 1e-14 and self._data(p + step, whole).sum() > missed / 4:
             limit = max(_LITTLE_WORK, 3 * work(fine.n_patches, fine.order, 0))
             fine = best_within(fine, self._smooth(self._data), missed / 100, missed / 2, 0, limit)
-        exponent = self._singular.exponents[self._singular.strengths > 0].min(initial=np.inf)
+        exponents, strengths, in_chart = self._singular  # Round an extraordinary vertex the errors fall unevenly.
+        exponent = (exponents / (1 + in_chart))[strengths > 0].min(initial=np.inf)
         return fine, float(2 / (1 - (p / (p + step)) ** (4 * exponent)))
 
     def run(
