@@ -140,7 +140,7 @@ class Resolvents:
         items = list(items)
         self._bar.total += len(items)
         if items and self._local and self.family.modal:
-            _built(self.family.modal)  # Here it has all the cores; in a task it would have one.
+            self.family.modal.prepare()  # Here it has all the cores; in a task it would have one.
         for result in self._workers.map(task, items, *common, sticky=sticky):
             self._bar.update()
             yield result
