@@ -96,7 +96,7 @@ class Problem:
     def _require_definite(self, B: SurfaceOp) -> None:
         """Raise the error of a pencil whose only possible fault is B."""
         stiffness = laplacian(B.mesh)
-        Pencil(stiffness if self.bc is None else stiffness.with_bc(self.bc), B).inverse(1j)
+        Pencil(stiffness if self.bc is None else stiffness.with_bc(self.bc), B).prepare()
 
     @contextmanager
     def transfer(self) -> Iterator[Callable[[list[complex]], np.ndarray]]:
