@@ -31,6 +31,7 @@ _EPS_TOL = 1e-12
 _EPS_RES = 1e-10
 _ROOM = 1e-3  # The subspace is large enough once the filter damps one of its directions this much.
 _PASSES = 24
+_FACTORIZATION = 10  # Its cost, in test functions.
 
 
 def feast(
@@ -109,17 +110,19 @@ class _Search:
     ) -> None:
         self.L, self.B, self.given = L, identity(L.mesh) if B is None else B, B
         self.contour, self.resolvents, self.rng = contour, resolvents, np.random.default_rng(seed)
-        # Between the nodes of a very flat ellipse the filter would be near 0, so such a one is widened.
-        # So is a tiny one, whose solves would be nearly singular.
-        pencil = resolvents.family.pencil
-        least = max(contour.a, contour.b) * min(4 / contour.nodes, 1)
-        least = max(least, 1e-5 * abs(contour.center), 0.1 * pencil.spacing if pencil and pencil.sign else 0)
-        self.rule = with_nodes(Ellipse(contour.center, max(contour.a, least), max(contour.b, least)), contour.nodes)
+        self.rule = self.widened(contour.nodes)
         self.scale = abs(contour.center) + max(contour.a, contour.b)
         self.basis = probes(L.mesh, 0, self.rng)  # Of the dominant subspace.
         self.fresh = self.passes = 0  # `fresh` counts the test functions that have yet to be filtered.
         self.roomy = self.converged = False
         self.defect, self.amplification = np.inf, 1.0
+
+    def widened(self, nodes: int) -> Ellipse:
+        """The filter's contour. A very flat one would be near 0 between its nodes, and a tiny one nearly singular."""
+        contour, pencil = self.contour, self.resolvents.family.pencil
+        least = max(contour.a, contour.b) * min(4 / nodes, 1)
+        least = max(least, 1e-5 * abs(contour.center), 0.1 * pencil.spacing if pencil and pencil.sign else 0)
+        return with_nodes(Ellipse(contour.center, max(contour.a, least), max(contour.b, least)), nodes)
 
     def run(self, m: int) -> Spectrum:
         self.iterate(m or 16)
@@ -213,10 +216,9 @@ class _CountedSearch(_Search):
         first, last = _counts(pencil, self.ends) if inside(contour, np.array(center.real)) else (0, 0)
         self.count, self.converged = last - first, True
         if self.count or (half and not self.resolvents.family.modal):
-            near = center.real + self.rule.a * np.geomspace(1, 1e3, 400)
-            reach = near[np.argmax(abs(self.rule.filter(near)) < 0.03 * _ROOM)] - center.real
-            low, high = (cut_beside(pencil, center.real + side * reach, side).below for side in (-1, 1))
-            self.iterate(max(m, min(high - low + 4, 2 * self.count + 64)))
+            plans = [self.plan(pencil, nodes) for nodes in {min(n, contour.nodes) for n in (8, 16, contour.nodes)}]
+            self.rule, needed = min(plans, key=lambda plan: plan[0].nodes * (plan[1] + _FACTORIZATION))
+            self.iterate(max(m, min(needed, 2 * self.count + 64)))
         Q = self.basis
         Λ, X = self.eig(Q.H @ self.L @ Q, Q.H @ self.B @ Q) if len(Q) else (np.empty(0), np.empty((0, 0)))
         found = _between(Λ, self.ends)
@@ -233,6 +235,14 @@ class _CountedSearch(_Search):
             )
         facts = {"indices": indices if complete else None, "complete": complete, "converged": self.converged}
         return Spectrum(Λ[found], Q @ X[:, found], operator=self.L, B=self.given, **facts)
+
+    def plan(self, pencil: Pencil, nodes: int) -> tuple[Ellipse, int]:
+        """A rule, and the number of test functions that it needs. Fewer nodes serve an isolated cluster."""
+        rule, middle = self.widened(nodes), self.contour.center.real
+        offsets = rule.a * np.geomspace(1, 1e3, 400)
+        reach = offsets[np.argmax(abs(rule.filter(middle + offsets)) < _ROOM**2)]
+        low, high = (cut_beside(pencil, middle + side * reach, side).below for side in (-1, 1))
+        return rule, high - low + 4
 
     def eig(self, L: np.ndarray, B: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         import scipy.linalg

@@ -134,7 +134,7 @@ def _surf_beyn(F: Quasimatrix, resolvents: Resolvents, search: "_Search") -> Pai
         B = U.conj().T @ A1 @ V / Σ
         pairs = search.eigenpairs(model := _Model(Q, A0, A1, U, Σ, V, B))  # Λ, and U X normalized
         if search.is_over(F, model, pairs):
-            return pairs
+            return search.pairs
         F = search.enlarged(pairs.vectors)
 
 
@@ -159,7 +159,7 @@ class _Search:
         self.size = max(rule.a, rule.b)
         self.rounding = 1e-14 * (1 + abs(rule.center) / self.size)  # Of ζ.
         self.K, self.m, self.most, self.passes = 1, 0, 0, 0
-        self.tail, self.complete = np.inf, False
+        self.tail, self.polished, self.complete = np.inf, False, False
 
     def run(self, m: int, U: Quasimatrix | None = None) -> Pairs:
         """The pairs on, inside and just outside the contour. U, if given, holds rough eigenfunctions."""
@@ -189,9 +189,8 @@ class _Search:
     def threshold(self, F: Quasimatrix, Σ: np.ndarray) -> float:
         """ε_tol, relative to the terms of the sum, so that the rank of an empty contour is 0."""
         self.level = max(self.resolvents.size * F.norm(), Σ[0])
-        self.cut = max(
-            self.level * max(_EPS_TOL, self.rounding * (self.K > 1)), 3 * Σ[-1] * (Σ[-1] < 1e-7 * self.level)
-        )
+        floor = 3 * Σ[-1] if Σ[-1] < 1e-7 * self.level else 0
+        self.cut = max(self.level * max(_EPS_TOL, self.rounding * (self.K > 1)), floor)
         return self.cut
 
     def eigenpairs(self, model: _Model) -> Pairs:
@@ -201,54 +200,62 @@ class _Search:
         weights = 1 / np.linalg.norm(X / Σ[:, None], axis=0)
         residuals = np.linalg.norm((A1 @ V / Σ - U @ B) @ X, axis=0)
         doubts = doubts * (1 + residuals / noise) * self.size
-        values = self.rule.center + self.size * ζ
+        self.known = values = self.rule.center + self.size * ζ
         if near_a_node(self.rule, values[weights > 1e-3 * self.level]):
             raise np.linalg.LinAlgError
-        self.known = values
-        real = (weights > 100 * self.cut) | (residuals < _LOCATED)
-        near = self.rule.contains(values, (10 * doubts).clip(1e-7 * self.size, 0.01 * self.size)) | inside(
-            self.rule, values
-        )
-        C = (U @ X[:, real & near])[: len(Q)]
-        return Pairs(values[real & near], Q @ (C / np.linalg.norm(C, axis=0)), doubts[real & near])
+        near = self.rule.contains(values, (10 * doubts).clip(1e-7 * self.size, 0.01 * self.size))
+        kept = (near | inside(self.rule, values)) & ((weights > 100 * self.cut) | (residuals < _LOCATED))
+        C, self.weights = (U @ X[:, kept])[: len(Q)], weights[kept]
+        return Pairs(values[kept], Q @ (C / np.linalg.norm(C, axis=0)), doubts[kept])
 
     def is_over(self, F: Quasimatrix, model: _Model, pairs: Pairs) -> bool:
-        self.passes += 1
+        """Whether to stop. If not, what limits the accuracy is enlarged."""
+        self.passes, self.pairs = self.passes + 1, pairs
         m, nodes, K, before = len(F), self.rule.nodes, self.K, self.tail
-        self.tail = np.linalg.svd(model.A0[:, :m], compute_uv=False)[-1] / self.level
-        stalled = self.tail > 0.1 * before
-        if self.tail > (1e-8 if stalled else 10 * _EPS_TOL):
-            crowded = self.rule.contains(self.known).sum() > 0.75 * K * m - 4
-            if (crowded or stalled or self.tail > 1e-4 or m < 48) and m < self.most:
+        tail = np.linalg.svd(model.A0[:, :m], compute_uv=False)[-1] / self.level
+        stalled, self.tail = tail > 0.1 * before, np.inf
+        if tail > (1e-8 if stalled else 10 * _EPS_TOL):  # The rank is still growing.
+            self.tail, crowded = tail, self.rule.contains(self.known).sum() > 0.75 * K * m - 4
+            if (crowded or stalled or tail > 1e-4 or m < 48) and m < self.most:
                 self.m = min(2 * m, self.most)
             else:
                 nodes *= 2
-        elif self.predicts(F, model) and pairs.doubts.max(initial=0) < _LOCATED * self.size:
-            self.complete = True
-        else:
-            K, self.tail = K + 1 + K // 3, np.inf
+        elif not self.predicts(F, model):
+            K += 1 + K // 3
             nodes *= 2 if nodes < 8 * K else 1
+        elif (
+            self.polished
+            or 2 * len({*self.pairs.values[self.doubtful(self.pairs)]}) <= nodes
+            or nodes >= _MOST_NODES / 2
+        ):
+            self.complete = True
+        else:  # This mends many doubtful values for less than a small circle around each would cost.
+            self.polished, nodes = True, 2 * nodes
         if self.complete or self.passes == _PASSES or K > 12 or nodes > max(_MOST_NODES, self.rule.nodes):
             return True
         self.rule, self.K = with_nodes(self.rule, nodes), K
         return False
 
+    def doubtful(self, pairs: Pairs) -> np.ndarray:
+        return pairs.doubts > _EPS_RES * (self.size + abs(self.rule.center))
+
     def predicts(self, F: Quasimatrix, model: _Model) -> bool:
         """Whether higher moments agree. They do not if distinct eigenvalues have dependent eigenfunctions."""
         z, w = self.rule.points, self.rule.weights
         powers = np.arange(2 * self.K, max(min(len(z) // 2, 2 * self.K + 14), 2 * self.K + 2))
-        c = self.rng.standard_normal((len(F), 1)) / np.sqrt(len(F))
+        c = self.rng.choice([-1.0, 1.0], (len(F), 1)) / np.sqrt(len(F))
         moments = Quasimatrix(self.resolvents.sums(z, w * self.scaled(z) ** powers[:, None], F @ c))
         states = [model.Σ[:, None] * model.V[: len(F)].conj().T @ c]
         for _ in range(powers[-1]):
             states.append(model.B @ states[-1])
-        predicted = model.Q @ (model.U[: len(model.Q)] @ np.hstack(states[powers[0] :]))
+        misses = moments - model.Q @ (model.U[: len(model.Q)] @ np.hstack(states[powers[0] :]))
+        # A faint eigenvalue with the eigenfunction of a strong one is not found, but pulls at it.
+        pulls = abs(self.pairs.vectors.H @ misses[0]) * np.sqrt(len(F)) / self.weights * self.size
+        self.pairs = self.pairs._replace(doubts=np.maximum(self.pairs.doubts, pulls))
         # The eigenvalues that were cut off, or only just kept, lie outside, and so weigh more in each higher moment.
-        growth = 1.2 * _EPS_TOL ** (-1 / len(z))
-        allowed = (100 * self.cut * growth ** (powers - powers[0] + 1.0)).clip(
-            (1e-9 + 100 * self.rounding) * self.level
-        )
-        return bool(((moments - predicted).norms() <= allowed).all())
+        growth = (1.2 * _EPS_TOL ** (-1 / len(z))) ** (powers - powers[0] + 1.0)
+        allowed = np.maximum(100 * self.cut * growth, (1e-9 + 100 * self.rounding) * self.level)
+        return bool((misses.norms() <= allowed).all() and (self.pairs.doubts < _LOCATED * self.size).all())
 
 
 def _refined(pairs: Pairs, search: _Search) -> tuple[Pairs, bool]:
@@ -257,7 +264,7 @@ def _refined(pairs: Pairs, search: _Search) -> tuple[Pairs, bool]:
     reach = 300 * np.maximum.outer(pairs.doubts, pairs.doubts) + 1e-6 * search.size
     for group in clusters(pairs.values, reach):
         part = pairs.only(group)
-        if part.doubts.max() > _EPS_RES * search.size + 1e-11 * abs(search.rule.center):
+        if search.doubtful(part).any():
             center = part.values.mean()
             center = center.real if abs(center.imag) < 1e-12 * search.size else center
             distances = np.sort(abs(search.known - center))
