@@ -1,4 +1,4 @@
-"""A second opinion on the lowest eigenvalues of a closed surface, by a method that shares no solver with the library."""
+"""A second opinion on the lowest eigenvalues of a closed surface, by linear elements on flat triangles."""
 
 import numpy as np
 from scipy import sparse

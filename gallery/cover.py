@@ -21,7 +21,7 @@ values = {}
 with run.figure("bac;dac", (14, 4.4), width_ratios=[1, 3.2, 1.4]) as ax:
     for panel, (mesh, top, view) in subjects.items():
         spectrum = ss.eigs(-sf.laplacian(mesh), interval=(top - 100 / mesh.area, top))
-        values[panel], reach = spectrum.values[-1], 2.8 / np.sqrt(mesh.area)
+        values[panel], reach = spectrum.values[-1], 2.3 / np.sqrt(mesh.area)
         spectrum.functions[-1].plot(ax[panel], view=view, clim=(-reach, reach), colorbar=False)
 
 known = run.size([83.20233575347, 4.512871226811], [2069.5343046558, 158.5204616221])

@@ -16,7 +16,7 @@ with run.figure("ab;cd", (10, 6)) as ax:
     sf.plot_mesh(mesh, ax["a"], view=VIEW, title=f"{mesh.n_patches} patches of order {mesh.order}")
     for panel, j in ("b", k // 10), ("c", k):
         title = f"Mode {j}, λ = {spectrum.values[j - 1]:.5g}"
-        spectrum.functions[j - 1].plot(ax[panel], view=VIEW, colorbar=False, title=title)
+        spectrum.functions[j - 1].plot(ax[panel], view=VIEW, clim=(-0.8, 0.8), colorbar=False, title=title)
     ax["d"].semilogy(spectrum.indices[1:], spectrum.errors[1:] / spectrum.values[1:], ".", markersize=3)
     ax["d"].set(xlabel="index", ylabel="estimated relative error")
 
