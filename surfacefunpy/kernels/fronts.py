@@ -30,6 +30,7 @@ class Layout(NamedTuple):
     square: Array  # Starts in L and R.
     oblong: Array  # Starts in W and Z.
     update: Array  # Starts of the Schur complements, in the buffer of the node's level.
+    downward: Array  # The nodes from the root down, but forward within a level, as memory is best read.
 
 
 class Factors(NamedTuple):
@@ -200,10 +201,12 @@ def sweep(tree: Layout, factors: Factors, g: Array, work: Array) -> None:
             for i in range(r):
                 add_row(m, -1.0, at(passed, i * m), yes, at(g, rest[i] * m))
             for k in range(e):
-                a, b, other = factors.diagonal[first + k], factors.cross[first + k], k + factors.partner[first + k]
-                for j in range(m):
-                    own[k * m + j] = a * t[k * m + j] + b * t[other * m + j]
-    for node in range(nodes - 1, -1, -1):
+                add_row(m, factors.diagonal[first + k], at(t, k * m), no, at(own, k * m))
+                other = factors.partner[first + k]
+                if other:
+                    add_row(m, factors.cross[first + k], at(t, (k + other) * m), yes, at(own, k * m))
+    for step in range(nodes):
+        node = tree.downward[step]
         first, rest = tree.own[node], at(tree.remaining, tree.rest[node])
         e, r = tree.own[node + 1] - first, tree.rest[node + 1] - tree.rest[node]
         if e:

@@ -16,57 +16,73 @@ from .blas import PLAIN, TRANSPOSED, at, fortran, intrinsic, kernel
 
 WIDTH = 8
 _TILE = 8 if binding.get_host_cpu_features().get("avx512f") else 4  # Rows whose sums fit in the registers.
-_PANEL = 1024
+_PANEL = 2048
+_AHEAD = 1024  # Entries of the large factor that are on their way from memory.
+_ROW = ir.VectorType(ir.DoubleType(), WIDTH)
 yes, no = np.True_, np.False_  # Numba would compile a kernel again for each literal True or False that it is passed.
+
+
+def _row(builder: Any, pointer: Any, index: Any) -> Any:
+    return builder.gep(builder.bitcast(pointer, _ROW.as_pointer()), [index])
+
+
+def _multiply_add(builder: Any, number: Any, row: Any, total: Any) -> Any:
+    first = builder.insert_element(_ROW(None), number, cgutils.int32_t(0))
+    repeated = builder.shuffle_vector(first, _ROW(None), ir.VectorType(cgutils.int32_t, WIDTH)(None))
+    return builder.fadd(total, builder.fmul(repeated, row, flags=("contract",)), flags=("contract",))
+
+
+def _update(builder: Any, number: Any, row: Any, adding: Any, target: Any) -> None:
+    before = builder.select(adding, builder.load(target, align=8), _ROW(None))
+    builder.store(_multiply_add(builder, number, row, before), target, align=8)
+
+
+def _prefetch(builder: Any, pointer: Any) -> None:
+    shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] + [cgutils.int32_t] * 3)
+    for_reading = [cgutils.int32_t(flag) for flag in (0, 2, 1)]
+    function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
+    builder.call(function, [builder.bitcast(pointer, cgutils.voidptr_t), *for_reading])
 
 
 @intrinsic
 def _is_real(typing_context: Any, pointer: Any) -> Any:
-    return types.boolean(pointer), lambda context, *_: context.get_constant(
-        types.boolean, pointer.dtype == types.double
-    )
+    real = pointer.dtype == types.double
+    return types.boolean(pointer), lambda context, *_: context.get_constant(types.boolean, real)
 
 
 @intrinsic
-def _one(typing_context: Any, like: Any) -> Any:
-    """A pointer to the number 1."""
+def _add_row(typing_context: Any, operands: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        if operands[1].dtype == types.double:
+            factor, source, adding, target = cgutils.unpack_tuple(builder, values[0])
+            source, target = (_row(builder, pointer, cgutils.intp_t(0)) for pointer in (source, target))
+            _update(builder, factor, builder.load(source, align=8), adding, target)
+        return context.get_dummy_value()
 
-    def generate(context: Any, builder: Any, *_: Any) -> Any:
-        return cgutils.alloca_once_value(builder, context.get_constant_generic(builder, like.dtype, like.dtype(1)))
-
-    return like(like), generate
+    return types.none(operands), generate
 
 
 @intrinsic(prefer_literal=True)
 def _tile(typing_context: Any, height: Any, operands: Any) -> Any:
-    """C[i] = sign Σ A[i row_step + k column_step] B[k] + (C[i] if adding), for `height` rows i and k below depth."""
+    """C[i] = sign Σ A[i row_step + k column_step] B[k] (+ C[i] if adding), for i below height and k below depth.
+
+    It asks for as many entries from `ahead` on as it reads of A.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        depth, sign, A, row_step, column_step, B, adding, C = cgutils.unpack_tuple(builder, values[1])
-        lanes = ir.VectorType(ir.DoubleType(), WIDTH)
-        zero, fast = ir.Constant(lanes, None), ("contract",)
-
-        def row(pointer: Any, index: Any) -> Any:
-            return builder.gep(builder.bitcast(pointer, lanes.as_pointer()), [index])
-
-        def splat(number: Any) -> Any:
-            first = builder.insert_element(zero, number, cgutils.int32_t(0))
-            return builder.shuffle_vector(first, zero, ir.Constant(ir.VectorType(cgutils.int32_t, WIDTH), None))
-
+        depth, sign, A, row_step, column_step, ahead, B, adding, C = cgutils.unpack_tuple(builder, values[1])
         if operands[2].dtype == types.double:
-            sums = {cgutils.intp_t(i): cgutils.alloca_once_value(builder, zero) for i in range(height.literal_value)}
+            rows = [cgutils.intp_t(i) for i in range(height.literal_value)]
+            sums = [cgutils.alloca_once_value(builder, _ROW(None)) for _ in rows]
             with cgutils.for_range(builder, depth) as loop:
-                b, column = (
-                    builder.load(row(B, loop.index), align=8),
-                    builder.gep(A, [builder.mul(loop.index, column_step)]),
-                )
-                for i, total in sums.items():
-                    a = splat(builder.load(builder.gep(column, [builder.mul(i, row_step)])))
-                    builder.store(builder.fadd(builder.load(total), builder.fmul(a, b, flags=fast), flags=fast), total)
-            for i, total in sums.items():
-                before = builder.select(adding, builder.load(row(C, i), align=8), zero)
-                after = builder.fadd(before, builder.fmul(splat(sign), builder.load(total), flags=fast), flags=fast)
-                builder.store(after, row(C, i), align=8)
+                _prefetch(builder, builder.gep(ahead, [builder.mul(loop.index, cgutils.intp_t(len(rows)))]))
+                b = builder.load(_row(builder, B, loop.index), align=8)
+                column = builder.gep(A, [builder.mul(loop.index, column_step)])
+                for i, total in zip(rows, sums):
+                    a = builder.load(builder.gep(column, [builder.mul(i, row_step)]))
+                    builder.store(_multiply_add(builder, a, b, builder.load(total)), total)
+            for i, total in zip(rows, sums):
+                _update(builder, sign, builder.load(total), adding, _row(builder, C, i))
         return context.get_dummy_value()
 
     return types.none(height, operands), generate
@@ -77,30 +93,36 @@ def product(rows: int, depth: int, m: int, sign: float, A: Any, transposed: bool
     """C = sign A B (+ C if adding), on pointers to matrices stored by rows: A, or Aᵀ if transposed, and m columns."""
     if not (rows and depth):
         return
-    if m == WIDTH and _is_real(A):
-        row_step, column_step, panel = (1, rows, max(16, 4096 // rows)) if transposed else (depth, 1, depth)
-        for k in range(0, depth, panel):
-            size, b, more = min(panel, depth - k), at(B, k * m), adding or k > 0
-            for i in range(0, rows - _TILE + 1, _TILE):
-                a = at(A, i * row_step + k * column_step)
-                _tile(_TILE, (size, sign, a, row_step, column_step, b, more, at(C, i * m)))
-            for i in range(rows - rows % _TILE, rows):
-                a = at(A, i * row_step + k * column_step)
-                _tile(1, (size, sign, a, row_step, column_step, b, more, at(C, i * m)))
-    elif transposed:
-        fortran("gemm", (PLAIN, TRANSPOSED, m, rows, depth, sign, B, m, A, rows, 1.0 * adding, C, m))
-    else:
-        fortran("gemm", (PLAIN, PLAIN, m, rows, depth, sign, B, m, A, depth, 1.0 * adding, C, m))
+    if m != WIDTH or not _is_real(A):
+        how, stride = (TRANSPOSED, rows) if transposed else (PLAIN, depth)
+        fortran("gemm", (PLAIN, how, m, rows, depth, sign, B, m, A, stride, 1.0 * adding, C, m))
+        return
+    row_step, column_step, panel = (1, rows, 16 if rows > 32 else 64) if transposed else (depth, 1, depth)
+    ahead, k = at(A, max(_AHEAD, panel * (rows if transposed else _TILE))), 0
+    while k < depth:
+        size, b, more, i = min(panel, depth - k), at(B, k * m), adding or k > 0, 0
+        while i < rows:
+            a = at(A, i * row_step + k * column_step)
+            operands = size, sign, a, row_step, column_step, ahead, b, more, at(C, i * m)
+            height = _TILE if rows - i >= _TILE else 2 if rows - i >= 2 else 1
+            if height == _TILE:
+                _tile(_TILE, operands)
+            elif height == 2:
+                _tile(2, operands)
+            else:
+                _tile(1, operands)
+            i, ahead = i + height, at(ahead, height * size)
+        k += panel
 
 
 @kernel
-def add_row(m: int, sign: float, source: Any, adding: bool, target: Any) -> None:
-    """target = sign source (+ target if adding), on pointers to m numbers."""
+def add_row(m: int, factor: Any, source: Any, adding: bool, target: Any) -> None:
+    """target = factor source (+ target if adding), on pointers to m numbers."""
     if m == WIDTH and _is_real(source):
-        _tile(1, (1, sign, _one(source), 0, 0, source, adding, target))
+        _add_row((factor, source, adding, target))
     else:
         for j in range(m):
-            target[j] = target[j] + sign * source[j] if adding else sign * source[j]
+            target[j] = target[j] + factor * source[j] if adding else factor * source[j]
 
 
 @kernel

@@ -1,5 +1,7 @@
 """The nested-dissection tree: which unknowns each merge eliminates, and which it passes up."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from ..kernels import Array
@@ -78,6 +80,7 @@ class Tree:
             _starts(self.eliminated**2),
             _starts(self.eliminated * counts),
             update,
+            np.concatenate([np.arange(*level) for level in pairwise(self.levels)][::-1]),
         )
         self.widest = int((self.eliminated + counts).max())
 
@@ -112,7 +115,7 @@ class Tree:
         counts, in_front = np.zeros(len(own) - 1, np.int64), np.full(self.unknowns.shape, -1)
         remaining, in_parent = [], []
         passed = np.empty(0, np.int64)
-        for first, last in zip(self.levels, self.levels[1:]):
+        for first, last in pairwise(self.levels):
             here = ((first <= home) & (home < last))[:, None] & (self.unknowns < self.size)
             entries = np.concatenate([passed, (home[:, None] * stride + self.unknowns)[here]])
             front, place = np.unique(entries, return_inverse=True)
