@@ -100,7 +100,7 @@ def strictly(task: Callable[[], Any]) -> Any:
 def _solve(family: Family, z: complex, values: np.ndarray, keep: frozenset[complex]) -> np.ndarray:
     def task() -> np.ndarray:
         inverse = family.inverse(z, keep)
-        return (inverse @ Quasimatrix.from_values(inverse.mesh, values)).values
+        return (inverse @ Quasimatrix.from_values(inverse.mesh, values, copy=False)).values
 
     return strictly(task)
 
@@ -176,4 +176,4 @@ class Resolvents:
                 total += C[:, :, k - slot : k + 1].reshape(len(total), -1) @ batch[: slot + 1].reshape(-1, size)
         self.size /= float(np.linalg.norm(F.values)) or 1
         rows = total if real else total[: len(W)] + 1j * total[len(W) :]
-        return [Quasimatrix.from_values(F.mesh, row.reshape(F.values.shape)) for row in rows]
+        return [Quasimatrix.from_values(F.mesh, row.reshape(F.values.shape), copy=False) for row in rows]

@@ -37,7 +37,9 @@ def node_count(mesh: SurfaceMesh) -> int:
 def probes(mesh: SurfaceMesh, m: int, rng: np.random.Generator) -> Quasimatrix:
     """Random nodal values, of norm near 1. Unlike band-limited functions, they hold every mode that the mesh does."""
     require_memory(8 * m * node_count(mesh), f"A block of {m:,} test functions", "Use a smaller m or contour.")
-    return Quasimatrix.from_values(mesh, rng.standard_normal((m, *mesh.points.shape[:3])) / np.sqrt(mesh.area))
+    return Quasimatrix.from_values(
+        mesh, rng.standard_normal((m, *mesh.points.shape[:3])) / np.sqrt(mesh.area), copy=False
+    )
 
 
 def near_a_node(contour: Ellipse, values: np.ndarray) -> bool:
