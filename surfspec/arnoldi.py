@@ -15,6 +15,7 @@ _STEPS = 240
 _RATIO = 10  # Of the times that share a factorization.
 _DECAY = 45  # What lies where exp(-t z) is below exp(-_DECAY) is neglected.
 _HALVINGS = 12
+_NULL = 1e-7
 
 
 class _Range(NamedTuple):
@@ -77,8 +78,6 @@ def _arnoldi(
 
     With (L - shift)⁻¹ V = V H + h v eₘᵀ, the operator L is replaced by shift + H⁻¹ on the span of V.
     """
-    from scipy.linalg import expm
-
     R = family.inverse(shift, keep=frozenset([shift]))
     V = Quasimatrix.from_values(R.mesh, values[None])
     if not (size := V.norm()):
@@ -94,10 +93,22 @@ def _arnoldi(
         H[m, m - 1] = h = v.norm()
         exhausted = h <= 1e-15 * abs(H[0, 0])
         if exhausted or (m % (4 + m // 40 * 4) == 0 and _error(H[: m + 1, :m], shift, times, region) < _TOLERANCE):
-            small = (shift.real if real else shift) * np.eye(m) + np.linalg.inv(H[:m, :m])
-            return (V @ (size * np.array([expm(-t * small)[:, 0] for t in times]).T)).values
+            C = size * _exponentials(H[:m, :m], shift, times)
+            return (V @ (C.real if real else C)).values
         V = Quasimatrix([V, v / h])
     return None
+
+
+def _exponentials(H: np.ndarray, shift: complex, times: np.ndarray) -> np.ndarray:
+    """The columns exp(-t (shift + H⁻¹)) e₁. A null space of H stands for an infinite eigenvalue, and is taken to 0."""
+    from scipy.linalg import expm, schur, solve_sylvester
+
+    least = _NULL * abs(np.linalg.eigvals(H)).max()
+    T, Y, k = schur(H.astype(complex), sort=lambda θ: abs(θ) > least)
+    c = Y[0].conj()
+    c = c[:k] + (solve_sylvester(T[:k, :k], -T[k:, k:], T[:k, k:]) @ c[k:] if 0 < k < len(H) else 0)
+    small = shift * np.eye(k) + np.linalg.inv(T[:k, :k])
+    return Y[:, :k] @ np.array([expm(-t * small) @ c for t in times]).T
 
 
 def _error(H: np.ndarray, shift: complex, times: np.ndarray, region: _Range) -> float:
@@ -107,7 +118,7 @@ def _error(H: np.ndarray, shift: complex, times: np.ndarray, region: _Range) -> 
     subdiagonal h and the eigenvalues θ of H.
     """
     θ, room, end = np.linalg.eigvals(H[:-1]), 1 / times[-1], region.left + _DECAY / times[0]
-    ritz = shift + 1 / θ[θ != 0]
+    ritz = shift + 1 / θ[abs(θ) > _NULL * abs(θ).max()]
     ritz = ritz[ritz.real < end]
     low, high = region.heights(ritz.real)
     margin = room + np.maximum(ritz.imag - high, low - ritz.imag).max(initial=0)  # The path goes around these too.

@@ -152,12 +152,13 @@ class Resolvents:
         """
         z, W = np.asarray(nodes, complex), np.atleast_2d(np.asarray(weights, complex))
         place = {complex(node): k for k, node in enumerate(z)}
-        twins = {k: place[s.conjugate()] for s, k in place.items() if s.imag > 0 and s.conjugate() in place}
+        twins = {k: place[s.conjugate()] for s, k in place.items() if s.imag >= 0 and s.conjugate() in place}
         twins = {k: twin for k, twin in twins.items() if self.family.mirrors(complex(z[k]))}
         if twins and not F.is_real:
             parts = self.sums(z, W, Quasimatrix([F.real, F.imag]), keep)
             return [V[: len(F)] + 1j * V[len(F) :] for V in parts]
-        solved = sorted(set(range(len(z))) - set(twins.values()))
+        solved = sorted(set(range(len(z))) - set(twins.values()) | set(twins))
+        W = W / [1 + (twins.get(k) == k) for k in range(len(z))]  # A real node is its own twin.
         # With G = X + iY at a node and X - iY at its twin, their terms are (w + w') X + i (w - w') Y.
         own, mirrored = W[:, solved], np.stack([W[:, twins[k]] if k in twins else 0 * W[:, k] for k in solved], axis=1)
         C = np.stack([own + mirrored, 1j * (own - mirrored)], axis=2)

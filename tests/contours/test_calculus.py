@@ -114,7 +114,7 @@ def test_what_g_cannot_do_is_reported(ball, monkeypatch):
     with pytest.raises(ValueError, match="nan at the eigenvalue -1"):
         ss.apply_function(np.sqrt, s.L - s.I, 1 + s.z)
     with pytest.raises(ValueError, match="analytic"):
-        ss.apply_function(abs, s.L + s.J, s.z)
+        ss.apply_function(np.sqrt, s.L + s.J, s.z)
     monkeypatch.setattr("surfspec.calculus._MOST_MODES", 1)
     with pytest.warns(sf.AccuracyWarning, match="may be off"):
         ss.apply_function(np.sin, s.L, np.exp(5 * s.z))

@@ -77,7 +77,13 @@ def test_executors_give_the_serial_result(ball):
     serial = everything(s)
     with ThreadPoolExecutor(2) as pool:
         assert everything(s, executor=pool) == pytest.approx(serial, abs=1e-10)
-    options = {"n_workers": 2, "threads_per_worker": 1, "processes": False, "dashboard_address": None}
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "processes": False,
+        "protocol": "tcp://",
+        "dashboard_address": None,
+    }
     with distributed.LocalCluster(host="127.0.0.1", **options) as cluster, distributed.Client(cluster) as client:
         assert everything(s, executor=client) == pytest.approx(serial, abs=1e-10)
 
