@@ -73,6 +73,8 @@ def feast(
             4 * contour.nodes,
             tol,
         )
+    if isinstance(B, SurfaceOp) and (bc := (L + B).bc) and L.bc != B.bc:
+        L, B = L.with_bc(bc), B.with_bc(bc)
     with Resolvents(L, B, **options) as resolvents:
         pencil = resolvents.family.pencil
         if pencil is not None and pencil.sign < 0:

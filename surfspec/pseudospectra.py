@@ -44,8 +44,8 @@ def pseudospectrum(
     with Resolvents(L_or_T, B, method="galerkin", progress=progress, executor=executor, label="points") as resolvents:
         if not len(z):
             return np.empty(shape)
-        family, far = resolvents.family, complex(z[abs(z).argmax()])
-        if family(far).bc == "unbounded":
+        family = resolvents.family
+        if family(complex(z[0])).bc == "unbounded":
             raise ValueError(
                 "The norm of the resolvent needs all of an unbounded surface, and the mesh is only a part."
             )
@@ -54,11 +54,11 @@ def pseudospectrum(
             missing = np.isnan(distances)
             distances[missing] = _norms(resolvents, z.real[missing] + 0j, seed)
             values = np.hypot(distances, z.imag)
-            far = complex(z.real[missing][abs(z.real[missing]).argmax()]) if missing.any() else None
+            z = z.real[missing]  # For the others, eigs has checked the resolution.
         else:
             values = _norms(resolvents, z, seed)
-        if far is not None:
-            check_resolution(family(far), far)
+        if len(z):
+            check_resolution(family(far := complex(z[abs(z).argmax()])), far)
     return values.reshape(shape)
 
 

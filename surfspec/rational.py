@@ -9,7 +9,7 @@ import numpy as np
 from .contours import Circle
 from .ritz import clusters
 
-_MOST_POLES = 100
+_TRIAL_POLES, _MOST_POLES = 30, 100
 _FIT, _CHECK = 500, 30_000  # Points on each side of the region, in each of two spacings.
 _ROUNDING = 3e-15
 
@@ -69,11 +69,12 @@ def approximate(g: Callable[[np.ndarray], np.ndarray], region: Region, avoid: np
         return Fraction(np.empty(0), np.empty(0), np.inf)
     best = Fraction(np.empty(0), np.empty(0), size := float(abs(exact).max()))
     real = np.isrealobj(x) and not exact.imag.any()
-    for _ in range(3):
+    # On a sector a short trial comes first, since no number of poles helps a g that is not analytic there.
+    for terms in [_TRIAL_POLES] * bool(region.angle) + [_MOST_POLES] * 3:
         if best.error <= goal:
             break
         y = g(x)
-        poles = _poles(x, y / size, region, avoid, max(0.01 * goal / size, 1e-14), real)
+        poles = _poles(x, y / size, region, avoid, max(0.01 * goal / size, 1e-14), terms, real)
         # One far pole stands for a constant, and a ring of them for any other growth.
         for far in (np.array([-1e16 * region.length]), Circle(region.end, 6 * abs(x - region.end).max(), 20).points):
             fraction = _fitted(np.append(poles, far), x, y, region, real)
@@ -82,20 +83,24 @@ def approximate(g: Callable[[np.ndarray], np.ndarray], region: Region, avoid: np
                 best = fraction._replace(error=float(error))
             if best.error <= goal:
                 return best
+        if terms == _TRIAL_POLES:
+            if best.error > 1e-3 * size:
+                break
+            continue
         if not errors.max() > 10 * abs(fraction(x) - y).max():  # The fit's points missed no feature of g.
             break
         x = np.union1d(x, fine[errors > 0.01 * errors.max()][:: max(1, (errors > 0.01 * errors.max()).sum() // _FIT)])
     return best
 
 
-def _poles(x: np.ndarray, y: np.ndarray, region: Region, avoid: np.ndarray, rtol: float, real: bool) -> np.ndarray:
+def _poles(
+    x: np.ndarray, y: np.ndarray, region: Region, avoid: np.ndarray, rtol: float, terms: int, real: bool
+) -> np.ndarray:
     """The poles that AAA finds, with a ring in place of any that is multiple or on a point to avoid."""
     from scipy.interpolate import AAA
 
     with warnings.catch_warnings(action="ignore"):  # The caller checks the error itself.
-        poles = AAA(
-            (x - region.vertex.real) / region.length, y, rtol=rtol, max_terms=_MOST_POLES, clean_up=False
-        ).poles()
+        poles = AAA((x - region.vertex.real) / region.length, y, rtol=rtol, max_terms=terms, clean_up=False).poles()
     poles = region.vertex.real + region.length * poles
     distance = region.distance(poles)
     useful = (distance > 1e-6 * region.gap) & (distance < 10 * abs(x - region.vertex).max())

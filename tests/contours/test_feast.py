@@ -84,7 +84,13 @@ def test_an_indefinite_pencil_matches_a_dense_solver(ball, matches):
     s, contour = ball(8), ss.Circle(0, 10)
     L, B = s.L + s.I, (s.z + 0.1) * s.I
     dense = eigvals(L.matrices()[0].toarray(), B.matrices()[0].toarray())
-    matches(ss.feast(L, contour, B=B), dense[contour.contains(dense)], 1e-9)
+    matches(ss.feast(L, contour, B=B), dense[contour.contains(dense)], 1e-7)  # B @ f aliases a little.
+
+
+def test_a_condition_on_b_holds_for_l_too(matches):
+    mesh = sf.disk(order=8)
+    L, I, contour = -sf.laplacian(mesh), sf.identity(mesh), ss.Circle(2, 1)
+    matches(ss.feast(L, contour, B=I.with_bc(sf.Robin(1))), ss.eigs(L.with_bc(sf.Robin(1)), 1).values, 1e-10)
 
 
 def advection(c):

@@ -82,7 +82,7 @@ def test_executors_give_the_serial_result(ball):
         "threads_per_worker": 1,
         "processes": False,
         "protocol": "tcp://",
-        "dashboard_address": None,
+        "dashboard_address": "127.0.0.1:0",
     }
     with distributed.LocalCluster(host="127.0.0.1", **options) as cluster, distributed.Client(cluster) as client:
         assert everything(s, executor=client) == pytest.approx(serial, abs=1e-10)
