@@ -58,7 +58,7 @@ def eigenfunctions(problem: Problem, values: np.ndarray, indices: np.ndarray) ->
     for run in np.split(np.arange(len(values)), np.flatnonzero(abs(np.diff(indices)) > 20) + 1):
         for rows in np.split(run, np.arange(step, len(run), step)):
             with held_warnings():
-                part = eigs(problem.operator, interval=values[rows[[0, -1]]], B=problem.B, progress=False)
+                part = eigs(problem.operator, interval=(values[rows[0]], values[rows[-1]]), B=problem.B, progress=False)
             _, mine, theirs = np.intersect1d(indices[rows], part.indices, return_indices=True)
             yield rows[mine], part.functions[theirs]
 
@@ -85,7 +85,8 @@ def _variational(
 
 
 def _chunk(mesh: sf.SurfaceMesh) -> int:
-    return int(np.clip(3 * _CHUNK // mesh.points.size, 8, 64))
+    """How many functions to take at once: few enough for the cache, but enough to pay for reading large leaves."""
+    return int(np.clip(3 * _CHUNK // mesh.points.size, max(8, mesh.order**2 // 20), 64))
 
 
 def _shared(values: np.ndarray, errors: np.ndarray) -> np.ndarray:

@@ -61,7 +61,7 @@ class Spectrum:
         self.complete, self.converged = bool(complete), bool(converged)
         self._functions, self._operator, self._B = functions, operator, B
         self._residuals, self._errors = _frozen(residuals), _frozen(errors)
-        self._mesh = getattr(operator if functions is None else functions, "mesh", None)
+        self._mesh: Any = getattr(operator if functions is None else functions, "mesh", None)
         self._bc = "dirichlet" if getattr(operator, "bc", None) in (None, "dirichlet") else "neumann"
 
     def __len__(self) -> int:
@@ -152,7 +152,7 @@ class Spectrum:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write everything but the operator to a file that `load` reads."""
         errors = None
-        with held_warnings(), suppress(MemoryError):
+        with held_warnings(), suppress(MemoryError, ValueError):
             errors = self.errors
         record = {"spectrum": _FORMAT, "mesh": self.mesh, "functions": self._functions, "bc": self._bc}
         arrays = {"values": self.values, "residuals": self.residuals, "errors": errors, "indices": self.indices}

@@ -33,7 +33,7 @@ def strip_pieces(topology: Topology, wanted: Array) -> Array:
     return pieces[strip]
 
 
-def corner_split(marked: Array, ratio: float, collapsed: Array | None = None) -> Split:
+def corner_split(marked: Array, ratio: float, collapsed: Array | bool = False) -> Split:
     """Cut each patch with a marked corner, at most one, into a corner patch of relative size `ratio` and two others.
 
     Where the side that starts at that corner is `collapsed`, the patch is cut in two, along that side.
@@ -50,7 +50,7 @@ def corner_split(marked: Array, ratio: float, collapsed: Array | None = None) ->
     )
     quarter_turn = np.array([[0, 1], [-1, 0]])
     patterns = np.array([np.roll(at_first @ np.linalg.matrix_power(quarter_turn, k), k, axis=1) for k in range(4)])
-    cut, at_pole = marked.any(axis=1), (marked & (False if collapsed is None else collapsed)).any(axis=1)
+    cut, at_pole = marked.any(axis=1), np.asarray((marked & collapsed).any(axis=1))
     parent = np.repeat(np.arange(len(marked)), 1 + 2 * cut - at_pole)
     corners = np.tile(CORNERS, (len(parent), 1, 1))
     corners[cut[parent]] = patterns[marked[cut].argmax(axis=1)][(np.arange(5) > 2) == at_pole[cut, None]]

@@ -15,15 +15,23 @@ from ..mesh.singularities import Singularities, singularities
 from ..mesh.surface import MAX_ORDER, SurfaceMesh
 from ..runtime import held_warnings, warn
 from ..solver import forecasts
+from ..solver.form import Form
 from .operator import SurfaceOp
 
 Result = TypeVar("Result")
 
 _ROUNDS = 8
 _REACHABLE = 1e-12  # No mesh is planned for a smaller error, since rounding takes over.
+_HOPELESS = 1e-14  # A tolerance below this gets a modest effort.
 _MOST_WORK = 2e12
 _LITTLE_WORK = 2e10
 _PROBE_NODES = 150_000
+_ROUNDING = "Rounding errors allow little better than 1e-12. Ask for less."
+_STALLED = "Finer meshes stopped helping. Start from a mesh whose edges follow any jumps and kinks of the data."
+_AT_THE_LIMIT = (
+    "A finer mesh would pass the limit on work or memory. Ask for less, start from the result's mesh to go on, or "
+    "use a mesh whose edges follow any jumps and kinks of the data."
+)
 
 
 class Refiner:
@@ -49,10 +57,13 @@ class Refiner:
     def _singular(self) -> Singularities:
         return singularities(self._mesh)
 
+    @property
+    def _forms(self) -> list[Form]:
+        return [part._form for part in self._parts if isinstance(part, SurfaceOp)]
+
     @cached_property
     def _wave_numbers(self) -> Array:
-        each = [forecasts.wave_numbers(part._form) for part in self._parts if isinstance(part, SurfaceOp)]
-        return np.max([np.zeros(self._mesh.n_patches), *each], axis=0)
+        return np.max([np.zeros(self._mesh.n_patches), *map(forecasts.wave_numbers, self._forms)], axis=0)
 
     @cached_property
     def _data(self) -> forecasts.Smooth:
@@ -73,12 +84,15 @@ class Refiner:
         return Forecast(error, np.zeros_like(self._singular.exponents), self._singular.exponents)
 
     @cached_property
-    def _limit(self) -> float:
-        """The most work for one mesh: a fixed amount, or a multiple of what the problem needs at the least."""
+    def _least_work(self) -> float:
+        """The work on a mesh that only just resolves the waves."""
         mesh, waves = self._mesh, self._smooth(forecasts.waves(self._mesh, self._wave_numbers))
         plan = cheapest(mesh, waves, 1e-3, self._columns, 100 * _MOST_WORK)
-        least = self.work(mesh) if plan is None else plan.work
-        return max(_MOST_WORK, 8 * least)
+        return self.work(mesh) if plan is None else plan.work
+
+    @property
+    def _limit(self) -> float:
+        return max(_MOST_WORK, 10 * self._least_work)
 
     def work(self, mesh: SurfaceMesh) -> float:
         """About how many floating-point operations the problem takes on a mesh."""
@@ -89,15 +103,17 @@ class Refiner:
 
         Nothing is solved. Functions on it have about the error `sqrt(tol)`.
         """
-        mesh, k = self._mesh, self._wave_numbers
-        target = min(max(_checked(tol), _REACHABLE), 1e-3)
+        return self._first(_checked(tol), self._limit)
+
+    def _first(self, tol: float, limit: float) -> SurfaceMesh:
+        mesh, k, target = self._mesh, self._wave_numbers, min(max(tol, _REACHABLE), 1e-3)
         waves = forecasts.waves(mesh, k.clip(np.sqrt(8 * np.pi / mesh.area)))
         forecast = Forecast(
             lambda order, pieces: waves(order, pieces) + self._data(order, pieces),
             10 * forecasts.corners(mesh, self._singular, k),
             self._singular.exponents,
         )
-        return best_within(mesh, forecast, target, 1, self._columns, self._limit / 3)
+        return best_within(mesh, forecast, target, 1, self._columns, limit / 2)
 
     def enriched(self) -> tuple[SurfaceMesh, float]:
         """A mesh to check results against, and the factor that turns a difference between the two into an error.
@@ -112,8 +128,7 @@ class Refiner:
         if missed > 1e-14 and self._data(p + step, whole).sum() > missed / 4:
             limit = max(_LITTLE_WORK, 3 * work(fine.n_patches, fine.order, 0))
             fine = best_within(fine, self._smooth(self._data), missed / 100, missed / 2, 0, limit)
-        exponents, strengths, in_chart = self._singular  # Round an extraordinary vertex the errors fall unevenly.
-        exponent = (exponents / (1 + in_chart))[strengths > 0].min(initial=np.inf)
+        exponent = forecasts.least_exponent(self._singular, self._forms)
         return fine, float(2 / (1 - (p / (p + step)) ** (4 * exponent)))
 
     def run(
@@ -125,12 +140,10 @@ class Refiner:
         whose roughness shows where to refine. The error goes as that of those functions to the `power`: 2 for
         eigenvalues and other quadratic quantities, 1 for the functions themselves.
         """
-        aim = max(_checked(tol), _REACHABLE)
-        mesh, errors, reason = (
-            self.first(aim if power == 2 else aim**1.5),
-            list[float](),
-            "the limit on work was reached",
-        )
+        aim, limit, enough = max(_checked(tol), _REACHABLE), self._limit, max(tol, _REACHABLE)
+        if tol < _HOPELESS:
+            limit, enough = max(limit / 20, self._least_work * 6), 30 * _REACHABLE
+        mesh, errors, reason = self._first(aim if power == 2 else aim**1.5, limit), list[float](), _AT_THE_LIMIT
         for _ in range(_ROUNDS):
             try:
                 with held_warnings() as held:
@@ -138,21 +151,20 @@ class Refiner:
             except MemoryError:
                 if not errors:
                     raise
-                reason = "a finer mesh does not fit in memory"
                 break
             error = np.inf if np.isnan(error) else float(error)
             if not errors or error <= min(errors) or min(errors) > 1e-2:
                 best = result, error, held, mesh
             errors.append(error)
-            if error <= aim or (len(errors) > 1 and min(errors[:-1]) / 2 < error < 1e3 * _REACHABLE):
-                reason = "rounding errors are as large"
+            if error <= enough or min(errors[:-1], default=np.inf) / 2 < error < 1e3 * _REACHABLE:
+                reason = _ROUNDING
                 break
             if len(errors) > 2 and min(errors[-2:]) > min(errors[:-2]) / 2 and error < 1e-2:
-                reason = "finer meshes stopped helping"
+                reason = _STALLED
                 break
             forecast = forecasts.from_solutions(mesh, functions.values.reshape(-1, *mesh._shape))
             gain = max((aim / error) ** (2 / power) / 5, 1e-3 if error > 1e-2 else 1e-8)
-            coarse, mesh = mesh, best_within(mesh, forecast, gain, 0.3, self._columns, self._limit)
+            coarse, mesh = mesh, best_within(mesh, forecast, gain, 0.3, self._columns, limit)
             if mesh is coarse:
                 break
         result, error, held, mesh = best
@@ -160,9 +172,8 @@ class Refiner:
             warn(*warning)
         if error > tol:
             warn(
-                f"tol={tol:g} was not met, because {reason}. The best result has an estimated relative error of "
-                f"{error:.1e}, on {mesh.n_patches} patches of order {mesh.order}. Ask for less, or start from a mesh "
-                "whose edges follow any jumps and kinks of the coefficients."
+                f"tol={tol:g} was not met: the best result has an estimated relative error of {error:.1e}, on "
+                f"{mesh.n_patches} patches of order {mesh.order}. {_ROUNDING if tol < _HOPELESS else reason}"
             )
         return result, error
 

@@ -74,6 +74,24 @@ def corners(mesh: SurfaceMesh, singular: Singularities, k: Array) -> Array:
     return singular.strengths * np.maximum(*each) / mesh.area
 
 
+def least_exponent(singular: Singularities, forms: list[Form]) -> float:
+    """A low guess at the worst exponent, for vertices that the geometry or the diffusivity makes singular.
+
+    Round an extraordinary vertex errors fall unevenly, and anisotropy changes the angles. Where the diffusivity jumps
+    by the ratio ρ, the checkerboard's exponent is (4/π) arctan √ρ.
+    """
+    doubtful = singular.in_chart | any(form.A.any() for form in forms)
+    exponent = (singular.exponents / (1 + doubtful))[singular.strengths > 0].min(initial=np.inf)
+    for form in forms:
+        if (a := abs(form.diffusivity)).size > 1:
+            p, vertices = form.mesh.order, form.mesh._topology.vertices
+            a, most = a[:, [0, p, p, 0], [0, 0, p, p]].clip(1e-3 * a.max()), np.zeros(len(singular.exponents))
+            np.maximum.at(most, vertices, a)
+            if most.any() and (ratio := (a / most[vertices]).min()) < 0.9:
+                exponent = min(exponent, 4 / np.pi * np.arctan(np.sqrt(ratio)))
+    return float(exponent)
+
+
 def varying(form: Form) -> Iterator[Array]:
     """The coefficients that are not constant, each over a size that makes its effect on the spectrum relative."""
     length = np.sqrt(form.mesh.area / (4 * np.pi))
@@ -122,7 +140,7 @@ def from_solutions(mesh: SurfaceMesh, values: Array) -> Forecast:
     # Even where the exponent is a whole number, as at a right angle, a source term brings in a logarithm.
     angular = (singular.strengths > 0) | (singular.exponents > 1.5)
     marked, peaked = angular[vertices], peaks > 10 * np.sort(peaks, axis=1)[:, 2:3]
-    blame = (marked | peaked & (p > 5)) * (peaks + 1e-300)
+    blame = (marked | peaked & (p > 7) & (rates.min(axis=1) > 2 * _SLOW)[:, None]) * (peaks + 1e-300)
     at_pole = mesh._topology.collapsed.any(axis=1)  # There the series is slow in the distance from the pole alone.
     blame *= (np.where(at_pole, rates.max(axis=1), rates.min(axis=1)) > _SLOW)[:, None]
     blame /= blame.sum(axis=1, keepdims=True).clip(1e-300)

@@ -41,6 +41,14 @@ def test_a_corner_where_the_order_gains_little(l_shape, order):
     assert_honest(ss.eigs(-sf.laplacian(l_shape(order)), 1), 9.63972384402194, 5)
 
 
+def test_a_vertex_that_the_diffusivity_makes_singular():
+    def checkerboard(order):
+        mesh = sf.rectangle(order=order, patches=2)
+        return -sf.diffusion(mesh, np.array([1.0, 10, 10, 1])[:, None, None] * np.ones((order + 1, order + 1)))
+
+    assert_honest(ss.eigs(checkerboard(8), 4), ss.eigs(checkerboard(10), 4, tol=1e-3).values)
+
+
 def test_a_smooth_mode_is_not_blamed_for_its_rough_neighbours(l_shape):
     errors = ss.eigs(-sf.laplacian(l_shape(16)), 3).errors
     assert errors[2] < 1e-10 < 1e-6 < errors[1]

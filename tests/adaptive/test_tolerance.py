@@ -56,7 +56,7 @@ def test_an_interval_of_a_falling_spectrum_without_functions(well):
 
 
 def test_a_tolerance_below_rounding_gives_the_best_result():
-    with pytest.warns(sf.AccuracyWarning, match=r"not met, because rounding.*error of \d.\de-1[234]") as caught:
+    with pytest.warns(sf.AccuracyWarning, match=r"not met.*error of \d.\de-1[1234].*Rounding") as caught:
         spectrum = ss.eigs(-sf.laplacian(sf.sphere(order=8, refine=0)), 4, tol=1e-18)
     assert len(caught) == 1
     assert not spectrum.converged

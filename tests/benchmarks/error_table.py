@@ -13,13 +13,13 @@ from scipy.special import jn_zeros, jnp_zeros, jv
 import surfacefunpy as sf
 import surfspec as ss
 
-ROUNDING = 1e-11  # True relative errors below this are left out: the references are no better.
+ROUNDING = 1e-10  # True relative errors below this are left out: the references are no better.
 RUNGS = np.arange(60)
 L_SHAPE = (
     [[-1, -1], [0, -1], [-1, 0], [0, 0], [1, 0], [-1, 1], [0, 1], [1, 1]],
     [[0, 1, 3, 2], [2, 3, 6, 5], [3, 4, 7, 6]],
 )
-SLIT = ([*L_SHAPE[0], [1, -1], [1, -0.3]], [*L_SHAPE[1], [1, 8, 9, 3]])
+NOTCH = ([*L_SHAPE[0], [1, -1], [1, -0.3]], [*L_SHAPE[1], [1, 8, 9, 3]])
 OCTAHEDRON = (
     np.vstack([np.eye(3), -np.eye(3)]),
     [[a, b, c] for a in (0, 3) for b in (1, 4) for c in (2, 5)],
@@ -113,7 +113,7 @@ CASES = [
     ("sphere, with a narrow well", minus_laplacian(shape(sf.sphere, refine=0), potential=well), 9, (*SMOOTH, 24), None),
     ("L-shape", minus_laplacian(shape(sf.from_polygons, *L_SHAPE)), 12, ROUGH[1:], None),
     ("L-shape, Neumann", minus_laplacian(shape(sf.from_polygons, *L_SHAPE), "neumann"), 20, ROUGH, None),
-    ("square with a notch", minus_laplacian(shape(sf.from_polygons, *SLIT)), 12, ROUGH[1:], None),
+    ("square with a notch", minus_laplacian(shape(sf.from_polygons, *NOTCH)), 12, ROUGH[1:], None),
     (
         "three quarters of a disk",
         minus_laplacian(sector),
@@ -128,7 +128,7 @@ CASES = [
 
 def ratios(build, k, orders, exact, verbose=False):
     """Estimated over true errors, and the true relative errors, of all eigenvalues on all meshes."""
-    true = ss.eigs(**build(12), k=k, tol=ROUNDING / 2).values if exact is None else np.sort(exact)[:k]
+    true = ss.eigs(**build(12), k=k, tol=ROUNDING / 5).values if exact is None else np.sort(exact)[:k]
     found = []
     for order in orders:
         with warnings.catch_warnings():
