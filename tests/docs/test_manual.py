@@ -46,6 +46,6 @@ def test_every_exported_name_is_described_outside_the_reference():
 
 
 def test_the_readme_links_to_every_page_and_to_nothing_missing():
-    links = set(re.findall(r'[("](docs/[^)"#]+)', (ROOT / "README.md").read_text(encoding="utf-8")))
+    links = set(re.findall(r"\((docs/[^)#]+)", (ROOT / "README.md").read_text(encoding="utf-8")))
     assert {f"docs/{page.name}" for page in PAGES if page.stem != "index"} <= links
     assert [link for link in links if not (ROOT / link).is_file()] == []
