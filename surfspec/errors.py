@@ -17,7 +17,7 @@ _HEDGE = 0.5  # The share of the correction's energy that may be wrong, since th
 _CLUSTER = 1e-6
 _CHUNK = 2**18  # Nodal values in a chunk of functions.
 _SLICE = 2**25  # Nodal values of the eigenfunctions that are computed again at one time.
-MOST_WORK = 1e12  # For a solve that checks an under-resolved mesh.
+_MOST_WORK = 1e12  # For a solve that checks an under-resolved mesh.
 
 
 def scales(values: np.ndarray, mesh: sf.SurfaceMesh) -> np.ndarray:
@@ -43,9 +43,9 @@ def estimate(problem: Problem, values: np.ndarray, indices: Any, functions: Any,
         # Where the mesh is this poor it may have missed whole modes, which no correction of the others can show.
         reach = 0.03 * indices * problem.pencil.spacing
         if fine.n_patches > mesh.n_patches or fine.order > mesh.order + 4:  # It misses part of a coefficient.
-            reach = reach * (0 if refiner.work(fine) < MOST_WORK / 30 else 0.01)
+            reach = reach * (0 if refiner.work(fine) < _MOST_WORK / 30 else 0.01)
         if (errors > reach).any():
-            solved = _by_solving(problem, values, indices, fine, min(budget, MOST_WORK))
+            solved = _by_solving(problem, values, indices, fine, min(budget / 5, _MOST_WORK))
             return errors if solved is None else solved
         return errors
 

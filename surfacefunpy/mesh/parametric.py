@@ -8,6 +8,7 @@ import numpy as np
 
 from ..kernels import Array
 from .charts import Atlas, Chart, node_sites
+from .splits import grid_split, strip_pieces
 from .surface import SurfaceMesh, require_room, whole_number
 
 # Sides are matched at no lower order than this: at order 1 the two halves of a circle are the same chord.
@@ -18,7 +19,11 @@ def from_chart(chart: Chart, patches: int, order: int) -> SurfaceMesh:
     """The mesh of a chart, which refining and resampling sample again."""
     require_room(patches, order)
     probe = SurfaceMesh(chart(*node_sites(patches, max(order, _MATCHING_ORDER) + 1)))
-    return SurfaceMesh._assemble(probe.points, probe._topology, Atlas(chart)).resample(order)
+    mesh, collapsed = SurfaceMesh._assemble(probe.points, probe._topology, Atlas(chart)), probe._topology.collapsed
+    # From pole to pole, quadrature gives neither end of a patch any weight, which leaves a mode with no energy.
+    if (spindles := collapsed[:, [1, 0]] & collapsed[:, [3, 2]]).any():
+        return mesh._split(grid_split(strip_pieces(mesh._topology, 1 + spindles)), order)
+    return mesh.resample(order)
 
 
 @dataclass(frozen=True)
@@ -57,6 +62,8 @@ def parametric(
     patches: tuple[int, int] | int = (4, 4),
 ) -> SurfaceMesh:
     """The surface x, y, z = f(u, v), on a grid of patches. Seams, twisted seams and poles close by themselves.
+
+    A patch that runs from one pole to another is cut in two.
 
     >>> tube = parametric(lambda u, v: (np.cos(u), np.sin(u), v), u=(0, 2 * np.pi), v=(0, 1))
     >>> tube.n_boundary_loops

@@ -50,7 +50,7 @@ def corner_split(marked: Array, ratio: float, collapsed: Array | bool = False) -
     )
     quarter_turn = np.array([[0, 1], [-1, 0]])
     patterns = np.array([np.roll(at_first @ np.linalg.matrix_power(quarter_turn, k), k, axis=1) for k in range(4)])
-    cut, at_pole = marked.any(axis=1), np.asarray((marked & collapsed).any(axis=1))
+    cut, at_pole = np.any([marked, marked & collapsed], axis=2)
     parent = np.repeat(np.arange(len(marked)), 1 + 2 * cut - at_pole)
     corners = np.tile(CORNERS, (len(parent), 1, 1))
     corners[cut[parent]] = patterns[marked[cut].argmax(axis=1)][(np.arange(5) > 2) == at_pole[cut, None]]

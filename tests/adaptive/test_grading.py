@@ -45,6 +45,16 @@ def test_any_cuts_and_layers_keep_the_mesh_conforming(sector, seed, shape):
     assert ((x + z).continuous() - x - z).norm() < 1e-13
 
 
+@pytest.mark.parametrize("turned", [False, True])
+def test_a_patch_from_pole_to_pole_has_no_spurious_mode(turned):
+    def globe(u, v):
+        latitude, longitude = (np.pi * v, 2 * np.pi * u) if turned else (np.pi * u, 2 * np.pi * v)
+        return np.sin(latitude) * np.cos(longitude), np.sin(latitude) * np.sin(longitude), np.cos(latitude)
+
+    mesh = sf.parametric(globe, patches=(3, 1) if turned else (1, 3))
+    assert ss.eigs(-sf.laplacian(mesh), 5).values == pytest.approx([0, 2, 2, 2, 6], 1e-9)
+
+
 def test_each_layer_gains_what_the_exponent_says(l_shape):
     mesh = l_shape(10)
     corner = singularities(mesh).strengths > 0

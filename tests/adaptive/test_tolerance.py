@@ -65,7 +65,7 @@ def test_a_tolerance_below_rounding_gives_the_best_result():
 
 
 def test_effort_is_bounded_at_a_jump(monkeypatch):
-    monkeypatch.setattr("surfacefunpy.operators.refinement._MOST_WORK", 3e9)
+    monkeypatch.setattr("surfacefunpy.operators.refinement._MOST_WORK", 1e9)
     mesh = sf.rectangle((0, 1), (0, 1), order=6, patches=1)
     V = sf.SurfaceFun(mesh, lambda x, y, z: 10.0 * (x > 0.3))
     with pytest.warns(sf.AccuracyWarning, match="not met"):
