@@ -160,7 +160,10 @@ class SurfaceOp:
 
     def __matmul__(self, other: Any) -> Any:
         if not isinstance(other, SurfaceOp | SurfaceFun | Quasimatrix):
-            return NotImplemented
+            raise TypeError(
+                f"An operator applies to a SurfaceFun or a Quasimatrix, not {type(other).__name__}. "
+                "SurfaceFun(mesh, f) makes one from a number, a callable or nodal values."
+            )
         self.mesh._require_same(other.mesh)
         if isinstance(other, SurfaceOp):
             product = Product(self.mesh, self._expression, other._expression)
@@ -186,7 +189,8 @@ class SurfaceOp:
         if self._expression.has_form:
             facts += ["real" if self.is_real else "complex", "not " * (not self.is_self_adjoint) + "self-adjoint"]
             facts += [str(self.bc)] * bool(self.bc and order)
-        return f"SurfaceOp({', '.join(facts)}, on {self.mesh.n_patches} patches of order {self.mesh.order})"
+        patches = f"{self.mesh.n_patches} patch{'es' * (self.mesh.n_patches != 1)}"
+        return f"SurfaceOp({', '.join(facts)}, on {patches} of order {self.mesh.order})"
 
     def __getstate__(self) -> dict[str, Any]:
         return {"_expression": self._expression, "_condition": self._condition}

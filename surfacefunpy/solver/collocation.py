@@ -61,13 +61,16 @@ class Collocation(Discretization):
         terms += [-g[0][0], -g[0][1] - g[1][0], -g[1][1]]
         self._equation = np.stack([np.broadcast_to(k, mesh._shape)[:, 1:-1, 1:-1] * self.weights for k in terms], -1)
 
-        if not form.has_divergence_form:  # Then it is the gradient that is continuous.
-            flows, c = [form.strength * dual for dual in duals], 0 * c
+        # With no divergence form it is the gradient that is continuous, and the flux matters only on the boundary.
+        conormal = (mesh._topology.boundary[..., None] & (boundary.kind == "robin")) | form.has_divergence_form
         normal = metric.side_normal
-        slopes = [dot(normal, metric.on_sides(flow)) for flow in flows]
+        slopes = [
+            dot(normal, np.where(conormal, metric.on_sides(flow), form.strength * metric.on_sides(dual)))
+            for flow, dual in zip(flows, duals)
+        ]
         across = sum(slope * dot(normal, metric.on_sides(tangent)) for slope, tangent in zip(slopes, metric.tangents))
         self._data_weights = across * metric.side_speed * mesh._topology.boundary[..., None]
-        value = dot(normal, metric.on_sides(np.broadcast_to(c, (3, P, n, n)))) * metric.side_speed
+        value = dot(normal, metric.on_sides(np.broadcast_to(c, (3, P, n, n)))) * metric.side_speed * conormal
         if boundary.kind == "robin":
             value = value + self._data_weights * metric.on_sides(np.broadcast_to(boundary.alpha, mesh._shape))
         self._flux = np.stack([value, *(slope * metric.side_speed for slope in slopes)], axis=-1)

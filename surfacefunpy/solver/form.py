@@ -96,9 +96,7 @@ class Form:
         if self._small(r, 1):
             return self._small(self.d.imag, 0)
         left = self.divergence((self.b - self.c.conj()).conj()) + 2j * self.d.imag
-        return _size(left) * self.mesh.area**0.5 <= 1e-6 * _size(r) and self.crosses_no(
-            ~self.mesh._topology.boundary
-        )
+        return _size(left) * self.mesh.area**0.5 <= 1e-6 * _size(r) and self.crosses_no(~self.mesh._topology.boundary)
 
     def crosses_no(self, sides: Array) -> bool:
         """Whether the skew part of the advection has no net flux through the marked (patches, 4) sides."""

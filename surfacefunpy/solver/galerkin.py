@@ -21,6 +21,10 @@ class Galerkin(Discretization):
     conforming = True
 
     def __init__(self, form: Form, boundary: Boundary) -> None:
+        collapsed = form.mesh._topology.collapsed
+        if (spindles := (collapsed[:, :2] & collapsed[:, 2:]).any(axis=1)).any():
+            # The top Legendre polynomial along such a patch is flat at every node that has weight: a false null vector.
+            raise ValueError(f"Patch {spindles.argmax()} runs from one pole to another. Cut it, as mesh.refine() does.")
         super().__init__(form, boundary)
         n = self.mesh.order + 1
         self.inner, self.symmetric = (n - 2) ** 2, form.is_symmetric

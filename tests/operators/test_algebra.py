@@ -116,6 +116,7 @@ def test_coefficients_are_evaluated_again_on_a_finer_mesh():
         (lambda: lap + 1, TypeError, "identity"),
         (lambda: z + lap, TypeError, "identity"),
         (lambda: lap * u, TypeError, "A @ f"),
+        (lambda: lap @ u.values, TypeError, "SurfaceFun"),
         (lambda: lap * lap, TypeError, "A @ B"),
         (lambda: lap**0.5, TypeError, "whole number"),
         (lambda: np.nan * lap, ValueError, "finite"),

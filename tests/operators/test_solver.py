@@ -12,6 +12,10 @@ from surfacefunpy.solver.galerkin import Galerkin
 METHODS = ["galerkin", "collocation", "impedance"]
 
 
+def globe(a, b):
+    return np.sin(a) * np.cos(b), np.sin(a) * np.sin(b), np.cos(a)
+
+
 def two_spheres(order):
     points = sf.sphere(order=order).points
     return sf.SurfaceMesh(np.concatenate([points, 2 * points + 5]))
@@ -52,6 +56,23 @@ def test_boundary_data(alpha, method):
     assert (A.solve(A @ u, boundary=data, method=method) - u).norm() < 1e-9
 
 
+def test_every_method_reads_a_neumann_condition_alike():
+    mesh = sf.disk(order=14)
+    A = (sf.identity(mesh) - sf.laplacian(mesh) - 0.5 * sf.partial(mesh, "x") @ sf.partial(mesh, "y")).with_bc(
+        "neumann"
+    )
+    x, y, _ = sf.coordinates(mesh)
+    for method in METHODS:  # The conormal derivative of y is n·(0.5, 1) / n·(a n).
+        assert (A.solve(y, boundary=(0.5 * x + y) / (1 + 0.5 * x * y), method=method) - y).norm() < 1e-8
+
+
+def test_a_patch_from_pole_to_pole_is_refused():
+    mesh = sf.parametric(globe, (0, np.pi), (0, 2 * np.pi), patches=(1, 4))
+    with pytest.raises(ValueError, match="pole.*refine"):
+        sf.Pencil(-sf.laplacian(mesh))
+    assert sf.Pencil(-sf.laplacian(mesh.refine())).shifted(1).below == 1
+
+
 def test_boundary_data_need_be_finite_only_on_the_boundary():
     mesh = sf.rectangle(order=12, patches=(2, 2))
     R = sf.laplacian(mesh).inverse()
@@ -64,9 +85,6 @@ def test_boundary_data_need_be_finite_only_on_the_boundary():
 
 @pytest.mark.parametrize("method", METHODS)
 def test_a_pole_and_a_twist(method):
-    def globe(a, b):
-        return np.sin(a) * np.cos(b), np.sin(a) * np.sin(b), np.cos(a)
-
     for mesh in sf.parametric(globe, (0, 2), (0, 2 * np.pi), order=16, patches=(2, 4)), sf.mobius(order=14):
         x, y, z = sf.coordinates(mesh)
         u = np.exp(x) * np.sin(y + z)
