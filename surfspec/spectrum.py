@@ -3,7 +3,7 @@
 import os
 from contextlib import suppress
 from functools import cached_property
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -66,6 +66,9 @@ class Spectrum:
 
     def __len__(self) -> int:
         return len(self.values)
+
+    def __getitem__(self, index: Any) -> NoReturn:
+        raise TypeError("A Spectrum is not a tuple or an array. Use its .values and .functions.")
 
     @property
     def mesh(self) -> sf.SurfaceMesh:
@@ -168,7 +171,7 @@ class Spectrum:
             B=self._B,
             residuals=None if self._residuals is None else self._residuals[backward],
             errors=None if self._errors is None else self._errors[backward],
-            indices=self.indices[backward],
+            indices=None if self.indices is None else self.indices[backward],
             complete=self.complete,
             converged=self.converged,
         )
@@ -190,7 +193,8 @@ class Spectrum:
                 index = "-" if self.indices is None else str(self.indices[j])
                 sizes = ["?" if np.isnan(size) else f"{size:.1e}" for size in (residuals[j], errors[j])]
                 rows.append([index, f"{self.values[j]:#.13g}", *sizes])
-        return f"Spectrum: {', '.join(facts)}, on {self.mesh.n_patches} patches of order {self.mesh.order}", rows
+        patches = f"{self.mesh.n_patches} patch{'es' * (self.mesh.n_patches != 1)}"
+        return f"Spectrum: {', '.join(facts)}, on {patches} of order {self.mesh.order}", rows
 
     def __repr__(self) -> str:
         return text_table(*self._table())

@@ -4,6 +4,7 @@ import pickle
 import sys
 import threading
 import uuid
+import warnings
 from collections import deque
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
@@ -95,7 +96,7 @@ class Workers:
         running = deque((item, submit(item, False)) for item in islice(waiting, _IN_FLIGHT))
         try:
             while running:
-                item, future = running[0]
+                future = running[0][1]
                 if (outcome := _wait(future)) is None:
                     running = deque(
                         (item, submit(item, True) if f.done() and f.result() is None else f) for item, f in running
@@ -148,9 +149,7 @@ class Workers:
         return submit
 
     def _share(self, data: bytes) -> Any:
-        """A future for the data. It is a task, which the scheduler can repeat, where scattered data dies with its host."""
-        import warnings
-
+        """A future for the data: a task, which the scheduler can repeat, where scattered data dies with its host."""
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             return self._executor.submit(bytes, data, pure=False)

@@ -110,6 +110,8 @@ def from_faces(vertices: ArrayLike, faces: Faces, order: int | None, smooth: boo
         order = default_order(len(topology.edges), 3 if smooth else 1)
     mesh = SurfaceMesh._sample(Atlas(chart, (), _vertex_sites(faces, same, cut), blend), topology, order)
     mesh._warn_of_seams()
+    if smooth:
+        mesh._warn_of_folds()
     return mesh
 
 

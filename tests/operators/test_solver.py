@@ -67,8 +67,10 @@ def test_every_method_reads_a_neumann_condition_alike():
 
 
 def test_a_patch_from_pole_to_pole_is_refused():
-    mesh = sf.parametric(globe, (0, np.pi), (0, 2 * np.pi), patches=(1, 4))
-    with pytest.raises(ValueError, match="pole.*refine"):
+    s = np.sin(np.linspace(-np.pi, np.pi, 13) / 2)
+    a, b = np.meshgrid(np.pi * (s + 1) / 2, np.pi * s / 4, indexing="ij")
+    mesh = sf.SurfaceMesh([np.stack(globe(a, b + k * np.pi / 2), axis=-1) for k in range(4)])
+    with pytest.raises(ValueError, match=r"pole.*refine"):
         sf.Pencil(-sf.laplacian(mesh))
     assert sf.Pencil(-sf.laplacian(mesh.refine())).shifted(1).below == 1
 
@@ -106,7 +108,7 @@ def test_singular_solves_have_mean_zero_on_each_component(method):
     second = z > 2
     u, radius = z - 5 * second, 1 + second
     assert (sf.laplacian(mesh).solve(-2 * u / radius**2, method=method) - u).norm() < 1e-7
-    with pytest.warns(sf.AccuracyWarning, match="incompatible.*mean is 3"):
+    with pytest.warns(sf.AccuracyWarning, match=r"incompatible.*mean is 3"):
         projected = sf.laplacian(mesh).solve(-2 * u / radius**2 + 3 * second, method=method)
     assert (projected - u).norm() < 1e-7
 
@@ -136,7 +138,7 @@ def test_a_singular_operator_says_so():
 
 
 def operators(mesh):
-    x, y, z = sf.coordinates(mesh)
+    _, y, z = sf.coordinates(mesh)
     I, L, D = sf.identity(mesh), -sf.laplacian(mesh), sf.partial(mesh, "x")
     return L - 37.3 * I, L + z * D + I, L - (30 + 2j) * I, (1j * D + y * I).H @ (1j * D + y * I) + L - 41.1 * I
 

@@ -181,6 +181,7 @@ def test_unresolved_requests_warn():
     ("mistake", "error", "words"),
     [
         (lambda: ss.eigs(L), ValueError, "either k"),
+        (lambda: tuple(ss.eigs(L, 2)), TypeError, ".values and .functions"),
         (lambda: ss.eigs(L, 2.5), ValueError, "whole number"),
         (lambda: ss.eigs(L, 10**6), ValueError, "unknowns"),
         (lambda: ss.eigs(-L, 3), ValueError, "-laplacian"),
