@@ -30,6 +30,8 @@ from .spectrum import Spectrum
 _EPS_TOL = 1e-12
 _EPS_RES = 1e-10
 _ROOM = 1e-3  # The subspace is large enough once the filter damps one of its directions this much.
+_ROUNDING = 1e-13
+_CERTAIN = 1e-6  # A larger relative error in an eigenvalue is reported.
 _PASSES = 24
 _FACTORIZATION = 10  # Its cost, in test functions.
 
@@ -127,24 +129,37 @@ class _Search:
         return with_nodes(Ellipse(contour.center, max(contour.a, least), max(contour.b, least)), nodes)
 
     def run(self, m: int) -> Spectrum:
-        self.iterate(m or 16)
-        Q, noise = self.basis, 1e-13 * self.scale * self.amplification
-        if self.given is None or not len(Q):
-            M = Q.H @ self.L @ Q
-        else:  # Q* B Q may be singular. The first moment is B⁻¹ L V, whatever B is.
-            z, w = self.rule.points, self.rule.weights
-            V, V1 = self.resolvents.sums(z, [w, w * z], self.B @ Q)
-            M = V.lstsq(V1)
-        values, X, doubts = eigenpairs(M, noise)
-        pairs = Pairs(values, Q @ X, doubts)
-        values, U, doubts = in_order(pairs.only(inside(self.contour, values)), self.scale)
-        if not (certain := (doubt := doubts.max(initial=noise)) <= 1e-6 * self.scale):
+        values, U, doubts = self.pairs(m or 16)
+        doubt = doubts.max(initial=_ROUNDING * self.scale * self.amplification)
+        if doubt > _CERTAIN * self.scale and self.converged and len(values) and self.amplification < 1e-3 / _EPS_TOL:
+            # Condition numbers allow for the worst errors. A second solution, from other nodes, shows the actual ones.
+            self.rule = with_nodes(self.rule, self.rule.nodes + 2)
+            if len(again := self.pairs(2 * len(values) + 16).values) == len(values):
+                distances = abs(values[:, None] - again)
+                doubt = 10 * max(distances.min(axis=0).max(), distances.min(axis=1).max())
+        if not (certain := doubt <= _CERTAIN * self.scale):
             warn(
                 f"The eigenvalues are so ill-conditioned that rounding may have moved them by {doubt:.1e}. "
                 "The pseudospectrum says more of such an operator."
             )
         complete, converged = self.converged and doubt < 1e-3 * self.scale, self.converged and certain
         return Spectrum(values, U, operator=self.L, B=self.given, complete=complete, converged=converged)
+
+    def pairs(self, m: int) -> Pairs:
+        """The eigenpairs inside, from the dominant subspace alone, which holds no spurious ones."""
+        self.iterate(m)
+        Q = self.basis
+        if self.given is None or not len(Q):
+            M = Q.H @ self.L @ Q
+        else:  # Q* B Q may be singular. The first moment is B⁻¹ L V, whatever B is.
+            z, w = self.rule.points, self.rule.weights
+            V, V1 = self.resolvents.sums(z, [w, w * z], self.B @ Q)
+            M = V.lstsq(V1)
+        # The worst-case noise would let distinct values pass for one defective value, so it only scales the doubts.
+        likely = min(self.amplification, 10)
+        values, X, doubts = eigenpairs(M, _ROUNDING * self.scale * likely)
+        doubts = doubts * self.amplification / likely
+        return in_order(Pairs(values, Q @ X, doubts).only(inside(self.contour, values)), self.scale)
 
     def iterate(self, m: int) -> None:
         for moves in range(4):

@@ -94,17 +94,18 @@ def test_a_condition_on_b_holds_for_l_too(matches):
 
 
 def advection(c):
-    mesh = sf.rectangle(x=(0, 1), y=(0, 1), order=16, patches=(2, 1))
+    mesh = sf.rectangle(x=(0, 1), y=(0, 1), order=16, patches=(3, 3))
     return -sf.laplacian(mesh) + c * sf.partial(mesh, "x"), ss.Circle(c**2 / 4 + 35, 25)
 
 
-def test_a_non_normal_operator(matches):
-    matches(ss.feast(*advection(20)), 100 + np.pi**2 * np.array([2, 5, 5]), 1e-7)
+@pytest.mark.parametrize(("c", "tolerance"), [(20, 1e-9), (54, 1e-5)])
+def test_a_non_normal_operator(matches, c, tolerance):
+    matches(ss.feast(*advection(c)), c**2 / 4 + np.pi**2 * np.array([2, 5, 5]), tolerance)
 
 
 def test_hopeless_conditioning_is_reported():
     with pytest.warns(sf.AccuracyWarning, match="ill-conditioned|did not converge"):
-        assert not ss.feast(*advection(52)).converged
+        assert not ss.feast(*advection(61)).converged
 
 
 def test_an_unresolved_contour_warns(ball):
