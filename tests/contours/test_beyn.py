@@ -57,6 +57,7 @@ def test_eigenvalues_on_the_contour_or_a_node(s, matches, contour):
     assert spectrum.values.dtype == float and spectrum.functions.rank() == len(spectrum)
 
 
+@pytest.mark.slow
 def test_a_faint_root_outside_does_not_pull_at_those_inside(ball, matches):
     s, contour = ball(10), ss.Ellipse(0, 2, 14)
     exact = [z for v in SPHERE for k in range(-3, 4) if contour.contains(z := lambertw(np.exp(v), k) - v)]

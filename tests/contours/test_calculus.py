@@ -107,14 +107,19 @@ def test_a_function_of_a_non_self_adjoint_operator(ball):
     assert result.is_real and (result - (np.sqrt(3 + 0.5j) * (s.x + 1j * s.y)).real).norm() < 1e-6
 
 
+@pytest.mark.slow
+def test_a_branch_point_in_the_numerical_range_is_refused(ball):
+    s = ball(10)
+    with pytest.raises(ValueError, match="analytic"):
+        ss.apply_function(np.sqrt, s.L + s.J, s.z)
+
+
 def test_what_g_cannot_do_is_reported(ball, monkeypatch):
     s = ball(10)
     with pytest.warns(sf.AccuracyWarning, match="left out"):
         assert (ss.apply_function(lambda x: 1 / x, -s.L, 1 + s.z) + s.z / 2).norm() < 1e-6
     with pytest.raises(ValueError, match="nan at the eigenvalue -1"):
         ss.apply_function(np.sqrt, s.L - s.I, 1 + s.z)
-    with pytest.raises(ValueError, match="analytic"):
-        ss.apply_function(np.sqrt, s.L + s.J, s.z)
     monkeypatch.setattr("surfspec.calculus._MOST_MODES", 1)
     with pytest.warns(sf.AccuracyWarning, match="may be off"):
         ss.apply_function(np.sin, s.L, np.exp(5 * s.z))
