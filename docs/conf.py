@@ -10,6 +10,7 @@ extensions = ["myst_parser", "sphinx.ext.autodoc"]
 exclude_patterns = ["_build"]
 myst_heading_anchors = 3
 default_role = "literal"
+smartquotes = False
 
 html_theme = "furo"
 html_title = "surfacefunpy and surfspec"
@@ -19,7 +20,6 @@ add_module_names = False
 autodoc_default_options = {"members": True, "undoc-members": True, "inherited-members": "BaseException, tuple"}
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
-autodoc_preserve_defaults = True
 
 
 def _escape_bars(app: Any, what: str, name: str, obj: Any, options: Any, lines: list[str]) -> None:
