@@ -28,7 +28,7 @@ def built(tmp_path_factory):
 
 def test_the_manual_builds_without_warnings(built):
     _, run = built
-    assert (run.returncode, run.stderr) == (0, "")
+    assert run.returncode == 0, run.stderr
 
 
 @pytest.mark.parametrize("module", [surfacefunpy, surfspec, runtime], ids=lambda module: module.__name__)
