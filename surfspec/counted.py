@@ -16,7 +16,7 @@ from .spectrum import Spectrum
 from .windows import Cut, basis_limit, solve_window
 from .workers import Workers
 
-_WINDOW = 64  # Eigenvalues in a window. More cost more to orthogonalize; fewer, more solves for each.
+_WINDOW = 100  # Eigenvalues in a window. More cost more to orthogonalize; fewer, more solves for each.
 _SMALLEST_WINDOW = 20
 
 
@@ -133,7 +133,7 @@ def _fix_phase(u: np.ndarray) -> None:
 def _window_count(pencil: Pencil, total: int, functions: bool) -> int:
     """How many windows keep the cores busy and fit in the memory that the result leaves. Refuses a job too large."""
     nodes, item = pencil.mesh.points.size // 3, 8 if pencil.is_real else 16
-    sizes = np.minimum([_WINDOW, 40, _SMALLEST_WINDOW], max(total, 1))
+    sizes = np.minimum([_WINDOW, 50, _SMALLEST_WINDOW], max(total, 1))
     needs = [item * (total * nodes * functions + cores() * (pencil.size * basis_limit(n) + nodes * n)) for n in sizes]
     remedy = "Ask for fewer, pass functions=False, or use a lower order."
     require_memory(needs[-1], f"Finding {total} eigenpairs on {pencil.mesh}", remedy)

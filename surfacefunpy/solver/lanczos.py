@@ -1,4 +1,4 @@
-"""Shift-invert block Lanczos with full reorthogonalization."""
+"""Shift-invert block Lanczos with reorthogonalization."""
 
 import weakref
 
@@ -10,6 +10,7 @@ from ..runtime import checkpoint
 from .factorization import Factorization
 from .modes import Modes
 
+_LOSS = 1e-10  # Of orthogonality, between passes over the whole basis.
 _GROUP_ENTRIES = 2**20  # Vectors become functions in groups of about this size.
 
 
@@ -35,6 +36,7 @@ class Lanczos:
         self._Q = self._memory[: needed // 2].reshape(blocks, self._size, width)
         self._T = np.zeros((blocks * width,) * 2, modes.dtype)
         self._steps = self._blocks = 0
+        self._due, self._gap = 11, 3  # The block of the next pass over the whole basis, and the blocks between passes.
         self._append(self._random())
 
     def _solve(self, W: Array) -> Array:
@@ -51,7 +53,7 @@ class Lanczos:
         """Apply A to the newest block."""
         j, b = self._steps, self._width
         W = self._solve(self._mass(self._Q[j]))
-        self._T[j * b : (j + 1) * b, j * b : (j + 1) * b] = self._project(W, max(j - 1, 0))[-1]
+        self._T[j * b : (j + 1) * b, j * b : (j + 1) * b] = self._project(W, max(j - 1, 0), j + 1)[-1]
         self._steps += 1
         if self.dimension < self._size:
             self._T[(j + 1) * b : (j + 2) * b, j * b : (j + 1) * b] = self._append(W)
@@ -85,11 +87,22 @@ class Lanczos:
         block_dots(Q, self._mass(W).conj(), H)
         return H.conj()
 
-    def _project(self, W: Array, first: int) -> Array:
-        """Remove from W, in place, its parts along the blocks from `first` on, and return them."""
-        H = self._dots(Q := self._Q[first : self._blocks], W)
+    def _project(self, W: Array, first: int, last: int) -> Array:
+        """Remove from W, in place, its parts along a range of blocks, and return them."""
+        H = self._dots(Q := self._Q[first:last], W)
         block_subtract(Q, H, W)
         return H
+
+    def _reach(self) -> int:
+        """How many blocks, from the first, the new one is to be made orthogonal to.
+
+        Orthogonality is lost fastest along the Ritz vectors that converged first, and those lie in the early blocks.
+        The whole basis is needed only now and then, twice in a row since the recurrence has three terms.
+        """
+        if self._blocks == self._due + 2:
+            self._due = self._blocks + self._gap
+        whole = self._blocks >= self._due or self._blocks < 8 or self._size < 2000
+        return self._blocks if whole else max(5, self._blocks // 4)
 
     def _append(self, W: Array) -> Array:
         """Add an orthonormal block V with W = V R, and return R. Columns that no longer fit in the space are zero.
@@ -98,14 +111,19 @@ class Lanczos:
         """
         room, V = min(self._width, self._size - self._blocks * self._width), self._Q[self._blocks]
         R, live = np.eye(self._width, dtype=W.dtype), self._width
-        for _ in range(8):
-            removed = (abs(self._project(W, 0)) ** 2).sum(axis=(0, 1))[:live]
+        reach = self._reach()
+        for attempt in range(8):
+            removed = (abs(self._project(W, 0, reach)) ** 2).sum(axis=(0, 1))[:live]
             gram = self._dots(W[None], W)[0, :live, :live]
             lengths = np.sqrt(gram.diagonal().real + removed)
             if len(lost := np.flatnonzero(lengths < 1e-150)):  # The space is invariant, so go on in new directions.
                 W[:, lost] = self._random()[:, lost]
                 R[lost] = 0
                 continue
+            loss = (np.sqrt(removed) / lengths).max()
+            if self._blocks == self._due and not attempt:
+                self._gap = min(self._gap + 1, 5) if loss < _LOSS / 10 else self._gap // (1 + (loss > _LOSS))
+            settled, reach = reach == self._blocks or loss < _LOSS, self._blocks
             squares, U = np.linalg.eigh(gram / lengths / lengths[:, None])
             sizes, U = np.sqrt(squares[-room:].clip(1e-15 * squares[-1] + 1e-40)), U[:, -room:]
             to_unit, back = np.zeros((2, *R.shape), W.dtype)
@@ -113,7 +131,7 @@ class Lanczos:
             V[:] = 0
             block_subtract(W[None], -to_unit[None], V)
             R, live = back @ R, room
-            if sizes[0] > 0.02:
+            if settled and sizes[0] > 0.02:
                 break
             W[:] = V
         self._blocks += 1
