@@ -46,5 +46,5 @@ def check(what: str, found: ArrayLike, expected: ArrayLike, tol: float, scale: f
     """Exit with status 1 unless the largest error, relative to `scale` or else to each expected value, is below tol."""
     error = np.max(abs(np.subtract(found, expected)) / (scale or np.abs(expected)))
     if not error <= tol:
-        sys.exit(f"FAILED {what}: error {error:.1e}, above {tol:.0e}\nfound {found}\nexpected {expected}")
+        sys.exit(f"FAILED {what}: error {error:.1e}, above {tol:.0e}")
     print(f"ok {what}: error {error:.1e}, allowed {tol:.0e}")

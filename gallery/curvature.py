@@ -17,4 +17,4 @@ with run.figure("va;bc", (9, 5.6)) as ax:
     for panel, j in zip("abc", [0, 3, 11]):
         (u[j] ** 2).plot(ax[panel], title=f"|ψ|² of state {j + 1}, λ = {λ[j]:.4f}", colorbar=False)
 
-check("the energies against linear elements", λ, by_triangles(V, 12, run.size(8, 10)), run.size(1e-2, 1e-3), abs(λ[0]))
+check("the energies against linear elements", λ, by_triangles(V, 12, run.size(8, 10)), run.size(1e-2, 1e-4), abs(λ[0]))

@@ -12,7 +12,7 @@ meshes = {
     "Blob": sf.blob(order=order, refine=1),
     "Torus": sf.torus(order=order + 2),
     "Möbius strip": sf.mobius(order=order, patches=(14, 2)),
-    "Triceratops": triceratops(order=run.size(3, 10)),
+    "Triceratops": triceratops(order=run.size(3, 8)).refine(run.size(0, 1)),
 }
 
 last = {}
@@ -23,7 +23,8 @@ with run.figure("abcd;ABCD", (11, 4.8), width_ratios=[1, 1.2, 1.2, 1.7]) as ax:
         λ, u = spectrum.values, spectrum.functions
         style = {"view": VIEW if name == "Triceratops" else None, "colorbar": False}
         abs(u[0]).plot(ax[panel], title=f"{name}\n$λ_1$ = {λ[0]:.5g}", **style)
-        u[-1].plot(ax[panel.upper()], title=f"$λ_{{{k}}}$ = {λ[-1]:.6g}", **style)
+        reach = 3 / mesh.area**0.5
+        u[-1].plot(ax[panel.upper()], title=f"$λ_{{{k}}}$ = {λ[-1]:.5g}", clim=(-reach, reach), **style)
         last[name] = λ[-1]
 
 # From separation of variables, and from a Fourier-Legendre basis.

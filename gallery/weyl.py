@@ -11,11 +11,11 @@ run = Run(__doc__)
 k, order = run.size((30, 10), (1000, 22))
 meshes = {
     "Sphere": sf.sphere(order=order),
-    "Hemisphere": sf.hemisphere(order=order + 2),
+    "Hemisphere": sf.hemisphere(order=run.size(10, 28)),
     "Blob": sf.blob(order=order, refine=1),
     "Torus": sf.torus(order=order + 2),
     "Möbius strip": sf.mobius(order=order, patches=(14, 2)),
-    "Triceratops": triceratops(order=run.size(3, 10)),
+    "Triceratops": triceratops(order=run.size(3, 8)).refine(run.size(0, 1)),
 }
 
 values = {}
@@ -23,8 +23,9 @@ with run.figure("abc;ABC;def;DEF", (10, 9), height_ratios=[2, 1, 2, 1]) as ax:
     for panel, (name, mesh) in zip("abcdef", meshes.items()):
         spectrum = ss.eigs(-sf.laplacian(mesh), k)
         λ = values[name] = spectrum.values
-        view = VIEW if name == "Triceratops" else None
-        spectrum.functions[-1].plot(ax[panel], view=view, colorbar=False, title=f"{name}, λ = {λ[-1]:.6g}")
+        view, reach = VIEW if name == "Triceratops" else None, 3 / np.sqrt(mesh.area)
+        title = f"{name}, λ = {λ[-1]:.5g}"
+        spectrum.functions[-1].plot(ax[panel], view=view, clim=(-reach, reach), colorbar=False, title=title)
         chart = ax[panel.upper()]
         for terms, label in [(1, "area"), (2, "area and boundary")][: 1 if mesh.is_closed else 2]:
             chart.plot(λ, spectrum.indices - ss.weyl(mesh, λ, terms), linewidth=0.8, label=label)
