@@ -7,7 +7,7 @@ import surfacefunpy as sf
 import surfspec as ss
 
 run = Run(__doc__)
-mesh = run.size(sf.torus(order=10, patches=(6, 3)), sf.torus(order=16, patches=(24, 10)))
+mesh = run.size(sf.torus(order=16, patches=(6, 3)), sf.torus(order=16, patches=(24, 10)))
 x, y, z = sf.coordinates(mesh)
 I, Dy = sf.identity(mesh), sf.partial(mesh, "y")
 V, f = np.cos(run.size(1, 10) * x) ** 2, np.sin(run.size(0.1, 2) * (x - y + z) ** 2)
@@ -17,7 +17,7 @@ A, B = Dy.H @ Dy + V * I, I - sf.laplacian(mesh)
 curves = [ss.measure(A, f, λ, epsilon=ε, B=B) for ε in run.size([0.3], [0.2, 0.1])]
 
 with run.figure("abc;mmm", (10, 5.6), height_ratios=[1.2, 1]) as ax:
-    for panel, ε in zip("abc", run.size([0.5, 0.4, 0.3], [0.2, 0.1, 0.05])):
+    for panel, ε in zip("abc", run.size([1, 0.8, 0.6], [0.2, 0.1, 0.05])):
         u = ss.generalized_eigenfunction(A, f, 1, epsilon=ε, B=B)
         u.plot(ax[panel], colorbar=False, title=f"λ = 1, ε = {ε}")
     for curve in curves:
