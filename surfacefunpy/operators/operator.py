@@ -171,8 +171,11 @@ class SurfaceOp:
         stack, apply = other.values.reshape(-1, *self.mesh._shape), self._expression.apply
         if self._expression.has_form and len(stack) > 8:
             real = other.is_real and self._form.is_real
-            part = (lambda columns: apply(stack[columns]).real) if real else (lambda columns: apply(stack[columns]))
-            values = by_columns(part, stack.shape, float if real else complex)
+
+            def fill(columns: slice, out: np.ndarray) -> None:
+                out[:] = apply(stack[columns]).real if real else apply(stack[columns])
+
+            values = by_columns(fill, stack.shape, float if real else complex)
         else:
             values = apply(stack)
         return other._wrap(self.mesh, values.reshape(other.values.shape))

@@ -45,7 +45,9 @@ class _ModalSolver(NamedTuple):
         if data is not None:
             raise ValueError("The inverse from a Pencil takes no boundary data. Use (L - z * B).inverse().")
         modes, dtype = self.modes, complex if np.iscomplexobj(f) or np.iscomplexobj(self.factors.W) else float
-        return by_columns(lambda k: modes.nodal(self.factors.solve(modes.load(f[k]), modes.scale)), f.shape, dtype)
+        return by_columns(
+            lambda k, out: modes.nodal(self.factors.solve(modes.load(f[k]), modes.scale), out), f.shape, dtype
+        )
 
 
 class Pencil:
@@ -158,7 +160,8 @@ class Pencil:
         leaves = self._modes.leaves
         loads = leaves.summed(weak.loads(to_lobatto(f.values[None])), leaves.size)
         masses = leaves.summed(self.mesh._weights[None].copy(), leaves.size)
-        return SurfaceFun._wrap(self.mesh, leaves.nodal(loads / masses)[0])
+        leaves.nodal(loads / masses, values := np.empty((1, *self.mesh._shape), loads.dtype))
+        return SurfaceFun._wrap(self.mesh, values[0])
 
     def inverse(self, z: complex) -> Inverse:
         """The same as `(L - z * B).inverse("galerkin")`, at a fraction of its cost."""

@@ -123,11 +123,9 @@ class Collocation(Discretization):
         edges = np.pad(edges, ((0, len(self.tree.numbers) - len(edges)), (0, 0)))
         return np.concatenate([vectors[: self.offset].reshape(-1, self.inner, m), edges[self.tree.unknowns]], axis=1)
 
-    def nodal(self, vectors: Array) -> Array:
+    def nodal(self, vectors: Array, out: Array) -> None:
         (P, n, _), m = self.mesh._shape, vectors.shape[1]
         local = np.moveaxis(self._local(vectors), -1, 0)
-        values = np.zeros((m, P, n, n), vectors.dtype)
-        values[..., 1:-1, 1:-1] = local[..., : self.interior].reshape(m, P, n - 2, n - 2)
+        out[..., 1:-1, 1:-1] = local[..., : self.interior].reshape(m, P, n - 2, n - 2)
         rim = side_nodes(n)[:, :-1].ravel()
-        values.reshape(m, P, -1)[..., rim] = local[..., self.interior :] @ _extension(n)[rim, self.interior :].T
-        return values
+        out.reshape(m, P, -1)[..., rim] = local[..., self.interior :] @ _extension(n)[rim, self.interior :].T

@@ -1,9 +1,11 @@
 """The direct solver, with its care for null spaces."""
 
+from functools import cached_property
+
 import numpy as np
 
 from ..kernels import Array
-from ..kernels.chebyshev import to_lobatto
+from ..kernels.chebyshev import along_both, chebyshev_points, interpolation_matrix, lobatto_rule
 from ..runtime import warn
 from .collocation import Collocation
 from .discretization import Discretization
@@ -11,6 +13,7 @@ from .factorization import Factorization, by_columns
 from .form import Boundary, Form, floating, radiates
 from .galerkin import Galerkin
 from .impedance import Impedance
+from .merges import largest
 from .resonance import RESONANT, Refined
 
 METHODS: dict[str, type[Discretization]] = {"galerkin": Galerkin, "collocation": Collocation, "impedance": Impedance}
@@ -52,44 +55,53 @@ class Solver:
         if size > _SINGULAR:
             warn(f"{_NO_INVERSE} Solutions may have no correct digit.")
         if len(self.pins):
-            self._unit = self._raw(np.ones((1, *self.mesh._shape)) * self.floating[components, None, None], None)
+            source = np.ones((1, *self.mesh._shape)) * self.floating[components, None, None]
+            self._unit = np.empty(source.shape, float if self.is_real else complex)
+            self._force = self._raw(source, None, self._unit)
+            self._unit -= self._means(self._unit[0])[components, None, None]
 
     @property
     def nbytes(self) -> int:
         return self.factors.nbytes
 
-    def _raw(self, f: Array, data: Array | None) -> tuple[Array, Array]:
-        """Nodal solutions with the factors as they are, and their values at the pins."""
+    def _raw(self, f: Array, data: Array | None, out: Array) -> Array:
+        """Write the nodal solutions, springs and all, into `out`. Returns their values at the pins."""
         if data is not None:
             f = f.astype(np.result_type(f, data, float if self.leaves.is_real else complex))
         vectors = self.factors.solve(self.leaves.load(f, data))
-        return self.leaves.nodal(vectors), vectors[self.leaves.offset + self.pins].T
+        vectors = np.ascontiguousarray(vectors.real if out.dtype == float else vectors, out.dtype)
+        self.leaves.nodal(vectors, out)
+        return vectors[self.leaves.offset + self.pins].T
 
-    def _means(self, values: Array) -> Array:
-        """The mean of each function over each component."""
-        weights, components = self.mesh._weights, self.mesh._topology.components
-        sums = np.zeros((len(self.floating), len(values)), values.dtype)
-        np.add.at(sums, components, np.einsum("mpij,pij->pm", to_lobatto(values), weights))
-        return sums.T / np.bincount(components, weights.sum(axis=(1, 2)))
+    @cached_property
+    def _averaging(self) -> Array:
+        """Weights at the Chebyshev points that give the mean over a floating component, and 0 over another."""
+        n, weights, components = self.mesh.order + 1, self.mesh._weights, self.mesh._topology.components
+        shares = self.floating / np.bincount(components, weights.sum(axis=(1, 2)))
+        rule = along_both(interpolation_matrix(chebyshev_points(n), lobatto_rule(n)[0]).T, weights)
+        return rule.reshape(len(rule), -1) * shares[components, None]
+
+    def _means(self, u: Array) -> Array:
+        sums = np.zeros(len(self.floating), u.dtype)
+        np.add.at(sums, self.mesh._topology.components, np.vecdot(self._averaging, u.reshape(len(u), -1)))
+        return sums
 
     def solve(self, f: Array, data: Array | None = None, check: bool = True) -> Array:
         """The solutions for right-hand sides (m, patches, n, n), with boundary data of the same shape."""
         real = self.is_real and not np.iscomplexobj(f) and (data is None or not np.iscomplexobj(data))
-        components = self.mesh._topology.components
-        excess = np.zeros((len(f), len(self.floating)), complex)
+        components, dtype = self.mesh._topology.components, float if real else complex
+        excess, size = np.zeros((len(f), len(self.floating)), dtype), np.zeros(len(f))
 
-        def part(columns: slice) -> Array:
-            u, pinned = self._raw(f[columns], None if data is None else data[columns])
+        def fill(columns: slice, out: Array) -> None:
+            forces = self._raw(f[columns], None if data is None else data[columns], out)
             if len(self.pins):
-                excess[columns, self.floating] = pinned / self._unit[1]
-                constants = excess[columns] if u.dtype == complex else excess[columns].real
-                u -= constants[:, components, None, None] * self._unit[0]
-                u -= (self._means(u) * self.floating)[:, components, None, None]
-            return u.real if real else u
+                excess[columns, self.floating], size[columns] = forces / self._force, _sizes(f[columns])
+                for u, constants in zip(out, excess[columns]):
+                    u -= self._means(u)[components, None, None]
+                    u -= constants[components, None, None] * self._unit[0]
 
-        u = by_columns(part, f.shape, float if real else complex)
+        u = by_columns(fill, f.shape, dtype)
         if check and excess.any():
-            size = _sizes(f)
             if data is not None:
                 size = size + _sizes(data) * abs(self.leaves.form.strength) * self.mesh.boundary_length / self.mesh.area
             if (abs(excess).max(axis=1) > _COMPATIBLE * size).any():
@@ -97,11 +109,11 @@ class Solver:
                 warn(
                     f"The right-hand side is incompatible: constants are in the operator's null space, so it must "
                     f"have mean zero on each component (net of any boundary flux), but the mean is "
-                    f"{worst.real if real else worst:.3g}. This is the mean-zero solution with that mean subtracted. "
+                    f"{worst:.3g}. This is the mean-zero solution with that mean subtracted. "
                     "Subtract it yourself, as in f - f.mean(), or add a zeroth-order term."
                 )
         return u
 
 
 def _sizes(values: Array) -> Array:
-    return abs(values).max(axis=(1, 2, 3))
+    return np.array([largest(np.ascontiguousarray(column)) for column in values])

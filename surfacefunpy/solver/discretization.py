@@ -79,5 +79,5 @@ class Discretization(ABC):
         """The vectors of right-hand sides (m, patches, n, n). Only boundary data adds the rows of fixed unknowns."""
 
     @abstractmethod
-    def nodal(self, vectors: Array) -> Array:
-        """The nodal values (m, patches, n, n) of solutions."""
+    def nodal(self, vectors: Array, out: Array) -> None:
+        """Write the nodal values of solutions into the contiguous `out`, of shape (m, patches, n, n)."""

@@ -7,13 +7,14 @@ import numpy as np
 
 from ..kernels import Array
 from ..kernels.leaves import condense, expand, multiply
+from ..kernels.narrow import WIDTH
 from ..runtime import cores, parallel_map, require_memory
 from .discretization import Discretization
 from .exterior import exterior_block
 from .merges import Merges, largest
 
 _BATCH_ENTRIES = 2**19  # A batch of leaves should stay in the cache.
-_COLUMN_ENTRIES = 2**22
+_COLUMN_ENTRIES = 2**19
 
 
 def for_batches(count: int, size: int, task: Callable[[slice], None]) -> None:
@@ -23,19 +24,15 @@ def for_batches(count: int, size: int, task: Callable[[slice], None]) -> None:
         pass
 
 
-def by_columns(solve: Callable[[slice], Array], shape: tuple[int, ...], dtype: type) -> Array:
-    """The array (m, patches, n, n) whose parts are `solve(columns)`, computed on all cores."""
+def by_columns(fill: Callable[[slice, Array], object], shape: tuple[int, ...], dtype: type) -> Array:
+    """The array (m, patches, n, n) whose parts `fill(columns, part)` writes, on all cores."""
     m, nodes = shape[0], int(np.prod(shape[1:]))
-    parts = -(-m // int(np.clip(_COLUMN_ENTRIES // nodes, 8, 64)))
-    if m * nodes > 1e5 and m > 1:
-        parts = min(m, cores() * -(-parts // cores()))
+    step = int(np.clip(_COLUMN_ENTRIES // nodes, WIDTH, 64))
+    if m * nodes > 1e5:
+        rounds = -(-m // (step * cores()))
+        step = min(step, -(-m // cores())) if step == WIDTH else -(-m // (rounds * cores()))
     out: Array = np.empty(shape, dtype)
-
-    def fill(part: int) -> None:
-        columns = slice(part * m // parts, (part + 1) * m // parts)
-        out[columns] = solve(columns)
-
-    for _ in parallel_map(fill, range(parts)):
+    for _ in parallel_map(lambda k: fill(k, out[k]), [slice(j, j + step) for j in range(0, m, step)]):
         pass
     return out
 

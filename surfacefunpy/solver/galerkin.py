@@ -1,5 +1,6 @@
 """Conforming spectral elements on Gauss-Lobatto nodes, whose mass matrix is diagonal."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +14,8 @@ from .congruence import congruent
 from .discretization import Discretization, edge_labels
 from .form import Boundary, Form
 from .weak import WeakForm
+
+_CACHED = 2**16
 
 
 class Galerkin(Discretization):
@@ -64,26 +67,31 @@ class Galerkin(Discretization):
         collect(np.ascontiguousarray(values).reshape(len(values), -1), self.numbers, vectors)
         return vectors
 
+    def _batches(self, columns: int) -> Iterator[tuple[slice, Array]]:
+        """Ranges of patches whose values fit in the cache, with the rows of their nodes."""
+        step = max(1, _CACHED // (self.place.size * max(columns, 1)))
+        for start in range(0, self.mesh.n_patches, step):
+            yield slice(start, start + step), self.numbers[start * self.place.size : (start + step) * self.place.size]
+
     def load(self, f: Array, data: Array | None) -> Array:
-        loads = to_lobatto(f) * self.mesh._weights
-        if data is None:
-            return self.summed(loads, self.size)
-        data = to_lobatto(data)
-        if self.boundary.kind == "robin":
-            return self.summed(loads + self.weak.edge_weights * data, self.size)
-        vectors = self.summed(loads, self.offset + len(self.tree.numbers))
-        fixed = self.numbers >= self.size
-        vectors[self.numbers[fixed]] = data.reshape(len(data), -1)[:, fixed].T
+        given = data is not None and self.boundary.kind != "robin"
+        vectors = np.zeros((self.offset + len(self.tree.numbers) if given else self.size, len(f)), f.dtype)
+        for patches, numbers in self._batches(len(f)):
+            loads = to_lobatto(f[:, patches]) * self.mesh._weights[patches]
+            if data is not None and not given:
+                loads += self.weak.edge_weights[patches] * to_lobatto(data[:, patches])
+            collect(np.ascontiguousarray(loads).reshape(len(f), -1), numbers, vectors)
+        if data is not None and given:
+            fixed = self.numbers >= self.size
+            vectors[self.numbers[fixed]] = to_lobatto(data).reshape(len(data), -1)[:, fixed].T
         return vectors
 
-    def nodal(self, vectors: Array, out: Array | None = None) -> Array:
-        shape = vectors.shape[1], *self.mesh._shape
-        values = out if out is not None and self.mesh.order <= 2 else np.empty(shape, vectors.dtype)
-        spread(vectors, self.numbers, values.reshape(len(values), -1))
-        if out is None or out is values:
-            return from_lobatto(values)
-        out[:] = from_lobatto(values)
-        return out
+    def nodal(self, vectors: Array, out: Array) -> None:
+        m = len(out)
+        for patches, numbers in self._batches(m):
+            values = np.empty((m, len(numbers)), vectors.dtype)
+            spread(vectors, numbers, values)
+            out[:, patches] = from_lobatto(values.reshape(m, -1, *self.place.shape))
 
     def sparse(self) -> tuple[Any, Any]:
         """The stiffness and mass matrices on the unknowns that are not fixed."""

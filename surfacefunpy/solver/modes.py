@@ -110,9 +110,9 @@ class Modes:
         np.multiply(x[offset:], 1 if self.scale is None else 1 / self.scale, out=out[offset:])
         return out
 
-    def nodal(self, x: Array, out: Array | None = None) -> Array:
-        """The nodal values (m, patches, n, n) of coordinate vectors."""
-        return self.leaves.nodal(self._transformed(self.V, x), out)
+    def nodal(self, x: Array, out: Array) -> None:
+        """Write the nodal values of coordinate vectors into `out`."""
+        self.leaves.nodal(self._transformed(self.V, x), out)
 
     def load(self, f: Array) -> Array:
         """The right-hand sides, in coordinates, of functions with the nodal values (m, patches, n, n)."""
