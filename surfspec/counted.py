@@ -104,7 +104,7 @@ def _nodal_array(pencil: Pencil, columns: int) -> np.ndarray:
 
 def _window(job: _Job, cuts: tuple[Cut, Cut], shared: np.ndarray | None = None, first: int = 0) -> list[_Part]:
     parts = []
-    for values, indices, lanczos, coefficients in solve_window(job.pencil, *cuts, job.seed):
+    for values, indices, lanczos, coefficients in solve_window(job.pencil, *cuts, job.seed, job.last):
         due = indices <= job.last
         kept = due & (job.a <= values) & (values <= job.b)
         values, indices = values[kept], indices[kept]

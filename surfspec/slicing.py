@@ -56,8 +56,9 @@ def window_cuts(workers: Workers, known: list[Cut], last: int, windows: int) -> 
     """Cuts from the lowest known one to one with at least `last` eigenvalues below it, about evenly spread."""
     spacing, size = workers.state.pencil.spacing, workers.state.pencil.size
     cuts, first = sorted(known), known[0].below
-    each = (last - first) / windows
-    goals = [(first + (j - 0.15) * each, first + (j + 0.15) * each + 1) for j in range(1, windows)]
+    extra = 0.45 * (first == 0)  # The window at the foot of the spectrum converges sooner, and so takes more.
+    each = (last - first) / (windows + extra)
+    goals = [(first + (j + extra - 0.15) * each, first + (j + extra + 0.15) * each + 1) for j in range(1, windows)]
     goals.append((last, min(last + 3 + 0.15 * each, size)))
     brackets: dict[tuple[float, float], list[tuple[int, int]]] = {goal: [] for goal in goals}
 

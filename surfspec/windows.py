@@ -54,19 +54,23 @@ def cut_near(pencil: Pencil, shift: float, play: float) -> Cut:
 
 
 def solve_window(
-    pencil: Pencil, low: Cut, high: Cut, seed: Any, cluster: bool = False, depth: int = 0
+    pencil: Pencil, low: Cut, high: Cut, seed: Any, needed: float = np.inf, cluster: bool = False, depth: int = 0
 ) -> Iterator[Pairs]:
     """The eigenpairs between two cuts, ascending. Any that cannot be found are left out.
+
+    Those with indices above `needed` are converged only as far as it takes to tell them from the others.
 
     A window that Lanczos does not finish is cut up: around a cluster that fills the block, or else in half.
     """
     count = high.below - low.below
-    if count <= 0 or depth > _DEPTH:
+    if count <= 0 or low.below >= needed or depth > _DEPTH:
         return
     while True:
         checkpoint()
         width = high.shift - low.shift
-        shift, factored = stable_shift(pencil, low.shift + 0.4937 * width, 0.1 * width / (1 if cluster else count**0.5))
+        # At the foot of the spectrum nothing competes from below, so the shift can lie higher.
+        centre = low.shift + width * (0.4937 if low.below or cluster else 0.6937)
+        shift, factored = stable_shift(pencil, centre, 0.1 * width / (1 if cluster else count**0.5))
         middle = Cut(shift, factored.below)
         if cluster or low.below < middle.below < high.below or width < 2 * (count + 2) * pencil.spacing:
             break
@@ -74,7 +78,7 @@ def solve_window(
             break
         low, high = (middle, high) if middle.below <= low.below else (low, middle)
 
-    found, groups = _iterate(pencil, factored, (low, middle, high), count if cluster else BLOCK, seed)
+    found, groups = _iterate(pencil, factored, (low, middle, high), count if cluster else BLOCK, seed, needed)
     del factored
     if found is not None:
         yield found
@@ -85,11 +89,11 @@ def solve_window(
     cuts = [low, *([cut_near(pencil, s, margin / 8) for s in shifts] or [middle]), high]
     for left, right in pairwise(cuts):
         tight = any(left.shift < centre < right.shift for centre in groups)
-        yield from solve_window(pencil, left, right, seed, tight, depth + 1)
+        yield from solve_window(pencil, left, right, seed, needed, tight, depth + 1)
 
 
 def _iterate(
-    pencil: Pencil, factored: Any, cuts: tuple[Cut, Cut, Cut], block: int, seed: Any
+    pencil: Pencil, factored: Any, cuts: tuple[Cut, Cut, Cut], block: int, seed: Any, needed: float
 ) -> tuple[Pairs | None, list[float]]:
     """Shift-invert Lanczos until the counts are met; failing that, the places of clusters larger than the block."""
     low, (shift, below), high = cuts
@@ -102,6 +106,9 @@ def _iterate(
     # The most negative Ritz values belong to the eigenvalues below the shift, and the most positive to those above.
     under = int(np.clip(below - low.below, 0, count))
     wanted = np.concatenate([np.arange(under)[::-1], -1 - np.arange(count - under)])
+    indices = low.below + 1 + np.arange(count)
+    # On a mesh of very low order, the error of an eigenfunction is far above even the looser bound.
+    allowed = np.where(indices > needed, 1e-5, _RESIDUAL if pencil.mesh.order > 2 else 100 * _RESIDUAL)
     due: float = 6 * block if block < count else block
     while True:
         checkpoint()
@@ -112,14 +119,14 @@ def _iterate(
         theta, coefficients, residuals = lanczos.ritz()
         values = shift + 1 / theta
         inside = abs(values - (low.shift + high.shift) / 2) < width * (0.5 + 1e-9)
-        ready = inside & (residuals < _RESIDUAL)
-        if len(theta) >= count and ready[wanted].all():
-            return Pairs(values[wanted], low.below + 1 + np.arange(count), lanczos, coefficients[:, wanted]), []
+        if len(theta) >= count and (inside[wanted] & (residuals[wanted] < allowed)).all():
+            return Pairs(values[wanted], indices, lanczos, coefficients[:, wanted]), []
         groups = _clusters(np.sort(values[inside]), block, width) if block < count else []
         if groups or last:
             return None, groups
         # Each further eigenvalue takes at least about 1.5 vectors, and no window ends before 2 for each.
-        due = max(lanczos.dimension + 1.2 * (count - ready.sum()), min(2.3 * count, 3 * lanczos.dimension))
+        missing = (indices <= needed).sum() - (inside & (residuals < allowed[0])).sum()
+        due = max(lanczos.dimension + 1.2 * missing, min(2.1 * count, 3 * lanczos.dimension))
         due = due if block < count else 0
 
 

@@ -1,6 +1,9 @@
 """Running independent tasks on this machine's cores, a `concurrent.futures` executor or a Dask cluster."""
 
+import ctypes
+import os
 import pickle
+import platform
 import sys
 import threading
 import uuid
@@ -37,10 +40,22 @@ def _run_remote(token: str, state: bytes | None, task: bytes, item: bytes) -> by
                 return None
             for old in list(_states)[: 1 - _STATES_KEPT]:
                 del _states[old]
+            _reuse_freed_memory()
             _states[token] = pickle.loads(state)
         known = _states[token]
     function, common = pickle.loads(task)
     return cloudpickle.dumps(_run(known, function, (pickle.loads(item), *common)))
+
+
+def _reuse_freed_memory() -> None:
+    """Dask has glibc hand back every freed array at once, and a third of our time would go on faulting them in again.
+
+    These are the thresholds that glibc reaches by itself in any other process.
+    """
+    if "MALLOC_TRIM_THRESHOLD_" in os.environ and platform.libc_ver()[0] == "glibc":
+        trim, mmap = -1, -3
+        for option, size in (trim, 2**26), (mmap, 2**25):
+            ctypes.CDLL(None).mallopt(option, size)
 
 
 def _forget(token: str) -> None:

@@ -34,17 +34,29 @@ def assemble(D: Array, G: Array, advection: Array, drift: Array, reaction: Array
                 row[place[i, j]] += reaction[p, i, j]
 
 
-@kernel
 def multiply(A: Array, kinds: Array, x: Array, out: Array) -> None:
-    """out[p] = A[kinds[p]] @ x[p], for square matrices."""
+    """out[p] = A[kinds[p]] @ x[p], for square matrices. Leaves of a kind go together, while theirs is in the cache."""
+    _multiply(A, kinds, kinds.argsort(kind="stable"), x, out)
+
+
+@kernel
+def _multiply(A: Array, kinds: Array, order: Array, x: Array, out: Array) -> None:
     n, m = x.shape[1:]
-    for p in range(len(kinds) if n else 0):
+    for k in range(len(kinds) if n else 0):
+        p = order[k]
         a, source, target = at(A, kinds[p] * n * n), at(x, p * n * m), at(out, p * n * m)
         if n == 1:
-            for j in range(m):
-                target[j] = a[0] * source[j]
+            add_row(m, a[0], source, no, target)
         else:
             product(n, n, m, 1.0, a, no, source, no, target)
+
+
+@kernel
+def scale_rows(x: Array, factors: Array, out: Array) -> None:
+    """out[i] = factors[i] x[i], which NumPy does slowly for short rows."""
+    m = x.shape[1]
+    for i in range(len(x)):
+        add_row(m, factors[i], at(x, i * m), no, at(out, i * m))
 
 
 @kernel
@@ -52,10 +64,15 @@ def condense(A: Array, kinds: Array, unknowns: Array, x: Array, g: Array, work: 
     """g[unknowns[p]] -= A[kinds[p]].T @ x[p]."""
     inner, b, m = A.shape[1], A.shape[2], g.shape[1]
     for p in range(len(kinds) if inner else 0):
-        product(b, inner, m, 1.0, at(A, kinds[p] * inner * b), yes, at(x, p * inner * m), no, at(work, 0))
+        a, source = at(A, kinds[p] * inner * b), at(x, p * inner * m)
+        if inner > 1:
+            product(b, inner, m, 1.0, a, yes, source, no, at(work, 0))
         for i in range(b):
             if unknowns[p, i] < len(g):
-                add_row(m, -1.0, at(work, i * m), yes, at(g, unknowns[p, i] * m))
+                if inner > 1:
+                    add_row(m, -1.0, at(work, i * m), yes, at(g, unknowns[p, i] * m))
+                else:
+                    add_row(m, -a[i], source, yes, at(g, unknowns[p, i] * m))
 
 
 @kernel
@@ -63,13 +80,17 @@ def expand(A: Array, kinds: Array, unknowns: Array, g: Array, x: Array, work: Ar
     """x[p] -= A[kinds[p]] @ g[unknowns[p]]."""
     inner, b, m = A.shape[1], A.shape[2], g.shape[1]
     for p in range(len(kinds) if inner else 0):
+        a, target = at(A, kinds[p] * inner * b), at(x, p * inner * m)
         for i in range(b):
-            if unknowns[p, i] < len(g):
-                add_row(m, 1.0, at(g, unknowns[p, i] * m), no, at(work, i * m))
-            else:
+            if unknowns[p, i] >= len(g):
                 for j in range(m):
                     work[i * m + j] = 0
-        product(inner, b, m, -1.0, at(A, kinds[p] * inner * b), no, at(work, 0), yes, at(x, p * inner * m))
+            elif inner > 1:
+                add_row(m, 1.0, at(g, unknowns[p, i] * m), no, at(work, i * m))
+            else:
+                add_row(m, -a[i], at(g, unknowns[p, i] * m), yes, target)
+        if inner > 1:
+            product(inner, b, m, -1.0, a, no, at(work, 0), yes, target)
 
 
 @kernel

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..kernels import Array
-from ..kernels.leaves import condense, expand, multiply
+from ..kernels.leaves import condense, expand, multiply, scale_rows
 from ..kernels.narrow import WIDTH
 from ..runtime import cores, parallel_map, require_memory
 from .discretization import Discretization
@@ -109,17 +109,20 @@ class Factorization:
         out, work = np.empty_like(loads), np.empty(b * m, loads.dtype)
         f, u, edges = loads[:offset].reshape(shape), out[:offset].reshape(shape), out[offset:]
         free = edges[: tree.size]
-        np.multiply(loads[offset:], 1 if scale is None else scale, out=edges)
+        if scale is None:
+            edges[:] = loads[offset:]
+        else:
+            scale_rows(loads[offset:], scale, edges)
         if len(edges) > tree.size:
             given = np.where((tree.unknowns >= tree.size)[..., None], edges[tree.unknowns], 0)
             condense(np.ascontiguousarray(self.S.mT), kinds, tree.unknowns, given, free, work)
         condense(self.Z, kinds, tree.unknowns, f, free, work)
         self.merges.solve(free)
         if self.X.ndim == 2:
-            np.multiply(f, self.X[..., None], out=u)
+            scale_rows(loads[:offset], self.X.ravel(), out[:offset])
         else:
             multiply(self.X, kinds, f, u)
         expand(self.W, kinds, tree.unknowns, edges, u, work)
         if scale is not None:
-            edges *= scale
+            scale_rows(edges, scale, edges)
         return out

@@ -37,7 +37,11 @@ class Lanczos:
         self._T = np.zeros((blocks * width,) * 2, modes.dtype)
         self._steps = self._blocks = 0
         self._due, self._gap = 11, 3  # The block of the next pass over the whole basis, and the blocks between passes.
-        self._append(self._random())
+        start = self._random()
+        for _ in range(3 if width > WIDTH else 0):  # A wide block is for one cluster, which inverse iteration finds.
+            checkpoint()
+            start = self._solve(self._mass(start / abs(start).max()))
+        self._append(start)
 
     def _solve(self, W: Array) -> Array:
         return self._factors.solve(W, self._modes.scale)
@@ -67,11 +71,13 @@ class Lanczos:
         return theta, np.vstack([S, beyond]), np.linalg.norm(beyond, axis=0)
 
     def nodal(self, coefficients: Array, out: Array) -> None:
-        """Write the nodal values of combinations of the basis into `out`, of shape (columns, patches, n, n)."""
+        """Write the nodal values of combinations of the basis into `out`, (columns, patches, n, n). It ends the run."""
         size, count, used = self._size, len(out), self._blocks * self._width * self._size
+        step = max(self._width, WIDTH * (_GROUP_ENTRIES // (WIDTH * size)))
         free = self._memory[used:] if len(self._memory) >= used + size * count else np.empty(size * count, out.dtype)
-        step = WIDTH * max(1, _GROUP_ENTRIES // (WIDTH * size))
         groups = {j: free[j * size : min(j + step, count) * size].reshape(size, -1) for j in range(0, count, step)}
+        if step == self._width:  # Whole groups can take the place of the basis, row by row.
+            groups |= {j: self._Q[j // step] for j in range(0, count - step + 1, step)}
         for start in range(0, size, 256):
             checkpoint()
             rows = self._Q[: self._blocks, start : start + 256].swapaxes(0, 1)

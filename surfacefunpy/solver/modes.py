@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..kernels import Array
-from ..kernels.leaves import condense, expand, multiply
+from ..kernels.leaves import condense, expand, multiply, scale_rows
 from ..runtime import require_memory
 from .congruence import congruent
 from .exterior import exterior_block
@@ -40,7 +40,7 @@ class Modes:
             if not weights.min() > 0:
                 raise ValueError(_NOT_DEFINITE)
             self.edge_mass = leaves.summed(weights[None], leaves.size)[leaves.offset :, 0]
-            self.scale = np.sqrt(self.edge_mass)[:, None]
+            self.scale = np.sqrt(self.edge_mass)
 
         def diagonalize(batch: slice) -> None:
             K = leaves.matrices(models[batch])
@@ -107,7 +107,7 @@ class Modes:
         source, target = (k[:offset].view(V.dtype) for k in (x, out))
         shape = len(self.kinds), self.leaves.inner, source.shape[1]
         multiply(V, self.kinds, source.reshape(shape), target.reshape(shape))
-        np.multiply(x[offset:], 1 if self.scale is None else 1 / self.scale, out=out[offset:])
+        scale_rows(x[offset:], np.ones(len(x) - offset) if self.scale is None else 1 / self.scale, out[offset:])
         return out
 
     def nodal(self, x: Array, out: Array) -> None:

@@ -11,7 +11,7 @@ def dask():
     from distributed import LocalCluster
 
     def job(client):
-        return ss.eigs(-sf.laplacian(sf.blob(order=16, refine=2)), 1500, functions=False, executor=client).values
+        return ss.eigs(-sf.laplacian(sf.blob(order=20, refine=2)), 3000, functions=False, executor=client).values
 
     def on_workers(count):
         options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
