@@ -54,8 +54,8 @@ def torus():
 def sphere():
     warm_up()
     l = np.arange(100)
-    seconds, spectrum = timed(lambda: ss.eigs(-sf.laplacian(sf.sphere(order=26, refine=2)), 10_000, functions=False))
-    yield row("Sphere, 10,000 eigenvalues: seconds", seconds, "96 patches of order 26, `functions=False`", most=600)
+    seconds, spectrum = timed(lambda: ss.eigs(-sf.laplacian(sf.sphere(order=28, refine=2)), 10_000, functions=False))
+    yield row("Sphere, 10,000 eigenvalues: seconds", seconds, "96 patches of order 28, `functions=False`", most=600)
     yield row("Sphere: largest relative error", worst_error(spectrum, np.repeat(l * (l + 1), 2 * l + 1)), most=1e-6)
     yield row("Sphere: peak memory, GB", peak_gigabytes(), most=8)
 
