@@ -30,6 +30,7 @@ def count(L: SurfaceOp, a: float, b: float, *, B: SurfaceOp | None = None) -> in
     _require_finitely_many(pencil, a, b)
     if pencil.sign < 0:
         return count(-L, -b, -a, B=B)
+    _check_ellipticity(pencil, B)
     _check_resolution(pencil, b)
     low, high = closed_interval(pencil, a, b)
     return count_below(pencil, high) - count_below(pencil, low)
@@ -72,6 +73,7 @@ def eigs(
         _require_finitely_many(pencil, *interval)
         if pencil.sign < 0:
             return eigs(-L, interval=(-interval[1], -interval[0]), B=B, tol=tol, **options)._negated()
+    _check_ellipticity(pencil, B)
     if tol is not None:
         return eigs_to_tolerance(partial(eigs, k=k, interval=interval, **options), Problem(L, B), k, interval, tol)
     if interval is not None:
@@ -85,6 +87,14 @@ def eigs(
 def _require_finitely_many(pencil: Pencil, a: float, b: float) -> None:
     if (b == np.inf and pencil.sign >= 0) or (a == -np.inf and pencil.sign < 0):
         raise ValueError(f"The interval ({a}, {b}) holds infinitely many eigenvalues. Give it a finite end.")
+
+
+def _check_ellipticity(pencil: Pencil, B: SurfaceOp | None) -> None:
+    if B is None and not pencil.sign:
+        warn(
+            "L is not elliptic everywhere, so its spectrum may be continuous, and the eigenvalues on a mesh may then "
+            "not converge. Compare them on a finer mesh, or use measure."
+        )
 
 
 def _look_resolved(spectrum: Spectrum) -> bool:

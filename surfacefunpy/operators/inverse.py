@@ -24,6 +24,12 @@ class Solves(Protocol):
     def solve(self, f: Array, data: Array | None = None) -> Array: ...
 
 
+def _finite(f: Array) -> Array:
+    if not np.isfinite(f).all():
+        raise ValueError("The right-hand side is NaN or infinite somewhere. It must be finite everywhere.")
+    return f
+
+
 class _Division:
     """The inverse of an operator with no derivatives."""
 
@@ -50,9 +56,7 @@ class _Inverted(Expression):
         return Solver(form, self.operator._boundary, self.method) if form.order else _Division(form.d)
 
     def apply(self, values: Array) -> Array:
-        if not np.isfinite(values).all():
-            raise ValueError("The right-hand side is NaN or infinite somewhere. It must be finite everywhere.")
-        return self.solver.solve(values)
+        return self.solver.solve(_finite(values))
 
     @property
     def radiates(self) -> bool:
@@ -143,7 +147,7 @@ class Inverse(SurfaceOp):
         f, data = F.values.reshape(-1, *mesh._shape), boundary_data(mesh, boundary)
         if len(f) != len(data) and 1 not in (len(f), len(data)):
             raise ValueError(f"There are {len(f)} right-hand sides but {len(data)} columns of boundary data.")
-        u = self._expression.solver.solve(*np.broadcast_arrays(f, data))
+        u = self._expression.solver.solve(*np.broadcast_arrays(_finite(f), data))
         if isinstance(F, Quasimatrix) or isinstance(boundary, Quasimatrix):
             return Quasimatrix._wrap(mesh, u)
         return SurfaceFun._wrap(mesh, u[0])

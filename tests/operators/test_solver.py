@@ -83,6 +83,8 @@ def test_boundary_data_need_be_finite_only_on_the_boundary():
     assert (R.apply(0, boundary=sf.Quasimatrix([x, 1j * y]))[1] - 1j * y).norm() < 1e-12
     with pytest.raises(ValueError, match="NaN or infinite"):
         R.apply(0, boundary=lambda x, y, z: 1 / (1 - x))
+    with pytest.raises(ValueError, match="NaN or infinite"):
+        R.apply(x * np.nan, boundary=0)
 
 
 @pytest.mark.parametrize("method", METHODS)

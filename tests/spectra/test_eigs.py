@@ -170,6 +170,12 @@ def test_missing_eigenvalues_are_reported(monkeypatch):
     assert not spectrum.complete and list(spectrum.indices) == [1, 5, 6, 7, 8, 9] and "INCOMPLETE" in repr(spectrum)
 
 
+def test_an_operator_that_is_not_elliptic_warns():
+    Dy = sf.partial(L.mesh, "y")
+    with pytest.warns(sf.AccuracyWarning, match="not elliptic"):
+        ss.count(Dy.H @ Dy, -2, -1)
+
+
 def test_unresolved_requests_warn():
     coarse = -sf.laplacian(sf.sphere(order=8, refine=0))
     for call in lambda: ss.eigs(coarse, 200), lambda: ss.count(coarse, 0, 200):
