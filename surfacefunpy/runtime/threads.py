@@ -15,6 +15,9 @@ from threadpoolctl import ThreadpoolController
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+# Read once, as BLAS does: starting a local Dask cluster sets it to 1 in the caller's own process.
+_ASKED = os.environ.get("OMP_NUM_THREADS", "")
+
 
 class _ThreadState(threading.local):
     serial = False
@@ -58,8 +61,7 @@ def cores() -> int:
     if _state.serial:
         return 1
     count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    asked = os.environ.get("OMP_NUM_THREADS", "")
-    return min(count, int(asked)) if asked.isdigit() and int(asked) > 0 else count
+    return min(count, int(_ASKED)) if _ASKED.isdigit() and int(_ASKED) > 0 else count
 
 
 @contextmanager

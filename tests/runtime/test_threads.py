@@ -3,7 +3,7 @@
 import threading
 
 import pytest
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from surfacefunpy.runtime import checkpoint, cores, held_warnings, parallel_map, warn
 
@@ -15,9 +15,17 @@ def blas_threads(_=None):
 
 
 def test_parallel_work_has_serial_blas_and_gives_it_back():
-    before = blas_threads()
-    assert list(parallel_map(lambda _: (blas_threads(), cores()), range(4))) == [({1}, 1)] * 4
-    assert blas_threads() == before
+    blas_threads()
+    with threadpool_limits(cores()):
+        before = blas_threads()
+        assert list(parallel_map(lambda _: (blas_threads(), cores()), range(4))) == [({1}, 1)] * 4
+        assert blas_threads() == before
+
+
+def test_a_later_change_of_the_environment_costs_no_cores(monkeypatch):
+    before = cores()
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    assert cores() == before
 
 
 def test_warnings_of_parallel_work_can_be_held():
