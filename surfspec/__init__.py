@@ -2,19 +2,19 @@
 
 from surfacefunpy import __version__
 
-from .asymptotics import weyl
-from .calculus import apply_function
-from .charts import plot_pseudospectrum
-from .contours import Circle, Ellipse
-from .density import SpectralMeasure
-from .eigenvalues import count, eigs
-from .linear import feast
-from .measures import generalized_eigenfunction, measure
-from .nonlinear import beyn
-from .pseudospectra import pseudospectrum
-from .semigroup import evolve
-from .spectrum import Spectrum, load
-from .traces import estimate_count
+from .core.contours import Circle, Ellipse
+from .eigensolvers.beyn import beyn
+from .eigensolvers.eigs import count, eigs
+from .eigensolvers.feast import feast
+from .eigensolvers.pseudospectra import pseudospectrum
+from .eigensolvers.traces import estimate_count
+from .evolution.calculus import apply_function
+from .evolution.semigroup import evolve
+from .measures.measure import generalized_eigenfunction, measure
+from .results.charts import plot_pseudospectrum
+from .results.density import SpectralMeasure
+from .results.spectrum import Spectrum, load
+from .results.weyl import weyl
 
 __all__ = [
     "Circle",

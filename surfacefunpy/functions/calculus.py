@@ -24,34 +24,34 @@ def derivative(mesh: SurfaceMesh, values: Array, axis: Any, times: int = 1) -> A
     """A Cartesian component of the surface gradient, taken `times` times."""
     axis = axis_number(axis)
     for _ in range(whole_number(times, "times", 0)):
-        values = mesh._metric.derivative(values, axis)
+        values = mesh.metric.derivative(values, axis)
     return values
 
 
 def gradient(mesh: SurfaceMesh, values: Array) -> Array:
     """The surface gradient."""
-    return mesh._metric.gradient(values)
+    return mesh.metric.gradient(values)
 
 
 def divergence(mesh: SurfaceMesh, field: Array) -> Array:
     """The surface divergence."""
-    return mesh._metric.divergence(field)
+    return mesh.metric.divergence(field)
 
 
 def laplacian(mesh: SurfaceMesh, values: Array) -> Array:
     """The Laplace-Beltrami operator."""
-    return mesh._metric.laplacian(values)
+    return mesh.metric.laplacian(values)
 
 
 def curl(mesh: SurfaceMesh, field: Array) -> Array:
     """The surface curl."""
-    d = mesh._metric.gradient(field)  # d[i, j] is the derivative of component j along axis i.
+    d = mesh.metric.gradient(field)  # d[i, j] is the derivative of component j along axis i.
     return np.array([d[1, 2] - d[2, 1], d[2, 0] - d[0, 2], d[0, 1] - d[1, 0]])
 
 
 def tangential(mesh: SurfaceMesh, field: Array) -> Array:
     """The field less its normal part."""
-    return mesh._metric.tangential(field)
+    return mesh.metric.tangential(field)
 
 
 def dot(mesh: SurfaceMesh, a: Array, b: Array) -> Array:
@@ -71,14 +71,14 @@ def magnitude(mesh: SurfaceMesh, field: Array) -> Array:
 
 def averaged(mesh: SurfaceMesh, values: Array) -> Array:
     """The values, with their mean at every node that patches share."""
-    topology, n = mesh._topology, mesh.order + 1
+    topology, n = mesh.topology, mesh.order + 1
     along = np.where(topology.reversed[..., None], np.arange(n - 1, 0, -1), np.arange(n - 1))
     labels = topology.vertices.max() + 1 + topology.edges[..., None] * n + along
     labels[..., 0] = topology.vertices
     labels[topology.collapsed] = topology.vertices[topology.collapsed, None]
     labels = np.unique(labels.ravel(), return_inverse=True)[1]
     nodes = (np.arange(mesh.n_patches)[:, None, None] * n * n + side_nodes(n)[:, :-1]).ravel()
-    columns = values.reshape(-1, mesh._weights.size).copy()
+    columns = values.reshape(-1, mesh.weights.size).copy()
     sums = np.zeros((labels.max() + 1, len(columns)), values.dtype)
     np.add.at(sums, labels, columns[:, nodes].T)
     columns[:, nodes] = (sums / np.bincount(labels)[:, None])[labels].T
@@ -92,4 +92,4 @@ def take(mesh: SurfaceMesh, values: Array, index: Any) -> Array:
 
 def join(mesh: SurfaceMesh, *stacks: Array) -> Array:
     """Functions and stacks of functions as one stack."""
-    return np.concatenate([stack.reshape(-1, *mesh._shape) for stack in stacks])
+    return np.concatenate([stack.reshape(-1, *mesh.nodal_shape) for stack in stacks])

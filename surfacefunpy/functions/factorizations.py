@@ -19,7 +19,7 @@ class Householder:
         k = min(A.shape)
         # The pivot rows take the rounding errors, and are the columns that complete Q when F lacks rank. The heaviest
         # nodes serve best: they lie inside the largest patches, and unweighting magnifies their errors least.
-        heaviest = np.argpartition(-mesh._weights.ravel(), max(k - 1, 0))[:k]
+        heaviest = np.argpartition(-mesh.weights.ravel(), max(k - 1, 0))[:k]
         self._mesh, self._swaps = mesh, (np.setdiff1d(np.arange(k), heaviest), heaviest[heaviest >= k])
         self._swap(A)
         T = np.zeros((0, 0))

@@ -64,11 +64,11 @@ def volume(mesh: SurfaceMesh) -> float:
 
 def _curvatures(mesh: SurfaceMesh) -> Array:
     """H for the patches' own normals, and K: half the trace and the determinant of the shape operator."""
-    metric = mesh._metric
+    metric = mesh.metric
     second = np.array([[-dot(metric.normal, d) for d in metric.partials(tangent)] for tangent in metric.tangents])
     inverse = np.array([[dot(a, b) for b in metric.duals] for a in metric.duals])
     (a, b), (c, d) = np.einsum("ij...,jk...->ik...", inverse, second)
-    return metric._mend(np.array([(a + d) / 2, a * d - b * c]))
+    return metric.mend(np.array([(a + d) / 2, a * d - b * c]))
 
 
 def _mean(mesh: SurfaceMesh) -> Array:
@@ -81,15 +81,15 @@ def _gaussian(mesh: SurfaceMesh) -> Array:
 
 def _warn_of_creases(mesh: SurfaceMesh) -> None:
     """Warn if much of the surface's bending lies in the angles between patches, where no function can hold it."""
-    topology, n = mesh._topology, mesh.order + 1
+    topology, n = mesh.topology, mesh.order + 1
     a, b = topology.neighbours
-    outward = mesh._quadrature.side_normal.reshape(3, -1, n)
+    outward = mesh.quadrature.side_normal.reshape(3, -1, n)
     opposed = topology.reversed.ravel()[a] != topology.reversed.ravel()[b]
     mine, theirs = outward[:, a], np.where(opposed[:, None], outward[:, b, ::-1], outward[:, b])
     angles = np.arctan2(np.linalg.norm(cross(mine, theirs), axis=0), -dot(mine, theirs))
-    creased = (angles * (angles > 1e-6) * mesh._side_weights.reshape(-1, n)[a]).sum()
+    creased = (angles * (angles > 1e-6) * mesh.side_weights.reshape(-1, n)[a]).sum()
     H, K = _curvatures(mesh)
-    smooth = (np.sqrt(abs(4 * H * H - 2 * K)) * mesh._weights).sum()
+    smooth = (np.sqrt(abs(4 * H * H - 2 * K)) * mesh.weights).sum()
     if creased > 0.1 * (creased + smooth):
         warn(
             f"{creased / (creased + smooth):.0%} of this surface's bending lies in creases between patches, and the "

@@ -45,11 +45,11 @@ def decompose(field: SurfaceVec, boundary: str) -> HodgeParts:
     """Two least-squares problems, posed at the quadrature nodes so that the parts are orthogonal at any resolution."""
     if boundary not in _OTHER:
         raise ValueError(f'boundary must be "neumann" or "dirichlet", not {boundary!r}.')
-    mesh, metric = field.mesh, field.mesh._quadrature
+    mesh, metric = field.mesh, field.mesh.quadrature
     n = signs(mesh, "The Hodge decomposition") * metric.normal
 
     def nodal(values: Array) -> SurfaceVec:
-        return SurfaceVec._wrap(mesh, from_lobatto(values))
+        return SurfaceVec.wrap(mesh, from_lobatto(values))
 
     tangent = field.tangential()
     v = to_lobatto(require_finite(mesh, tangent.values))
@@ -62,4 +62,4 @@ def decompose(field: SurfaceVec, boundary: str) -> HodgeParts:
     psi = potential(mesh, from_lobatto(cross(v, n)), boundary=_OTHER[boundary])
     downhill, around = metric.gradient(to_lobatto(u)), cross(n, metric.gradient(to_lobatto(psi)))
     parts = nodal(downhill), nodal(around), nodal(v - downhill - around)
-    return HodgeParts(*parts, SurfaceFun._wrap(mesh, u), SurfaceFun._wrap(mesh, psi))
+    return HodgeParts(*parts, SurfaceFun.wrap(mesh, u), SurfaceFun.wrap(mesh, psi))

@@ -23,7 +23,7 @@ class _Finder:
 
     def __init__(self, mesh: SurfaceMesh) -> None:
         n = mesh.order + 1
-        self.origins, self.xyz = mesh.points[:, 0, 0], mesh._local_xyz()
+        self.origins, self.xyz = mesh.points[:, 0, 0], mesh.local_xyz()
         x = first_kind_points(n)
         self.starts = np.stack(np.meshgrid(x, x, indexing="ij"), axis=-1).reshape(-1, 2)
         inside = along_both(interpolation_matrix(chebyshev_points(n), x), self.xyz)
@@ -116,4 +116,4 @@ def _geometric_error(mesh: SurfaceMesh) -> float:
     x = np.array([-0.77, -0.04, 0.43])
     sites = Sites(*np.broadcast_arrays(np.arange(mesh.n_patches)[:, None, None], x[:, None], x))
     patches = np.moveaxis(interpolate(np.moveaxis(mesh.points, -1, 0), sites), 0, -1)
-    return float(np.linalg.norm(mesh._atlas(sites) - patches, axis=-1).max())
+    return float(np.linalg.norm(mesh.atlas(sites) - patches, axis=-1).max())

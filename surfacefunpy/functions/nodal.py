@@ -44,7 +44,7 @@ class Nodal:
         self._mesh, self._values, self._recipe = mesh, frozen(values.view()), recipe
 
     @classmethod
-    def _wrap(cls, mesh: SurfaceMesh, values: Array, recipe: Recipe | None = None) -> Self:
+    def wrap(cls, mesh: SurfaceMesh, values: Array, recipe: Recipe | None = None) -> Self:
         """An object that holds these very values, unchecked."""
         made = cls.__new__(cls)
         made._set(mesh, values, recipe)
@@ -55,11 +55,11 @@ class Nodal:
         """The object with the values `rule(mesh, *operands)`. It has a recipe if every function among them has."""
         functions = [a for a in operands if isinstance(a, Nodal)]
         for function in functions:
-            mesh._require_same(function._mesh)
+            mesh.require_same(function._mesh)
         values = rule(mesh, *(a._values if isinstance(a, Nodal) else a for a in operands))
         if any(function._recipe is None for function in functions):
-            return cls._wrap(mesh, values)
-        return cls._wrap(mesh, values, Recipe.of(rule, *(a._recipe if isinstance(a, Nodal) else a for a in operands)))
+            return cls.wrap(mesh, values)
+        return cls.wrap(mesh, values, Recipe.of(rule, *(a._recipe if isinstance(a, Nodal) else a for a in operands)))
 
     @property
     def mesh(self) -> SurfaceMesh:
@@ -69,6 +69,11 @@ class Nodal:
     @property
     def values(self) -> Array:
         """The read-only values at `mesh.points`, of shape (patches, n, n) after any axis of columns or components."""
+        return self._values
+
+    @property
+    def stored(self) -> Array:
+        """The read-only array that holds the function, of shape `mesh.stored_shape` after any axis of columns."""
         return self._values
 
     @property
@@ -124,14 +129,14 @@ class Nodal:
             return self
         if not isinstance(mesh, SurfaceMesh):
             raise TypeError(f"on() takes a SurfaceMesh, not {type(mesh).__name__}.")
-        if self._mesh._same(mesh):
-            return self._wrap(mesh, self._values, self._recipe)
+        if self._mesh.is_same(mesh):
+            return self.wrap(mesh, self._values, self._recipe)
         if self._recipe is not None and (values := self._recipe.move(self._values, self._mesh, mesh)) is not None:
-            return self._wrap(mesh, values, self._recipe)
-        if self._mesh._related(mesh):
-            return self._wrap(mesh, self._mesh._transfer(self._values, mesh))
+            return self.wrap(mesh, values, self._recipe)
+        if self._mesh.is_related(mesh):
+            return self.wrap(mesh, self._mesh.transfer(self._values, mesh))
         try:
-            return self._wrap(mesh, evaluate(self._values, *locate(self._mesh, (mesh.points,), None)))
+            return self.wrap(mesh, evaluate(self._values, *locate(self._mesh, (mesh.points,), None)))
         except ValueError as error:
             raise ValueError(
                 f"{mesh} is another surface than {self._mesh}, so values cannot move to it. Use a mesh from refine or "

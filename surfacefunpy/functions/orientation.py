@@ -13,7 +13,7 @@ def signs(mesh: SurfaceMesh, need: str) -> Array:
 
     An open component follows its first patch. `need` names what fails if the surface has no orientation.
     """
-    topology = mesh._topology
+    topology = mesh.topology
     if topology.orientation is None:
         cause = "three or more patches meet at an edge" if topology.sheets.max() > 2 else "it is like a Möbius strip"
         raise ValueError(
@@ -27,12 +27,12 @@ def signs(mesh: SurfaceMesh, need: str) -> Array:
 
 def cone_volumes(mesh: SurfaceMesh) -> Array:
     """The signed volume of the cone over each patch, from one point of its component."""
-    components = mesh._topology.components
+    components = mesh.topology.components
     apex = mesh.points[np.unique(components, return_index=True)[1][components], :1, :1]
     rays = to_lobatto(np.moveaxis(mesh.points - apex, -1, 0))
-    return (dot(rays, mesh._quadrature.normal) * mesh._weights).sum(axis=(1, 2)) / 3
+    return (dot(rays, mesh.quadrature.normal) * mesh.weights).sum(axis=(1, 2)) / 3
 
 
 def unit_normal(mesh: SurfaceMesh, need: str) -> Array:
     """The nodal values (3, patches, n, n) of the oriented unit normal."""
-    return signs(mesh, need) * mesh._metric.normal
+    return signs(mesh, need) * mesh.metric.normal

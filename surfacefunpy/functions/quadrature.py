@@ -25,19 +25,19 @@ def rows(values: Array) -> Array:
 
 def weighted(mesh: SurfaceMesh, values: Array) -> Array:
     """A new array (..., nodes) whose Euclidean inner products are those of the functions in L2."""
-    return rows(_scaled(to_lobatto(values), np.sqrt(mesh._weights), values))
+    return rows(_scaled(to_lobatto(values), np.sqrt(mesh.weights), values))
 
 
 def unweighted(mesh: SurfaceMesh, vectors: Array) -> Array:
     """The inverse of `weighted`. It overwrites its argument."""
-    values = vectors.reshape(*vectors.shape[:-1], *mesh._shape)
-    values *= 1 / np.sqrt(mesh._weights)
+    values = vectors.reshape(*vectors.shape[:-1], *mesh.nodal_shape)
+    values *= 1 / np.sqrt(mesh.weights)
     return from_lobatto(values)
 
 
 def integrals(mesh: SurfaceMesh, values: Array) -> Array:
     """The integral of each function."""
-    return rows(values) @ rows(along_both(_to_lobatto_matrix(mesh).T, mesh._weights))
+    return rows(values) @ rows(along_both(_to_lobatto_matrix(mesh).T, mesh.weights))
 
 
 def gram(mesh: SurfaceMesh, left: Array, right: Array) -> Array:
@@ -48,7 +48,7 @@ def gram(mesh: SurfaceMesh, left: Array, right: Array) -> Array:
     if len(left) > len(right):
         return gram(mesh, right, left).conj().T
     # The whole mass matrix goes onto the smaller stack, and the larger is read once, as it stands.
-    dual = rows(along_both(_to_lobatto_matrix(mesh).T, _scaled(to_lobatto(left), mesh._weights, left)))
+    dual = rows(along_both(_to_lobatto_matrix(mesh).T, _scaled(to_lobatto(left), mesh.weights, left)))
     if np.iscomplexobj(dual):
         np.conjugate(dual, out=dual)
     products = product(dual, rows(right).T)
@@ -94,7 +94,7 @@ def norm(mesh: SurfaceMesh, values: Array, p: Any = 2) -> float:
     n, (x, w) = mesh.order + 1, np.polynomial.legendre.leggauss(3 * mesh.order + 3)
     finer = interpolation_matrix(lobatto_rule(n)[0], x)
     size = np.linalg.norm(along_both(finer, to_lobatto(values / scale)), axis=0)
-    weights = abs(along_both(finer, mesh._quadrature.jacobian)) * np.outer(w, w)
+    weights = abs(along_both(finer, mesh.quadrature.jacobian)) * np.outer(w, w)
     return float(scale * size.max() * ((size / size.max()) ** p * weights).sum() ** (1 / p))
 
 

@@ -47,11 +47,11 @@ class Quasimatrix(Nodal):
         """The quasimatrix with these nodal values (columns, patches, n, n). Without `copy`, they must not change."""
         require_mesh(mesh)
         array = numbers(values, "The values of a quasimatrix") if copy else floating(np.asarray(values))
-        if array.shape[1:] != mesh._shape:
+        if array.shape[1:] != mesh.nodal_shape:
             raise ValueError(
-                f"values must have shape (columns, {str(mesh._shape)[1:]} on this mesh, not {array.shape}."
+                f"values must have shape (columns, {str(mesh.nodal_shape)[1:]} on this mesh, not {array.shape}."
             )
-        return cls._wrap(mesh, require_finite(mesh, array))
+        return cls.wrap(mesh, require_finite(mesh, array))
 
     @classmethod
     def from_vertices(cls, mesh: SurfaceMesh, values: ArrayLike) -> "Quasimatrix":
@@ -116,13 +116,13 @@ class Quasimatrix(Nodal):
     def qr(self) -> tuple["Quasimatrix", Array]:
         """Q and R with F = Q @ R: Q is orthonormal in L2, and R upper triangular with a non-negative diagonal."""
         factors = self._factored()
-        return self._wrap(self._mesh, factors.times(np.eye(len(factors.R)))), factors.R
+        return self.wrap(self._mesh, factors.times(np.eye(len(factors.R)))), factors.R
 
     def svd(self) -> tuple["Quasimatrix", Array, Array]:
         """U, s and Vh with F = (U * s) @ Vh: U is orthonormal in L2, and s descends."""
         factors = self._factored()
         U, s, Vh = svd(factors.R)
-        return self._wrap(self._mesh, factors.times(U)), s, Vh[: len(s)]
+        return self.wrap(self._mesh, factors.times(U)), s, Vh[: len(s)]
 
     def rank(self, rtol: float | None = None) -> int:
         """The number of singular values above `rtol` times the largest; by default, above rounding error."""
@@ -133,7 +133,7 @@ class Quasimatrix(Nodal):
         """An orthonormal basis of the span of the columns: the first `rank(rtol)` left singular functions."""
         factors = self._factored()
         U, s, _ = svd(factors.R)
-        return self._wrap(self._mesh, factors.times(U[:, : factors.rank(s, rtol)]))
+        return self.wrap(self._mesh, factors.times(U[:, : factors.rank(s, rtol)]))
 
     def null(self, rtol: float | None = None) -> Array:
         """An array whose orthonormal columns span the vectors c with F @ c = 0."""
@@ -145,8 +145,8 @@ class Quasimatrix(Nodal):
         """The c that minimizes the L2 norm of F @ c - f; the shortest, if the columns are dependent."""
         if not isinstance(f, SurfaceFun | Quasimatrix):
             raise TypeError(f"lstsq fits a SurfaceFun or a Quasimatrix, not {type(f).__name__}.")
-        self._mesh._require_same(f.mesh)
-        C = self._factored().least_squares(require_finite(f.mesh, f.values).reshape(-1, *f.mesh._shape), rtol)
+        self._mesh.require_same(f.mesh)
+        C = self._factored().least_squares(require_finite(f.mesh, f.values).reshape(-1, *f.mesh.nodal_shape), rtol)
         return C if isinstance(f, Quasimatrix) else C[:, 0]
 
     def plot(self, target: Any = None, **options: Any) -> Any:
@@ -184,7 +184,7 @@ class Adjoint:
     def __matmul__(self, other: Any) -> Any:
         if not isinstance(other, SurfaceFun | Quasimatrix):
             return NotImplemented
-        self.H.mesh._require_same(other.mesh)
+        self.H.mesh.require_same(other.mesh)
         if isinstance(other, SurfaceFun):
             return quadrature.gram(other.mesh, self.H.values, other.values[None])[:, 0]
         return quadrature.gram(other.mesh, self.H.values, other.values)
@@ -215,4 +215,4 @@ def _matrix(operand: Any) -> Array | None:
 
 
 def _combine(mesh: SurfaceMesh, values: Array, C: Array) -> Array:
-    return quadrature.product(C.T, quadrature.rows(values)).reshape(*C.shape[1:], *mesh._shape)
+    return quadrature.product(C.T, quadrature.rows(values)).reshape(*C.shape[1:], *mesh.nodal_shape)

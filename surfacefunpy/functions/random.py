@@ -28,10 +28,10 @@ def random_functions(
     20
     """
     require_mesh(mesh)
-    m, nodes = whole_number(m, "m", 0), mesh._weights.size
+    m, nodes = whole_number(m, "m", 0), mesh.weights.size
     count = m + m // 2 + 128
     require_memory(8 * m * (nodes + count), f"{m:,} functions on {nodes:,} nodes", "Ask for fewer.")
-    component = mesh._topology.components
+    component = mesh.topology.components
     if wavelength is None:
         wavenumber = _resolved_wavenumbers(mesh, m)[component, None, None, None]
     else:
@@ -54,25 +54,25 @@ def random_functions(
         values[:, block] = amplitudes @ turns.T
 
     list(parallel_map(fill, range(0, nodes, _BLOCK)))
-    return Quasimatrix._wrap(mesh, values.reshape(m, *mesh._shape))
+    return Quasimatrix.wrap(mesh, values.reshape(m, *mesh.nodal_shape))
 
 
 def _totals(mesh: SurfaceMesh, per_patch: Array) -> Array:
-    return np.bincount(mesh._topology.components, per_patch)
+    return np.bincount(mesh.topology.components, per_patch)
 
 
 def _centres(mesh: SurfaceMesh) -> Array:
     """The centre of mass of each component, which refining does not move."""
-    moments = (to_lobatto(np.moveaxis(mesh.points, -1, 0)) * mesh._weights).sum(axis=(2, 3))
+    moments = (to_lobatto(np.moveaxis(mesh.points, -1, 0)) * mesh.weights).sum(axis=(2, 3))
     return (
         np.array([_totals(mesh, moment) for moment in moments]).T
-        / _totals(mesh, mesh._weights.sum(axis=(1, 2)))[:, None]
+        / _totals(mesh, mesh.weights.sum(axis=(1, 2)))[:, None]
     )
 
 
 def _resolved_wavenumbers(mesh: SurfaceMesh, m: int) -> Array:
     """The largest wavenumber on each component: what its nodes resolve, and by Weyl's law room for 4 m modes."""
-    areas = mesh._weights.sum(axis=(1, 2))
+    areas = mesh.weights.sum(axis=(1, 2))
     total = _totals(mesh, areas)
     spacing = _totals(mesh, areas * np.sqrt(areas)) / total / mesh.order
     return np.maximum(2 * np.pi / (_NODES_PER_WAVELENGTH * spacing), np.sqrt(16 * np.pi * m / total))

@@ -45,10 +45,10 @@ def nodal_values(mesh: SurfaceMesh, given: Any, name: str = "The values of a fun
     """A number or an array of nodal values, as a new array of shape (patches, n, n)."""
     values = numbers(given, name)
     if values.ndim == 0:
-        values = np.full(mesh._shape, values)
-    if values.shape != mesh._shape:
+        values = np.full(mesh.nodal_shape, values)
+    if values.shape != mesh.nodal_shape:
         raise ValueError(
-            f"{name} must be one number or have the shape {mesh._shape} of the mesh's nodes, not {values.shape}. "
+            f"{name} must be one number or have the shape {mesh.nodal_shape} of the mesh's nodes, not {values.shape}. "
             "For one value at each vertex of a mesh file, use SurfaceFun.from_vertices."
         )
     return require_finite(mesh, values)

@@ -60,7 +60,7 @@ class SurfaceFun(Nodal):
         """The integral of conj(f) g, where f is this function, as in `np.vdot`."""
         if not isinstance(other, SurfaceFun):
             raise TypeError(f"inner takes a SurfaceFun, not {type(other).__name__}. For a quasimatrix use F.H @ f.")
-        self._mesh._require_same(other._mesh)
+        self._mesh.require_same(other._mesh)
         return quadrature.gram(self._mesh, self._values[None], other._values[None]).item()
 
     def norm(self, p: float = 2) -> float:

@@ -57,7 +57,7 @@ def _unpack(item: dict[str, Any], arrays: dict[str, Array], meshes: list[Surface
         case "mesh":
             return meshes[item["mesh"]]
     (cls, axes), mesh = _FUNCTIONS[item["type"]], meshes[item["mesh"]]
-    return cls._wrap(mesh, Unpacker(arrays).array(item["array"], "fc", *axes, *mesh._shape))
+    return cls.wrap(mesh, Unpacker(arrays).array(item["array"], "fc", *axes, *mesh.nodal_shape))
 
 
 def save(path: FilePath, obj: Any) -> None:
@@ -116,7 +116,7 @@ def export_vtu(path: FilePath, obj: Any, *, samples: int | None = None) -> None:
                 "quasimatrix, such as spectrum.functions, or a dict of them."
             )
         meshes.append(item if isinstance(item, SurfaceMesh) else item.mesh)
-        meshes[0]._require_same(meshes[-1])
+        meshes[0].require_same(meshes[-1])
         if isinstance(item, Quasimatrix):
             arrays += [(f"{name}{j}", column) for j, column in enumerate(item.values)]
         elif not isinstance(item, SurfaceMesh):

@@ -17,7 +17,7 @@ def pack_mesh(mesh: SurfaceMesh, members: Members, prefix: str) -> dict[str, Any
     def put(group: str, **arrays: Array | None) -> dict[str, str]:
         return {key: members.share(f"{prefix}.{group}{key}", a) for key, a in arrays.items() if a is not None}
 
-    atlas, topology = mesh._atlas, mesh._topology
+    atlas, topology = mesh.atlas, mesh.topology
     record: dict[str, Any] = put(
         "", points=mesh.points, edges=topology.edges, reversed=topology.reversed, collapsed=topology.collapsed
     )
@@ -57,7 +57,7 @@ class Unpacker:
         edges = self.array(record["edges"], "i", len(points), 4, within=(0, 4 * len(points) - 1))
         topology = Topology(edges, *(self.array(record[key], "b", *edges.shape) for key in ("reversed", "collapsed")))
         atlas = self._atlas(record, len(points)) if "chart" in record else Atlas(PolynomialChart(points))
-        return SurfaceMesh._assemble(points, topology, atlas)
+        return SurfaceMesh.assembled(points, topology, atlas)
 
     def _new_chart(self, points: str, quads: str | None = None) -> tuple[Chart, int]:
         if quads is None:

@@ -107,7 +107,7 @@ def read_rhino(data: bytes, order: int | None) -> SurfaceMesh:
         vertices = Sites(*(array[source[places.ravel()]] for array in vertices))
     points = points[distinct]
     blend = Blend(((rows[distinct].reshape(-1, n, n), None),))
-    mesh = SurfaceMesh._glue(points, Atlas(PolynomialChart(points), (), vertices, blend), table.rounding)
+    mesh = SurfaceMesh.glued(points, Atlas(PolynomialChart(points), (), vertices, blend), table.rounding)
     if order is None:
         order = n - 1 if n - 1 >= _USABLE_ORDER else default_order(len(points), n - 1)
     return mesh.resample(order)

@@ -105,5 +105,5 @@ def from_elements(vertices: ArrayLike, blocks: Sequence[Elements], order: int | 
         count += weights.shape[1] * len(block.nodes)
     blend = Blend(tuple(groups))
     chart = PolynomialChart(np.ascontiguousarray(np.moveaxis(blend(points.T), 0, -1)))
-    mesh = SurfaceMesh._glue(chart.points, Atlas(chart, (), Sites(patch[same], s[same], t[same]), blend))
+    mesh = SurfaceMesh.glued(chart.points, Atlas(chart, (), Sites(patch[same], s[same], t[same]), blend))
     return mesh.resample(default_order(count, degree) if order is None else order)

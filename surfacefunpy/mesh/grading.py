@@ -14,15 +14,15 @@ _SMALLEST = 1e-9  # A smaller patch, next to its distance from the origin, loses
 
 def widths(mesh: SurfaceMesh) -> Array:
     """The length of each patch along its two parameters, at the greatest speed of each; shape (patches, 2)."""
-    return 2 * np.linalg.norm(mesh._quadrature.tangents, axis=1).max(axis=(2, 3)).T
+    return 2 * np.linalg.norm(mesh.quadrature.tangents, axis=1).max(axis=(2, 3)).T
 
 
 def deepest(mesh: SurfaceMesh) -> Array:
     """For each vertex, the most layers that rounding leaves room for."""
     reach = np.maximum(abs(mesh.points).max(axis=(1, 2, 3)), np.sqrt(mesh.area))
     room = np.log(_SMALLEST * reach / widths(mesh).min(axis=1)) / np.log(RATIO)
-    layers = np.full(mesh._topology.vertices.max() + 1, np.inf)
-    np.minimum.at(layers, mesh._topology.vertices, room[:, None])
+    layers = np.full(mesh.topology.vertices.max() + 1, np.inf)
+    np.minimum.at(layers, mesh.topology.vertices, room[:, None])
     return layers.clip(0).astype(np.int64)
 
 
@@ -41,7 +41,7 @@ def _carried(split: Split, children: Topology, layers: Array) -> Array:
 
 def refined(mesh: SurfaceMesh, order: int, pieces: Array, layers: Array) -> SurfaceMesh:
     """The mesh cut into at least `pieces` (patches, 2), then graded in `layers` toward each vertex."""
-    atlas, topology = mesh._atlas, mesh._topology
+    atlas, topology = mesh.atlas, mesh.topology
     layers = at_corners(topology, layers)
     pieces = strip_pieces(topology, np.maximum(pieces, 1 + ((layers > 0).sum(axis=1) > 1)[:, None]))
     require_room(int(pieces.prod(axis=1).sum() + 2 * layers.sum()), order)
@@ -53,4 +53,4 @@ def refined(mesh: SurfaceMesh, order: int, pieces: Array, layers: Array) -> Surf
         split = corner_split(layers > 0, RATIO, topology.collapsed)
         atlas, topology = atlas.split(split), split.topology(topology)
         layers = _carried(split, topology, (layers - 1).clip(0))
-    return mesh.resample(order) if atlas is mesh._atlas else mesh._sample(atlas, topology, order)
+    return mesh.resample(order) if atlas is mesh.atlas else mesh._sample(atlas, topology, order)

@@ -40,7 +40,7 @@ class Metric:
     @cached_property
     def normal(self) -> Array:
         """The unit normal of each patch's own orientation."""
-        normal = self._mend(cross(*self.tangents) / self.jacobian)
+        normal = self.mend(cross(*self.tangents) / self.jacobian)
         return normal / np.maximum(np.linalg.norm(normal, axis=0), 1e-300)
 
     @cached_property
@@ -75,12 +75,12 @@ class Metric:
     def derivative(self, values: Array, axis: int) -> Array:
         """The tangential derivative along the Cartesian axis 0, 1 or 2."""
         us, ut = self.partials(values)
-        return self._mend(self.duals[0, axis] * us + self.duals[1, axis] * ut)
+        return self.mend(self.duals[0, axis] * us + self.duals[1, axis] * ut)
 
     def gradient(self, values: Array) -> Array:
         """The surface gradient."""
         us, ut = self.partials(values)
-        return self._mend(np.array([ds * us + dt * ut for ds, dt in zip(*self.duals)]))
+        return self.mend(np.array([ds * us + dt * ut for ds, dt in zip(*self.duals)]))
 
     def divergence(self, vector: Array) -> Array:
         """The sum of the tangential derivatives of the three components."""
@@ -99,7 +99,7 @@ class Metric:
     def _damaged(self) -> Array:
         return np.flatnonzero(self.degenerate.any(axis=(1, 2)))
 
-    def _mend(self, values: Array) -> Array:
+    def mend(self, values: Array) -> Array:
         """Fill the degenerate nodes, in place, by extrapolation from their patches' interiors."""
         if len(self._damaged) and len(self.nodes) > 2:
             block = values[..., self._damaged, :, :]

@@ -19,10 +19,10 @@ def from_chart(chart: Chart, patches: int, order: int) -> SurfaceMesh:
     """The mesh of a chart, which refining and resampling sample again."""
     require_room(patches, order)
     probe = SurfaceMesh(chart(*node_sites(patches, max(order, _MATCHING_ORDER) + 1)))
-    mesh, collapsed = SurfaceMesh._assemble(probe.points, probe._topology, Atlas(chart)), probe._topology.collapsed
+    mesh, collapsed = SurfaceMesh.assembled(probe.points, probe.topology, Atlas(chart)), probe.topology.collapsed
     # From pole to pole, quadrature gives neither end of a patch any weight, which leaves a mode with no energy.
     if (spindles := collapsed[:, [1, 0]] & collapsed[:, [3, 2]]).any():
-        return mesh._split(grid_split(strip_pieces(mesh._topology, 1 + spindles)), order)
+        return mesh._split(grid_split(strip_pieces(mesh.topology, 1 + spindles)), order)
     return mesh.resample(order)
 
 

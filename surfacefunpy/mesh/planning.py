@@ -56,7 +56,7 @@ def _layers(forecast: Forecast, order: int, room: Array, target: float) -> Array
 
 def cheapest(mesh: SurfaceMesh, forecast: Forecast, target: float, columns: int, limit: float) -> Plan | None:
     """The plan of least work whose forecast error is at most `target`; None if all take more than `limit`."""
-    topology, best, memory = mesh._topology, None, available_memory()
+    topology, best, memory = mesh.topology, None, available_memory()
     strip, room = strips(topology), deepest(mesh)
     for order in range(mesh.order, max(mesh.order + 4, _HIGHEST_ORDER) + 1):
         if work(mesh.n_patches, order, columns) > limit:

@@ -29,7 +29,7 @@ def _swept(mesh: SurfaceMesh, patch: Array, side: Array) -> Array:
     """The angle that the grid lines sweep as they leave a collapsed side."""
     start, end, back = (CORNERS[(side + turn) % 4, :, None, None] for turn in (0, 1, -1))
     s, t = np.moveaxis(start + (end - start) * np.linspace(0, 1, 257) + (back - start) * _STEP * np.c_[:3], 1, 0)
-    pole, near, far = np.moveaxis(mesh._atlas(Sites(*np.broadcast_arrays(patch[:, None, None], s, t))), 1, 0)
+    pole, near, far = np.moveaxis(mesh.atlas(Sites(*np.broadcast_arrays(patch[:, None, None], s, t))), 1, 0)
     rays = 4 * (near - pole) - (far - pole)
     return _angle(rays[:, 1:], rays[:, :-1]).sum(axis=1)
 
@@ -39,10 +39,10 @@ def singularities(mesh: SurfaceMesh) -> Singularities:
 
     The angles are those of the surface that the mesh samples, not of its polynomial patches.
     """
-    topology, vertices = mesh._topology, mesh._topology.vertices
+    topology, vertices = mesh.topology, mesh.topology.vertices
     steps = _STEP * np.array([[0, 0], [1, 0], [2, 0], [0, 1], [0, 2]])
     s, t = np.moveaxis(CORNERS[:, None] * (1 - steps), -1, 0)
-    points = mesh._atlas(Sites(*np.broadcast_arrays(np.arange(mesh.n_patches)[:, None, None], s, t)))
+    points = mesh.atlas(Sites(*np.broadcast_arrays(np.arange(mesh.n_patches)[:, None, None], s, t)))
     near, far = points[:, :, 1::2] - points[:, :, :1], points[:, :, 2::2] - points[:, :, :1]
     a, b = np.moveaxis(4 * near - far, 2, 0)
     angles = _angle(a, b) * ~np.roll(topology.collapsed, 1, axis=1)

@@ -50,31 +50,32 @@ class SurfaceMesh:
     SurfaceMesh(1 patch, order 2, area 4, 1 component, 1 boundary loop)
     """
 
-    _topology: Topology
-    _atlas: Atlas
+    topology: Topology
+    atlas: Atlas
+    elements: str | None = None  # "linear" or "quadratic" where the solver works with triangle elements.
 
     def __init__(self, points: ArrayLike) -> None:
         if np.iscomplexobj(points):
             raise ValueError("The points of a mesh must be real.")
         self._set_points(np.array(points, dtype=float))
-        self._atlas = Atlas(PolynomialChart(self._points))
+        self.atlas = Atlas(PolynomialChart(self._points))
         self._find_neighbours(0.0)
 
     @classmethod
-    def _glue(cls, points: Array, atlas: Atlas, slack: float = 0.0) -> "SurfaceMesh":
+    def glued(cls, points: Array, atlas: Atlas, slack: float = 0.0) -> "SurfaceMesh":
         """A mesh of known origin whose neighbours are found from its points, which may be off by `slack`."""
         mesh = cls.__new__(cls)
         mesh._set_points(points)
-        mesh._atlas = atlas
+        mesh.atlas = atlas
         mesh._find_neighbours(slack)
         return mesh
 
     @classmethod
-    def _assemble(cls, points: Array, topology: Topology, atlas: Atlas) -> "SurfaceMesh":
+    def assembled(cls, points: Array, topology: Topology, atlas: Atlas) -> "SurfaceMesh":
         """A mesh whose topology and origin are already known."""
         mesh = cls.__new__(cls)
         mesh._set_points(points)
-        mesh._topology, mesh._atlas = topology, atlas
+        mesh.topology, mesh.atlas = topology, atlas
         return mesh
 
     @classmethod
@@ -82,7 +83,7 @@ class SurfaceMesh:
         """The atlas's surface, sampled at the given order."""
         patches = len(topology.edges)
         require_room(patches, order)
-        return cls._assemble(atlas(node_sites(patches, order + 1)), topology, atlas)
+        return cls.assembled(atlas(node_sites(patches, order + 1)), topology, atlas)
 
     def _set_points(self, points: Array) -> None:
         shape = points.shape
@@ -100,19 +101,19 @@ class SurfaceMesh:
             raise ValueError(f"Patch {finite.argmin()} has a point that is NaN, infinite or huge. Mend or remove it.")
         self._points = frozen(np.ascontiguousarray(points))
         extent = abs(points - points[:, :1, :1]).reshape(shape[0], -1).max(axis=1)
-        if (flat := ~(self._weights.sum(axis=(1, 2)) > 1e-14 * extent**2)).any():
+        if (flat := ~(self.weights.sum(axis=(1, 2)) > 1e-14 * extent**2)).any():
             raise ValueError(f"Patch {flat.argmax()} has no area: its points lie on one curve. Remove it.")
 
     def _find_neighbours(self, slack: float) -> None:
-        self._topology = match_sides(self._points, self._weights.sum(axis=(1, 2)), slack)
+        self.topology = match_sides(self._points, self.weights.sum(axis=(1, 2)), slack)
         self._warn_of_seams()
         self._warn_of_folds()
 
     def _warn_of_seams(self) -> None:
-        warn_of_seams(self._points, self._weights.sum(axis=(1, 2)), self._topology)
+        warn_of_seams(self._points, self.weights.sum(axis=(1, 2)), self.topology)
 
     def _warn_of_folds(self) -> None:
-        warn_of_folds(self._points, self._quadrature)
+        warn_of_folds(self._points, self.quadrature)
 
     @property
     def points(self) -> Array:
@@ -132,32 +133,32 @@ class SurfaceMesh:
     @property
     def area(self) -> float:
         """The area of the surface."""
-        return float(self._weights.sum())
+        return float(self.weights.sum())
 
     @property
     def boundary_length(self) -> float:
         """The length of the boundary; 0 on a closed surface."""
-        return 0.0 if self.is_closed else float(self._side_weights[self._topology.boundary].sum())
+        return 0.0 if self.is_closed else float(self.side_weights[self.topology.boundary].sum())
 
     @property
     def is_closed(self) -> bool:
         """Whether the surface has no boundary."""
-        return not self._topology.boundary.any()
+        return not self.topology.boundary.any()
 
     @property
     def is_orientable(self) -> bool:
         """Whether the surface has two sides."""
-        return self._topology.orientation is not None
+        return self.topology.orientation is not None
 
     @property
     def n_components(self) -> int:
         """The number of connected pieces."""
-        return int(self._topology.components.max()) + 1
+        return int(self.topology.components.max()) + 1
 
     @property
     def n_boundary_loops(self) -> int:
         """The number of connected pieces of the boundary."""
-        return self._topology.n_boundary_loops
+        return self.topology.n_boundary_loops
 
     def refine(self, times: int = 1) -> "SurfaceMesh":
         """The mesh with every patch cut into 4**times. A shape from a formula is sampled again."""
@@ -167,7 +168,7 @@ class SurfaceMesh:
 
     def resample(self, order: int) -> "SurfaceMesh":
         """The same patches at another order. A shape from a formula is sampled again."""
-        return self if order == self.order else self._sample(self._atlas, self._topology, order)
+        return self if order == self.order else self._sample(self.atlas, self.topology, order)
 
     def to_pyvista(self, samples: int | None = None) -> "pyvista.PolyData":
         """The surface as flat cells, with `samples` points along the side of each patch."""
@@ -185,7 +186,7 @@ class SurfaceMesh:
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: self.__dict__[name] for name in ("_points", "_topology", "_atlas")}
+        return {name: self.__dict__[name] for name in ("_points", "topology", "atlas")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state, _points=frozen(state["_points"]))
@@ -193,68 +194,73 @@ class SurfaceMesh:
     # What follows serves the other layers of the package.
 
     @property
-    def _shape(self) -> tuple[int, ...]:
+    def nodal_shape(self) -> tuple[int, ...]:
         """The shape of a function's nodal values."""
         return self._points.shape[:3]
 
-    def _local_xyz(self) -> Array:
+    @property
+    def stored_shape(self) -> tuple[int, ...]:
+        """The shape of the array that holds a solution."""
+        return self.nodal_shape
+
+    def local_xyz(self) -> Array:
         return np.ascontiguousarray(np.moveaxis(self._points - self._points[:, :1, :1], -1, 0))
 
     @cached_property
-    def _metric(self) -> Metric:
+    def metric(self) -> Metric:
         """The geometry at the Chebyshev points, where functions live."""
-        return Metric(self._local_xyz(), chebyshev_points(self.order + 1))
+        return Metric(self.local_xyz(), chebyshev_points(self.order + 1))
 
     @cached_property
-    def _quadrature(self) -> Metric:
+    def quadrature(self) -> Metric:
         """The geometry at the Gauss-Lobatto points, where integrals are taken."""
         if self.order <= 2:
-            return self._metric
-        return Metric(to_lobatto(self._local_xyz()), lobatto_rule(self.order + 1)[0])
+            return self.metric
+        return Metric(to_lobatto(self.local_xyz()), lobatto_rule(self.order + 1)[0])
 
     @cached_property
-    def _weights(self) -> Array:
+    def weights(self) -> Array:
         """Positive weights of shape (patches, n, n): the integral of f is `(to_lobatto(f) * weights).sum()`."""
         w = lobatto_rule(self.order + 1)[1]
-        return frozen(self._quadrature.jacobian * np.outer(w, w))
+        return frozen(self.quadrature.jacobian * np.outer(w, w))
 
     @cached_property
-    def _side_weights(self) -> Array:
+    def side_weights(self) -> Array:
         """The Gauss-Lobatto weights of arc length along each side, of shape (patches, 4, n)."""
-        return self._quadrature.side_speed * lobatto_rule(self.order + 1)[1]
+        return self.quadrature.side_speed * lobatto_rule(self.order + 1)[1]
 
     def _split(self, split: Split, order: int | None = None) -> "SurfaceMesh":
-        return self._sample(self._atlas.split(split), split.topology(self._topology), order or self.order)
+        return self._sample(self.atlas.split(split), split.topology(self.topology), order or self.order)
 
-    def _same(self, other: "SurfaceMesh") -> bool:
+    def is_same(self, other: "SurfaceMesh") -> bool:
         """Whether nodal values mean the same on both meshes."""
         return self is other or np.array_equal(self._points, other._points)
 
-    def _require_same(self, other: "SurfaceMesh") -> None:
-        if not self._same(other):
+    def require_same(self, other: "SurfaceMesh") -> None:
+        if not self.is_same(other):
             raise ValueError(
                 f"The operands live on different meshes, {self} and {other}. Build both on one mesh, "
                 "or move one with .on(mesh) if one mesh is a refinement of the other."
             )
 
-    def _related(self, other: "SurfaceMesh") -> bool:
+    def is_related(self, other: "SurfaceMesh") -> bool:
         """Whether both meshes come from one by refining and resampling."""
-        return self._atlas.chart is other._atlas.chart
+        return self.atlas.chart is other.atlas.chart
 
-    def _transfer(self, values: Array, target: "SurfaceMesh") -> Array:
+    def transfer(self, values: Array, target: "SurfaceMesh") -> Array:
         """Nodal values (..., patches, n, n) on this mesh, interpolated at the nodes of a related one."""
-        if self._same(target):
+        if self.is_same(target):
             return values
-        if not self._related(target):
+        if not self.is_related(target):
             raise ValueError(f"{target} does not come from {self} by refine or resample, so values cannot move to it.")
-        if self._atlas.splits == target._atlas.splits:
+        if self.atlas.splits == target.atlas.splits:
             return resample(values, target.order + 1)
-        return interpolate(values, target._atlas.translate(node_sites(target.n_patches, target.order + 1), self._atlas))
+        return interpolate(values, target.atlas.translate(node_sites(target.n_patches, target.order + 1), self.atlas))
 
     @cached_property
     def _vertex_sites(self) -> Sites | None:
         """Where the vertices of the mesh's file lie on these patches, in the file's order; patch -1 if unused."""
-        if (first := self._atlas.vertices) is None:
+        if (first := self.atlas.vertices) is None:
             return None
-        patch, s, t = Atlas(self._atlas.chart).translate(first._replace(patch=first.patch.clip(0)), self._atlas)
+        patch, s, t = Atlas(self.atlas.chart).translate(first._replace(patch=first.patch.clip(0)), self.atlas)
         return Sites(np.where(first.patch < 0, -1, patch), s, t)

@@ -54,7 +54,7 @@ class Tessellation:
 
     @cached_property
     def _signs(self) -> Array:
-        orientation = self.mesh._topology.orientation
+        orientation = self.mesh.topology.orientation
         return np.ones(self.mesh.n_patches, int) if orientation is None else orientation
 
     @cached_property
@@ -73,7 +73,7 @@ class Tessellation:
     @cached_property
     def twins(self) -> Array:
         """For each point, the first one at the same place on the surface."""
-        topology, m = self.mesh._topology, self.samples
+        topology, m = self.mesh.topology, self.samples
         along = np.where(topology.reversed[..., None], np.arange(m)[::-1], np.arange(m))
         labels = np.where(
             topology.collapsed[..., None], -1 - topology.vertices[..., None], topology.edges[..., None] * m + along
@@ -88,7 +88,7 @@ class Tessellation:
     @cached_property
     def normals(self) -> Array:
         """Unit normals for shading, of shape (points, 3), that follow the cells' turn and round off slight creases."""
-        own = _unit(self.sample(self.mesh._metric.normal * self._signs[:, None, None]))
+        own = _unit(self.sample(self.mesh.metric.normal * self._signs[:, None, None]))
         side = np.where((own * own[:, self.twins]).sum(axis=0) < 0, -1, 1)
         mean = side * _unit(np.array([np.bincount(self.twins, c * side) for c in own]))[:, self.twins]
         return np.ascontiguousarray(np.where((mean * own).sum(axis=0) > _CREASE, mean, own).T)
@@ -101,8 +101,10 @@ def _unit(vectors: Array) -> Array:
 def _real_arrays(mesh: SurfaceMesh, arrays: Mapping[str, Array]) -> Iterator[tuple[str, Array]]:
     for name, values in arrays.items():
         values = np.asarray(values)
-        if values.shape not in (mesh._shape, (3, *mesh._shape)):
-            raise ValueError(f"{name!r} must have shape {mesh._shape} or {(3, *mesh._shape)}, not {values.shape}.")
+        if values.shape not in (mesh.nodal_shape, (3, *mesh.nodal_shape)):
+            raise ValueError(
+                f"{name!r} must have shape {mesh.nodal_shape} or {(3, *mesh.nodal_shape)}, not {values.shape}."
+            )
         if np.iscomplexobj(values):
             yield from ((f"{name}_real", values.real), (f"{name}_imag", values.imag))
         else:

@@ -19,7 +19,7 @@ def from_vertices(mesh: SurfaceMesh, values: ArrayLike) -> Array:
     The interpolant is linear on triangles, bilinear on quadrilaterals and of the element's degree on curved ones.
     Of vertices that were welded, the first counts.
     """
-    atlas, values = mesh._atlas, np.asarray(values)
+    atlas, values = mesh.atlas, np.asarray(values)
     if atlas.vertices is None or atlas.blend is None:
         raise ValueError(_NO_VERTICES)
     if values.shape[-1:] != atlas.vertices.patch.shape or values.dtype.kind not in "biufc":

@@ -30,7 +30,7 @@ def coefficient(mesh: SurfaceMesh, given: Any) -> Coefficient:
         return value
     if not isinstance(given, SurfaceFun):
         return SurfaceFun(mesh, given)
-    mesh._require_same(given.mesh)
+    mesh.require_same(given.mesh)
     if not np.isfinite(given.values).all():
         raise ValueError("A coefficient of an operator is NaN or infinite somewhere. It must be finite everywhere.")
     return given

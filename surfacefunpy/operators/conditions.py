@@ -87,14 +87,14 @@ def boundary_data(mesh: SurfaceMesh, given: Any) -> Array:
     if mesh.is_closed:
         raise ValueError("The surface is closed, so it takes no boundary data. Leave out boundary=.")
     if isinstance(given, SurfaceFun | Quasimatrix):
-        mesh._require_same(given.mesh)
+        mesh.require_same(given.mesh)
         given = given.values
     elif callable(given):
         given = call(mesh, given)
     values = numbers(given, "Boundary data")
-    if values.ndim and values.shape[-3:] != mesh._shape:
+    if values.ndim and values.shape[-3:] != mesh.nodal_shape:
         raise ValueError(f"Boundary data is a number, a callable or a function, not an array of shape {values.shape}.")
-    values = (values + np.zeros(mesh._shape)).reshape(-1, *mesh._shape)
-    if not np.isfinite(mesh._metric.on_sides(values)[:, mesh._topology.boundary]).all():
+    values = (values + np.zeros(mesh.nodal_shape)).reshape(-1, *mesh.nodal_shape)
+    if not np.isfinite(mesh.metric.on_sides(values)[:, mesh.topology.boundary]).all():
         raise ValueError("The boundary data is NaN or infinite somewhere on the boundary. It must be finite there.")
     return np.where(np.isfinite(values), values, 0)

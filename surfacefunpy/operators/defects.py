@@ -48,7 +48,7 @@ class WeakResidual:
         energy = replace(energy, d=turned.d.real.clip(0) + 4 * np.pi * size / mesh.area)
         self._leaves = leaves = Galerkin(energy, Boundary(A._boundary.kind))
         self._factors = Factorization.of(leaves)
-        self._masses = leaves.summed(mesh._weights[None].copy(), leaves.size)
+        self._masses = leaves.summed(mesh.weights[None].copy(), leaves.size)
 
     @staticmethod
     def suits(T: SurfaceOp) -> bool:
@@ -57,7 +57,7 @@ class WeakResidual:
 
     def moments(self, U: Quasimatrix, L: SurfaceOp, B: SurfaceOp | None = None, shifts: ArrayLike = 0) -> Moments:
         """For the residuals (L - shifts[j] B) U[j]. U is first moved to the mesh and made continuous there."""
-        leaves, weights, shifts = self._leaves, self._leaves.mesh._weights, np.broadcast_to(shifts, len(U))
+        leaves, weights, shifts = self._leaves, self._leaves.mesh.weights, np.broadcast_to(shifts, len(U))
         u = to_lobatto(U.on(leaves.mesh).values)
         u = u.astype(np.result_type(u, shifts, float if L.is_real and (B is None or B.is_real) else complex))
         x = leaves.summed(u * weights, leaves.size)
@@ -82,5 +82,5 @@ class WeakResidual:
         leaves = self._leaves
         if A._form.order == 0:
             d = A._form.d.real if A.is_real else A._form.d
-            return leaves.summed(u * (leaves.mesh._weights * (d if d.size == 1 else to_lobatto(d))), leaves.size)
+            return leaves.summed(u * (leaves.mesh.weights * (d if d.size == 1 else to_lobatto(d))), leaves.size)
         return leaves.summed((A._weak or WeakForm(A._form, A._boundary)).loads(u), leaves.size)

@@ -80,7 +80,7 @@ class Partial(Expression):
     order = 1
 
     def apply(self, values: Array) -> Array:
-        slope = self.mesh._metric.derivative(values, self.axis)
+        slope = self.mesh.metric.derivative(values, self.axis)
         return -slope - self.form.divergence(self.form.c) * values if self.transposed else slope
 
     def adjoint(self) -> Expression:
@@ -102,7 +102,7 @@ class Diffusion(Expression):
     order = 2
 
     def apply(self, values: Array) -> Array:
-        metric = self.mesh._metric
+        metric = self.mesh.metric
         slope = metric.gradient(values)
         if len(self.entries) == 1:
             a = self.entries[0]

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -10,18 +10,13 @@ from ..functions.quasimatrix import Quasimatrix
 from ..functions.scalar import SurfaceFun
 from ..kernels import Array
 from ..mesh.surface import SurfaceMesh
-from ..solver.direct import METHODS, Solver
+from ..solver.direct import METHODS
 from ..solver.form import Form, radiates
+from ..solver.pencils import Solves
 from .conditions import boundary_data
 from .expressions import Expression
+from .factoring import solver_for
 from .operator import SurfaceOp
-
-
-class Solves(Protocol):
-    @property
-    def nbytes(self) -> int: ...
-
-    def solve(self, f: Array, data: Array | None = None) -> Array: ...
 
 
 def _finite(f: Array) -> Array:
@@ -52,8 +47,8 @@ class _Inverted(Expression):
 
     @cached_property
     def solver(self) -> Solves:
-        form = self.operator._form
-        return Solver(form, self.operator._boundary, self.method) if form.order else _Division(form.d)
+        A = self.operator
+        return solver_for(A._expression, A._condition, self.method) if A._form.order else _Division(A._form.d)
 
     def apply(self, values: Array) -> Array:
         return self.solver.solve(_finite(values))
@@ -143,14 +138,14 @@ class Inverse(SurfaceOp):
             return self @ F
         if self._expression.operator.bc == "unbounded":
             raise ValueError("An unbounded surface has no boundary, so it takes no boundary data.")
-        mesh._require_same(F.mesh)
-        f, data = F.values.reshape(-1, *mesh._shape), boundary_data(mesh, boundary)
+        mesh.require_same(F.mesh)
+        f, data = F.values.reshape(-1, *mesh.nodal_shape), boundary_data(mesh, boundary)
         if len(f) != len(data) and 1 not in (len(f), len(data)):
             raise ValueError(f"There are {len(f)} right-hand sides but {len(data)} columns of boundary data.")
         u = self._expression.solver.solve(*np.broadcast_arrays(_finite(f), data))
         if isinstance(F, Quasimatrix) or isinstance(boundary, Quasimatrix):
-            return Quasimatrix._wrap(mesh, u)
-        return SurfaceFun._wrap(mesh, u[0])
+            return Quasimatrix.wrap(mesh, u)
+        return SurfaceFun.wrap(mesh, u[0])
 
     def inverse(self, method: str | None = None) -> Any:
         return self._expression.operator

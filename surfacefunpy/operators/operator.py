@@ -64,7 +64,7 @@ class SurfaceOp:
         form, boundary = self._form, self._boundary
         if not form.is_hermitian or self.bc in (None, "dirichlet"):
             return form.is_hermitian
-        return not boundary.alpha.imag.any() and form.crosses_no(self.mesh._topology.boundary)
+        return not boundary.alpha.imag.any() and form.crosses_no(self.mesh.topology.boundary)
 
     @property
     def H(self) -> "SurfaceOp":
@@ -111,7 +111,7 @@ class SurfaceOp:
             if isinstance(other, SurfaceFun) or number(other) is not None:
                 raise TypeError("Only operators add to an operator. Write c * identity(mesh) for a number or function.")
             return NotImplemented
-        self.mesh._require_same(other.mesh)
+        self.mesh.require_same(other.mesh)
         parts = self._expression, other._expression
         terms = tuple(term for part in parts for term in (part.terms if isinstance(part, Sum) else [part]))
         return SurfaceOp(Sum(self.mesh, terms), conditions.merged(self._condition, other._condition))
@@ -164,11 +164,11 @@ class SurfaceOp:
                 f"An operator applies to a SurfaceFun or a Quasimatrix, not {type(other).__name__}. "
                 "SurfaceFun(mesh, f) makes one from a number, a callable or nodal values."
             )
-        self.mesh._require_same(other.mesh)
+        self.mesh.require_same(other.mesh)
         if isinstance(other, SurfaceOp):
             product = Product(self.mesh, self._expression, other._expression)
             return SurfaceOp(product, conditions.merged(self._condition, other._condition))
-        stack, apply = other.values.reshape(-1, *self.mesh._shape), self._expression.apply
+        stack, apply = other.values.reshape(-1, *self.mesh.nodal_shape), self._expression.apply
         if self._expression.has_form and len(stack) > 8:
             real = other.is_real and self._form.is_real
 
@@ -178,12 +178,12 @@ class SurfaceOp:
             values = by_columns(fill, stack.shape, float if real else complex)
         else:
             values = apply(stack)
-        return other._wrap(self.mesh, values.reshape(other.values.shape))
+        return other.wrap(self.mesh, values.reshape(other.values.shape))
 
     def __rmatmul__(self, other: Any) -> Any:
         if not isinstance(other, Adjoint):
             return NotImplemented
-        self.mesh._require_same(other.H.mesh)
+        self.mesh.require_same(other.H.mesh)
         return _Rows(other.H, self)
 
     def __repr__(self) -> str:
@@ -229,7 +229,7 @@ class _Rows:
             return NotImplemented
         if (weak := self.operator._weak) is None:
             return self.left.H @ (self.operator @ other)
-        self.left.mesh._require_same(other.mesh)
+        self.left.mesh.require_same(other.mesh)
         if isinstance(other, SurfaceFun):
             return weak.between(self.left.values, other.values[np.newaxis])[:, 0]
         return weak.between(self.left.values, other.values)

@@ -1,6 +1,5 @@
 """A self-adjoint operator made ready for many shifts."""
 
-import threading
 from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -8,19 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..functions.scalar import SurfaceFun
-from ..kernels import Array
 from ..kernels.chebyshev import to_lobatto
 from ..mesh.surface import SurfaceMesh
-from ..solver.factorization import Factorization, by_columns
 from ..solver.form import floating
-from ..solver.galerkin import Galerkin
 from ..solver.lanczos import Lanczos
-from ..solver.modes import Modes
 from ..solver.resolution import expected_error, mean_spacing
-from ..solver.resonance import RESONANT
 from . import conditions
 from .builders import identity
-from .coefficients import number
+from .factoring import pencil_for
 from .inverse import Inverse
 from .operator import SurfaceOp
 
@@ -31,23 +25,6 @@ class Shifted(NamedTuple):
     below: int  # The number of eigenvalues below s.
     growth: float  # The factor by which rounding errors grow; large if s is near an eigenvalue of a part or the whole.
     lanczos: Callable[[int, int, np.random.Generator], Lanczos]  # Takes the block size, the room and a generator.
-
-
-class _ModalSolver(NamedTuple):
-    modes: Modes
-    factors: Factorization
-
-    @property
-    def nbytes(self) -> int:
-        return self.factors.nbytes
-
-    def solve(self, f: Array, data: Array | None = None) -> Array:
-        if data is not None:
-            raise ValueError("The inverse from a Pencil takes no boundary data. Use (L - z * B).inverse().")
-        modes, dtype = self.modes, complex if np.iscomplexobj(f) or np.iscomplexobj(self.factors.W) else float
-        return by_columns(
-            lambda k, out: modes.nodal(self.factors.solve(modes.load(f[k]), modes.scale), out), f.shape, dtype
-        )
 
 
 class Pencil:
@@ -64,8 +41,8 @@ class Pencil:
         for name, operator in (("L", L), ("B", L if B is None else B)):
             if not isinstance(operator, SurfaceOp):
                 raise TypeError(f"{name} must be a SurfaceOp, such as -laplacian(mesh), not {type(operator).__name__}.")
-        B = identity(L.mesh) if B is None else B
-        L.mesh._require_same(B.mesh)
+        weight, B = B and B._expression, identity(L.mesh) if B is None else B
+        L.mesh.require_same(B.mesh)
         condition = conditions.merged(L._condition, B._condition)
         self._L, self._B = SurfaceOp(L._expression, condition), SurfaceOp(B._expression, condition)
         for name, operator in (("L", self._L), ("B", self._B)):
@@ -74,22 +51,14 @@ class Pencil:
                     f"{name} is not self-adjoint. Use feast for such an operator. On a curved surface write "
                     "Dy.H @ Dy for -Dy @ Dy, and in place of f * L give L with B = (1 / f) * identity(mesh)."
                 )
-        self._forms = self._L._form.hermitian_part(), self._B._form.hermitian_part()
-        if max(form.order for form in self._forms) < 2:
+        if max(L._form.order, B._form.order) < 2:
             raise ValueError("The operator has no second derivatives, so it has no discrete spectrum. Add -laplacian.")
-        self._leaves = Galerkin(self._forms[0], self._L._boundary)
-        self._lock, self._built = threading.Lock(), list[Modes]()
-
-    @property
-    def _modes(self) -> Modes:
-        with self._lock:
-            if not self._built:
-                self._built.append(Modes(self._leaves, self._forms[1]))
-        return self._built[0]
+        self._discrete = pencil_for(L._expression, weight, condition)
+        self._forms, self._leaves = self._discrete.forms, self._discrete.leaves
 
     def prepare(self) -> "Pencil":
         """Diagonalize the patches now, on all cores, and not on first use, which may be inside one thread's task."""
-        self._modes  # noqa: B018
+        self._discrete.modes  # noqa: B018
         return self
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -124,7 +93,7 @@ class Pencil:
     def spacing(self) -> float:
         """The mean gap between neighbouring eigenvalues, by Weyl's law."""
         if self._forms[1].order:
-            return float(abs(self._modes.values).max(initial=0) or 1) / self.size
+            return float(abs(self._discrete.modes.values).max(initial=0) or 1) / self.size
         return mean_spacing(*self._forms)
 
     @property
@@ -134,7 +103,7 @@ class Pencil:
         if self.sign < 1 or weak.has_first_order or self._L._boundary.alpha.real.min() < 0:
             return -np.inf
         weight = weight if weight.size == 1 else to_lobatto(weight)
-        return float((weak.reaction.real / self.mesh._weights / weight).min()) if weight.min() > 0 else -np.inf
+        return float((weak.reaction.real / self.mesh.weights / weight).min()) if weight.min() > 0 else -np.inf
 
     @property
     def nullity(self) -> int:
@@ -149,29 +118,20 @@ class Pencil:
         """L - s B, factored, with the count of eigenvalues below s by Sylvester's law of inertia."""
         if self._L.bc == "unbounded":
             raise ValueError("An unbounded surface has a continuous spectrum, which cannot be counted. Use measure.")
-        factors, below = self._modes.factor(float(s))
-        return Shifted(below, self._growth(factors, s), partial(Lanczos, self._modes, factors))
+        factors, below = self._discrete.modes.factor(float(s))
+        return Shifted(below, self._discrete.growth(factors, s), partial(Lanczos, self._discrete.modes, factors))
 
     def weighted(self, f: SurfaceFun) -> SurfaceFun:
         """B f, as a right-hand side for `inverse`. Unlike `B @ f` it holds the jumps of the flux between patches."""
         if (weak := self._B._weak) is None:
             return self._B @ f
-        self.mesh._require_same(f.mesh)
-        leaves = self._modes.leaves
+        self.mesh.require_same(f.mesh)
+        leaves = self._discrete.modes.leaves
         loads = leaves.summed(weak.loads(to_lobatto(f.values[None])), leaves.size)
-        masses = leaves.summed(self.mesh._weights[None].copy(), leaves.size)
-        leaves.nodal(loads / masses, values := np.empty((1, *self.mesh._shape), loads.dtype))
-        return SurfaceFun._wrap(self.mesh, values[0])
+        masses = leaves.summed(self.mesh.weights[None].copy(), leaves.size)
+        leaves.nodal(loads / masses, values := np.empty((1, *self.mesh.nodal_shape), loads.dtype))
+        return SurfaceFun.wrap(self.mesh, values[0])
 
     def inverse(self, z: complex) -> Inverse:
         """The same as `(L - z * B).inverse("galerkin")`, at a fraction of its cost."""
-        operator = self._L - z * self._B
-        factors = self._modes.factor(number(z) or 0.0)[0]
-        solver = (
-            _ModalSolver(self._modes, factors) if factors.growth < RESONANT and self._growth(factors, z) < 1e8 else None
-        )
-        return Inverse.of(operator, "galerkin", solver)
-
-    def _growth(self, factors: Factorization, z: complex) -> float:
-        strength = abs(self._forms[0].strength) + abs(z * self._forms[1].strength)
-        return max(factors.growth, factors.merges.response * strength)
+        return Inverse.of(self._L - z * self._B, "galerkin", self._discrete.solver(complex(z)))

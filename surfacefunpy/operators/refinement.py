@@ -51,7 +51,7 @@ class Refiner:
             raise TypeError("A Refiner takes one or more operators, functions or quasimatrices.")
         self._parts, self._columns, self._mesh = parts, columns, parts[0].mesh
         for part in parts:
-            self._mesh._require_same(part.mesh)
+            self._mesh.require_same(part.mesh)
 
     @cached_property
     def _singular(self) -> Singularities:
@@ -76,7 +76,7 @@ class Refiner:
             if isinstance(part, SurfaceOp):
                 if any(field.shape[-1] > 1 for field in part._form.coefficients):
                     fields += forecasts.varying(part.on(probe)._form)
-            elif part.values.size <= 16 * mesh._weights.size and (values := part.on(probe).values).any():
+            elif part.values.size <= 16 * mesh.weights.size and (values := part.on(probe).values).any():
                 fields.append(values / abs(values).max())
         return forecasts.data(probe, fields, self._singular)
 
@@ -162,7 +162,7 @@ class Refiner:
             if len(errors) > 2 and min(errors[-2:]) > min(errors[:-2]) / 2 and error < 1e-2:
                 reason = _STALLED
                 break
-            forecast = forecasts.from_solutions(mesh, functions.values.reshape(-1, *mesh._shape))
+            forecast = forecasts.from_solutions(mesh, functions.values.reshape(-1, *mesh.nodal_shape))
             gain = max((aim / error) ** (2 / power) / 5, 1e-3 if error > 1e-2 else 1e-8)
             coarse, mesh = mesh, best_within(mesh, forecast, gain, 0.3, self._columns, limit)
             if mesh is coarse:

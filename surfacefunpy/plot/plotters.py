@@ -88,7 +88,7 @@ def _add_panel(plotter: Any, scene: Scene, panel: Panel, pixels: int, shift: Arr
             _add_lines(plotter, data.copy().contour(levels, scalars=heights), contour_width, pixel)
     if scene.arrows is not None:
         _add_solid(plotter, scene.arrows, shift, color=ARROW_COLOUR)
-    boundary = scene.mesh._topology.boundary
+    boundary = scene.mesh.topology.boundary
     for chosen, width in ((boundary, contour_width), (~boundary & bool(scene.style.edges), edge_width)):
         if len(sides := scene.cells.sides[chosen]):
             numbers = np.insert(np.arange(sides.size).reshape(sides.shape), 0, sides.shape[1], axis=1)

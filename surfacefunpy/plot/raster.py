@@ -109,7 +109,7 @@ class Rasterizer:
             return cover
         # Only the inner half of a line on the boundary is drawn.
         widths = np.where(
-            scene.mesh._topology.boundary, 2 * self.contour_width, self.edge_width * bool(scene.style.edges)
+            scene.mesh.topology.boundary, 2 * self.contour_width, self.edge_width * bool(scene.style.edges)
         )
         patch = seen.triangle // (2 * (scene.cells.samples - 1) ** 2)
         grids = np.meshgrid(scene.cells.parameters, scene.cells.parameters, indexing="ij")

@@ -67,7 +67,7 @@ def nodal(mesh: SurfaceMesh, values: Array, *leading: int | None) -> Array:
     """The values as an array, checked to be nodal values after the leading axes; None allows any length."""
     if not isinstance(mesh, SurfaceMesh):
         raise TypeError(f"A picture needs a SurfaceMesh, not {type(mesh).__name__}. To draw a function, call f.plot().")
-    values, wanted = np.asarray(values), (*leading, *mesh._shape)
+    values, wanted = np.asarray(values), (*leading, *mesh.nodal_shape)
     if values.ndim != len(wanted) or any(size not in (None, found) for size, found in zip(wanted, values.shape)):
         raise ValueError(f"The values must have shape {str(wanted).replace('None', 'm')}, not {values.shape}.")
     if not values.size:

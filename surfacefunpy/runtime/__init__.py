@@ -1,12 +1,13 @@
 """Threads, memory and warnings: what an algorithm built on surfacefunpy needs to share the machine with it."""
 
-from .alerts import AccuracyWarning, MeshWarning, held_warnings, warn
+from .alerts import AccuracyWarning, MeshWarning, SingularWarning, held_warnings, warn
 from .memory import available_memory, require_memory
 from .threads import checkpoint, cores, parallel_map, single_thread
 
 __all__ = [
     "AccuracyWarning",
     "MeshWarning",
+    "SingularWarning",
     "available_memory",
     "checkpoint",
     "cores",

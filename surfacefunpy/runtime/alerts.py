@@ -14,6 +14,10 @@ class AccuracyWarning(UserWarning):
     """A result is unconverged, unresolved or incomplete."""
 
 
+class SingularWarning(AccuracyWarning):
+    """An operator that was solved with is singular, or the right-hand side lies outside its range."""
+
+
 class MeshWarning(UserWarning):
     """A mesh has a defect that changes the surface it describes."""
 

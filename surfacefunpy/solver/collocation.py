@@ -46,8 +46,8 @@ class Collocation(Discretization):
         if form.mesh.order < 4:  # Below that, the values at corners are too crude for it to converge.
             raise ValueError("Collocation needs a mesh of order 4 or more. Resample it, or use method='galerkin'.")
         super().__init__(form, boundary)
-        mesh, metric = self.mesh, self.mesh._metric
-        P, n, _ = mesh._shape
+        mesh, metric = self.mesh, self.mesh.metric
+        P, n, _ = mesh.nodal_shape
         self.inner = self.interior = (n - 2) ** 2
         a, A, b, c, d = (k.real if form.is_real else k for k in form.coefficients)
         duals, spacing = metric.duals, np.pi / (n - 1) * np.sqrt(1 - chebyshev_points(n) ** 2)
@@ -59,28 +59,30 @@ class Collocation(Discretization):
         velocity = b - c - form.diffusion_drift + sum(g[i][j] * bends[i][j] for i in range(2) for j in range(2))
         terms = [d - form.divergence(c), *(dot(velocity, dual) for dual in duals)]
         terms += [-g[0][0], -g[0][1] - g[1][0], -g[1][1]]
-        self._equation = np.stack([np.broadcast_to(k, mesh._shape)[:, 1:-1, 1:-1] * self.weights for k in terms], -1)
+        self._equation = np.stack(
+            [np.broadcast_to(k, mesh.nodal_shape)[:, 1:-1, 1:-1] * self.weights for k in terms], -1
+        )
 
         # With no divergence form it is the gradient that is continuous, and the flux matters only on the boundary.
-        conormal = (mesh._topology.boundary[..., None] & (boundary.kind == "robin")) | form.has_divergence_form
+        conormal = (mesh.topology.boundary[..., None] & (boundary.kind == "robin")) | form.has_divergence_form
         normal = metric.side_normal
         slopes = [
             dot(normal, np.where(conormal, metric.on_sides(flow), form.strength * metric.on_sides(dual)))
             for flow, dual in zip(flows, duals)
         ]
         across = sum(slope * dot(normal, metric.on_sides(tangent)) for slope, tangent in zip(slopes, metric.tangents))
-        self._data_weights = across * metric.side_speed * mesh._topology.boundary[..., None]
+        self._data_weights = across * metric.side_speed * mesh.topology.boundary[..., None]
         value = dot(normal, metric.on_sides(np.broadcast_to(c, (3, P, n, n)))) * metric.side_speed * conormal
         if boundary.kind == "robin":
-            value = value + self._data_weights * metric.on_sides(np.broadcast_to(boundary.alpha, mesh._shape))
+            value = value + self._data_weights * metric.on_sides(np.broadcast_to(boundary.alpha, mesh.nodal_shape))
         self._flux = np.stack([value, *(slope * metric.side_speed for slope in slopes)], axis=-1)
         points = first_kind_points(n - 2)
         self.to_edge = interpolation_matrix(chebyshev_points(n), points)
         self.edge_rule = np.pi / (n - 2) * np.sqrt(1 - points**2)
 
     def _labels(self) -> tuple[Array, Array]:
-        labels = edge_labels(self.mesh._topology, self.mesh.order - 1)
-        return labels.reshape(len(labels), -1), labels[self.mesh._topology.boundary]
+        labels = edge_labels(self.mesh.topology, self.mesh.order - 1)
+        return labels.reshape(len(labels), -1), labels[self.mesh.topology.boundary]
 
     def matrices(self, patches: Array) -> Array:
         n, count = self.mesh.order + 1, len(patches)
@@ -90,7 +92,7 @@ class Collocation(Discretization):
         fluxes = np.moveaxis(self._flux[patches], 0, 2) @ _derivatives(n)[side_nodes(n), :3]
         # A side that is a point has no flux. There the solution only has to be smooth: its top coefficient vanishes.
         top, values = barycentric_weights(chebyshev_points(n)), derivatives[:, :, 0]
-        for patch, side in zip(*np.nonzero(self.mesh._topology.collapsed[patches])):
+        for patch, side in zip(*np.nonzero(self.mesh.topology.collapsed[patches])):
             smooth = np.tensordot(top / top[0], np.rot90(values, -side), (0, 1))
             fluxes[side, :, patch] = self.form.strength * smooth
         fluxes = (self.edge_rule[:, None] * self.to_edge) @ np.moveaxis(fluxes, 2, 0)
@@ -102,8 +104,8 @@ class Collocation(Discretization):
         inside = (f[..., 1:-1, 1:-1] * self.weights).reshape(m, P, -1)
         vectors[: self.offset].reshape(P, -1, m)[:, : self.interior] = np.moveaxis(inside, 0, -1)
         if data is not None:
-            outer = self.mesh._topology.boundary
-            values = self.mesh._metric.on_sides(data)[:, outer]
+            outer = self.mesh.topology.boundary
+            values = self.mesh.metric.on_sides(data)[:, outer]
             if self.boundary.kind == "robin":
                 values = (values * self._data_weights[outer]) @ self.to_edge.T * self.edge_rule
             else:
@@ -124,7 +126,7 @@ class Collocation(Discretization):
         return np.concatenate([vectors[: self.offset].reshape(-1, self.inner, m), edges[self.tree.unknowns]], axis=1)
 
     def nodal(self, vectors: Array, out: Array) -> None:
-        (P, n, _), m = self.mesh._shape, vectors.shape[1]
+        (P, n, _), m = self.mesh.nodal_shape, vectors.shape[1]
         local = np.moveaxis(self._local(vectors), -1, 0)
         out[..., 1:-1, 1:-1] = local[..., : self.interior].reshape(m, P, n - 2, n - 2)
         rim = side_nodes(n)[:, :-1].ravel()

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..kernels import Array
 from ..kernels.chebyshev import along_both, chebyshev_points, interpolation_matrix, lobatto_rule
-from ..runtime import warn
+from ..runtime import SingularWarning, warn
 from .collocation import Collocation
 from .discretization import Discretization
 from .factorization import Factorization, by_columns
@@ -37,7 +37,7 @@ class Solver:
         self.leaves = METHODS[method](form, boundary)
         self.is_real = form.is_real and not boundary.alpha.imag.any() and not radiates(form, boundary)
         self.floating = floating(form, boundary)
-        components, tree = self.mesh._topology.components, self.leaves.tree
+        components, tree = self.mesh.topology.components, self.leaves.tree
         self.pins = tree.unknowns[np.unique(components, return_index=True)[1], self.mesh.order // 2][self.floating]
         springs = np.zeros(tree.size, type(form.strength))
         springs[self.pins] = form.strength
@@ -53,9 +53,9 @@ class Solver:
         if size == np.inf:
             raise np.linalg.LinAlgError(_NO_INVERSE)
         if size > _SINGULAR:
-            warn(f"{_NO_INVERSE} Solutions may have no correct digit.")
+            warn(f"{_NO_INVERSE} Solutions may have no correct digit.", SingularWarning)
         if len(self.pins):
-            source = np.ones((1, *self.mesh._shape)) * self.floating[components, None, None]
+            source = np.ones((1, *self.mesh.nodal_shape)) * self.floating[components, None, None]
             self._unit = np.empty(source.shape, float if self.is_real else complex)
             self._force = self._raw(source, None, self._unit)
             self._unit -= self._means(self._unit[0])[components, None, None]
@@ -76,20 +76,20 @@ class Solver:
     @cached_property
     def _averaging(self) -> Array:
         """Weights at the Chebyshev points that give the mean over a floating component, and 0 over another."""
-        n, weights, components = self.mesh.order + 1, self.mesh._weights, self.mesh._topology.components
+        n, weights, components = self.mesh.order + 1, self.mesh.weights, self.mesh.topology.components
         shares = self.floating / np.bincount(components, weights.sum(axis=(1, 2)))
         rule = along_both(interpolation_matrix(chebyshev_points(n), lobatto_rule(n)[0]).T, weights)
         return rule.reshape(len(rule), -1) * shares[components, None]
 
     def _means(self, u: Array) -> Array:
         sums = np.zeros(len(self.floating), u.dtype)
-        np.add.at(sums, self.mesh._topology.components, np.vecdot(self._averaging, u.reshape(len(u), -1)))
+        np.add.at(sums, self.mesh.topology.components, np.vecdot(self._averaging, u.reshape(len(u), -1)))
         return sums
 
     def solve(self, f: Array, data: Array | None = None, check: bool = True) -> Array:
         """The solutions for right-hand sides (m, patches, n, n), with boundary data of the same shape."""
         real = self.is_real and not np.iscomplexobj(f) and (data is None or not np.iscomplexobj(data))
-        components, dtype = self.mesh._topology.components, float if real else complex
+        components, dtype = self.mesh.topology.components, float if real else complex
         excess, size = np.zeros((len(f), len(self.floating)), dtype), np.zeros(len(f))
 
         def fill(columns: slice, out: Array) -> None:
@@ -110,7 +110,8 @@ class Solver:
                     f"The right-hand side is incompatible: constants are in the operator's null space, so it must "
                     f"have mean zero on each component (net of any boundary flux), but the mean is "
                     f"{worst:.3g}. This is the mean-zero solution with that mean subtracted. "
-                    "Subtract it yourself, as in f - f.mean(), or add a zeroth-order term."
+                    "Subtract it yourself, as in f - f.mean(), or add a zeroth-order term.",
+                    SingularWarning,
                 )
         return u
 

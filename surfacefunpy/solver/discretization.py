@@ -33,7 +33,7 @@ class Discretization(ABC):
     def __init__(self, form: Form, boundary: Boundary) -> None:
         self.mesh, self.form, self.boundary = form.mesh, form, boundary
         self.is_real = form.is_real and not boundary.alpha.imag.any() and not radiates(form, boundary)
-        known = _TREES.setdefault(self.mesh._topology, {})
+        known = _TREES.setdefault(self.mesh.topology, {})
         key = type(self), self.mesh.order, "robin" if self.mesh.is_closed else boundary.kind
         if key not in known:
             labels, outer = self._labels()

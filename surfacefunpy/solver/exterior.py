@@ -99,13 +99,13 @@ def _outer_diffusivity(form: Form, edge: Outline) -> complex:
     mesh = form.mesh
 
     def on_edge(coefficient: Array) -> Array:
-        values = mesh._metric.on_sides(np.broadcast_to(coefficient, coefficient.shape[:-3] + mesh._shape))
+        values = mesh.metric.on_sides(np.broadcast_to(coefficient, coefficient.shape[:-3] + mesh.nodal_shape))
         return values.reshape(*coefficient.shape[:-3], -1, edge.n)[..., edge.sides, :]
 
     a = on_edge(form.diffusivity)
     faults = {"its diffusivity varies or vanishes": abs(a - a.mean()).max() if a.all() else np.inf}
     if form.A.any():
-        A, normal = on_edge(form._tangential_A), on_edge(mesh._metric.normal)
+        A, normal = on_edge(form._tangential_A), on_edge(mesh.metric.normal)
         plane = np.eye(3)[..., None, None] - normal[:, None] * normal
         faults["its diffusion is anisotropic"] = abs(A - np.trace(A) / 2 * plane).max()
     faults["it has a first-order term"] = edge.width * max(

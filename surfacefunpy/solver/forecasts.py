@@ -38,7 +38,7 @@ def _by_degree(powers: Array) -> Array:
 
 
 def _shares(mesh: SurfaceMesh) -> Array:
-    return mesh._weights.sum(axis=(1, 2))[:, None] / mesh.area
+    return mesh.weights.sum(axis=(1, 2))[:, None] / mesh.area
 
 
 def wave_numbers(form: Form) -> Array:
@@ -48,7 +48,7 @@ def wave_numbers(form: Form) -> Array:
     phase = form.strength / abs(form.strength)
     a = form.scaled(1 / phase).principal_values[0] if form.A.any() else abs(form.a)
     ratio = form.d / phase / a.clip(1e-2 * abs(form.diffusivity).clip(1e-4 * abs(form.strength)))
-    return np.sqrt(np.broadcast_to((-ratio.real).clip(0) + abs(ratio.imag), form.mesh._shape).max(axis=(1, 2)))
+    return np.sqrt(np.broadcast_to((-ratio.real).clip(0) + abs(ratio.imag), form.mesh.nodal_shape).max(axis=(1, 2)))
 
 
 def waves(mesh: SurfaceMesh, k: Array) -> Smooth:
@@ -66,7 +66,7 @@ def waves(mesh: SurfaceMesh, k: Array) -> Smooth:
 
 def corners(mesh: SurfaceMesh, singular: Singularities, k: Array) -> Array:
     """The amplitude of each vertex's relative error, for the worst of the waves up to k."""
-    vertices, lowest = mesh._topology.vertices, np.sqrt(4 * np.pi / mesh.area)
+    vertices, lowest = mesh.topology.vertices, np.sqrt(4 * np.pi / mesh.area)
     size, highest = np.zeros((2, len(singular.exponents)))
     np.maximum.at(size, vertices, widths(mesh).max(axis=1)[:, None])
     np.maximum.at(highest, vertices, k.clip(lowest)[:, None])
@@ -84,7 +84,7 @@ def least_exponent(singular: Singularities, forms: list[Form]) -> float:
     exponent = (singular.exponents / (1 + doubtful))[singular.strengths > 0].min(initial=np.inf)
     for form in forms:
         if (a := abs(form.diffusivity)).size > 1:
-            p, vertices = form.mesh.order, form.mesh._topology.vertices
+            p, vertices = form.mesh.order, form.mesh.topology.vertices
             a, most = a[:, [0, p, p, 0], [0, 0, p, p]].clip(1e-3 * a.max()), np.zeros(len(singular.exponents))
             np.maximum.at(most, vertices, a)
             if most.any() and (ratio := (a / most[vertices]).min()) < 0.9:
@@ -103,8 +103,8 @@ def varying(form: Form) -> Iterator[Array]:
 def data(probe: SurfaceMesh, fields: list[Array], singular: Singularities) -> Smooth:
     """The mean square of what an order misses of the geometry and the fields, which are sampled on `probe`."""
     N, degrees = probe.order, np.arange(probe.order + 1)
-    shape = _by_degree(_powers(probe._local_xyz())) * (4 * degrees / widths(probe)[..., None]) ** 2
-    shape[singular.in_chart[probe._topology.vertices].any(axis=1)] = 0  # Layers see to these.
+    shape = _by_degree(_powers(probe.local_xyz())) * (4 * degrees / widths(probe)[..., None]) ** 2
+    shape[singular.in_chart[probe.topology.vertices].any(axis=1)] = 0  # Layers see to these.
     powers = (shape + sum(_by_degree(_powers(field)) for field in fields)) * _shares(probe)[..., None]
     tails = np.cumsum(powers[..., ::-1], axis=-1)[..., ::-1]
 
@@ -118,7 +118,7 @@ def data(probe: SurfaceMesh, fields: list[Array], singular: Singularities) -> Sm
 
 def from_solutions(mesh: SurfaceMesh, values: Array) -> Forecast:
     """The forecast, of total 1 as the mesh stands, that the decay of the solutions' Legendre series suggests."""
-    p, vertices, singular = mesh.order, mesh._topology.vertices, singularities(mesh)
+    p, vertices, singular = mesh.order, mesh.topology.vertices, singularities(mesh)
     h, degrees = widths(mesh), np.arange(p + 1) ** 2
     aspect = (h[:, 1] / h[:, 0])[:, None, None]
     energy = _by_degree(_powers(values) * (aspect * degrees[:, None] + degrees / aspect)) + 1e-300
@@ -141,7 +141,7 @@ def from_solutions(mesh: SurfaceMesh, values: Array) -> Forecast:
     angular = (singular.strengths > 0) | (singular.exponents > 1.5)
     marked, peaked = angular[vertices], peaks > 10 * np.sort(peaks, axis=1)[:, 2:3]
     blame = (marked | peaked & (p > 7) & (rates.min(axis=1) > 2 * _SLOW)[:, None]) * (peaks + 1e-300)
-    at_pole = mesh._topology.collapsed.any(axis=1)  # There the series is slow in the distance from the pole alone.
+    at_pole = mesh.topology.collapsed.any(axis=1)  # There the series is slow in the distance from the pole alone.
     blame *= (np.where(at_pole, rates.max(axis=1), rates.min(axis=1)) > _SLOW)[:, None]
     blame /= blame.sum(axis=1, keepdims=True).clip(1e-300)
     at_vertices = np.bincount(vertices.ravel(), (blame * errors.sum(axis=1, keepdims=True)).ravel())

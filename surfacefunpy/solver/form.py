@@ -76,8 +76,8 @@ class Form:
     @property
     def diffusion_drift(self) -> Array:
         """The vector v with div((a + A) grad u) = (a + A) : Hess u + v · grad u."""
-        metric = self.mesh._metric
-        drift = metric.gradient(np.broadcast_to(self.a, self.mesh._shape))
+        metric = self.mesh.metric
+        drift = metric.gradient(np.broadcast_to(self.a, self.mesh.nodal_shape))
         drift = drift + metric.divergence(self._tangential_A) if self.A.any() else drift
         return drift.real if self.is_real else drift
 
@@ -96,14 +96,14 @@ class Form:
         if self._small(r, 1):
             return self._small(self.d.imag, 0)
         left = self.divergence((self.b - self.c.conj()).conj()) + 2j * self.d.imag
-        return _size(left) * self.mesh.area**0.5 <= 1e-6 * _size(r) and self.crosses_no(~self.mesh._topology.boundary)
+        return _size(left) * self.mesh.area**0.5 <= 1e-6 * _size(r) and self.crosses_no(~self.mesh.topology.boundary)
 
     def crosses_no(self, sides: Array) -> bool:
         """Whether the skew part of the advection has no net flux through the marked (patches, 4) sides."""
         r = self._tangential(self.b - self.c.conj())
         if self._small(r, 1) or not sides.any():
             return True
-        metric, topology = self.mesh._metric, self.mesh._topology
+        metric, topology = self.mesh.metric, self.mesh.topology
         flux = dot(metric.on_sides(r), metric.side_normal)
         flux = np.where(topology.reversed[..., None], flux[..., ::-1], flux)
         net = np.zeros((len(topology.sheets), flux.shape[-1]), flux.dtype)
@@ -158,7 +158,7 @@ class Form:
             return self.scaled(factor.constant)
         a, A, b, c, d = (f * k if k.any() else k for k in self.coefficients)
         if self.order == 2 or self.c.any():
-            slope = self.mesh._metric.gradient(np.broadcast_to(f, self.mesh._shape))
+            slope = self.mesh.metric.gradient(np.broadcast_to(f, self.mesh.nodal_shape))
             b = b + self.a * slope + (dot(slope, self.A) if self.A.any() else 0)
             d = d + dot(slope, self.c)
         varies = bool(np.ptp(f.real) or np.ptp(f.imag))
@@ -169,19 +169,19 @@ class Form:
         """The divergence of the tangential part of a vector."""
         if not vector.any():
             return np.zeros((1, 1, 1))
-        metric = self.mesh._metric
+        metric = self.mesh.metric
         bending = dot(metric.normal, vector) * metric.divergence(metric.normal)
         return -bending if vector[0].size == 1 else metric.divergence(vector) - bending
 
     def _tangential(self, vector: Array) -> Array:
-        return self.mesh._metric.tangential(vector) if vector.any() else vector
+        return self.mesh.metric.tangential(vector) if vector.any() else vector
 
     @cached_property
     def _tangential_A(self) -> Array:
         if not self.A.any():
             return self.A
-        rows = np.array([self.mesh._metric.tangential(row) for row in self.A])
-        return np.array([self.mesh._metric.tangential(column) for column in rows.swapaxes(0, 1)]).swapaxes(0, 1)
+        rows = np.array([self.mesh.metric.tangential(row) for row in self.A])
+        return np.array([self.mesh.metric.tangential(column) for column in rows.swapaxes(0, 1)]).swapaxes(0, 1)
 
     def _small(self, coefficient: Array, order: int) -> bool:
         """Whether a coefficient of that order is rounding, next to those of its order and above."""
@@ -208,12 +208,12 @@ def radiates(form: Form, boundary: Boundary) -> bool:
 
 def floating(form: Form, boundary: Boundary) -> Array:
     """For each component of the mesh, whether its constants are in the null space of the operator."""
-    mesh, topology = form.mesh, form.mesh._topology
-    held = np.broadcast_to(form.d != 0, mesh._shape).any(axis=(1, 2)) if form.d.any() else np.zeros(mesh.n_patches)
+    mesh, topology = form.mesh, form.mesh.topology
+    held = np.broadcast_to(form.d != 0, mesh.nodal_shape).any(axis=(1, 2)) if form.d.any() else np.zeros(mesh.n_patches)
     held = held + (not form._small(form._tangential(form.c), 1))
     if boundary.kind != "robin":
         held = held + topology.boundary.any(axis=1)
     elif boundary.alpha.any():
-        alpha = mesh._metric.on_sides(np.broadcast_to(boundary.alpha, mesh._shape))
+        alpha = mesh.metric.on_sides(np.broadcast_to(boundary.alpha, mesh.nodal_shape))
         held = held + (alpha.any(axis=2) & topology.boundary).any(axis=1)
     return np.bincount(topology.components, held) == 0

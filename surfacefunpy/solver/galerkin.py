@@ -24,7 +24,7 @@ class Galerkin(Discretization):
     conforming = True
 
     def __init__(self, form: Form, boundary: Boundary) -> None:
-        collapsed = form.mesh._topology.collapsed
+        collapsed = form.mesh.topology.collapsed
         if (spindles := (collapsed[:, :2] & collapsed[:, 2:]).any(axis=1)).any():
             # The top Legendre polynomial along such a patch is flat at every node that has weight: a false null vector.
             raise ValueError(f"Patch {spindles.argmax()} runs from one pole to another. Cut it, as mesh.refine() does.")
@@ -36,7 +36,7 @@ class Galerkin(Discretization):
         self.place = np.argsort(nodes).reshape(n, n)
 
     def _labels(self) -> tuple[Array, Array]:
-        topology = self.mesh._topology
+        topology = self.mesh.topology
         corners = topology.vertices[..., None]
         between = corners.max() + 1 + edge_labels(topology, self.mesh.order - 1)
         labels = np.concatenate([corners, between], axis=2)
@@ -77,7 +77,7 @@ class Galerkin(Discretization):
         given = data is not None and self.boundary.kind != "robin"
         vectors = np.zeros((self.offset + len(self.tree.numbers) if given else self.size, len(f)), f.dtype)
         for patches, numbers in self._batches(len(f)):
-            loads = to_lobatto(f[:, patches]) * self.mesh._weights[patches]
+            loads = to_lobatto(f[:, patches]) * self.mesh.weights[patches]
             if data is not None and not given:
                 loads += self.weak.edge_weights[patches] * to_lobatto(data[:, patches])
             collect(np.ascontiguousarray(loads).reshape(len(f), -1), numbers, vectors)
@@ -102,4 +102,4 @@ class Galerkin(Discretization):
         free = numbers < self.size
         patch, i, j = np.nonzero(free[:, :, None] & free[:, None] & (K != 0))
         stiffness = sparse.csr_array((K[patch, i, j], (numbers[patch, i], numbers[patch, j])), (self.size, self.size))
-        return stiffness, sparse.diags_array(self.summed(self.mesh._weights[None].copy(), self.size)[:, 0]).tocsr()
+        return stiffness, sparse.diags_array(self.summed(self.mesh.weights[None].copy(), self.size)[:, 0]).tocsr()

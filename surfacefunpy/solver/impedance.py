@@ -14,7 +14,7 @@ class Impedance(Collocation):
     """
 
     def __init__(self, form: Form, boundary: Boundary) -> None:
-        topology = form.mesh._topology
+        topology = form.mesh.topology
         if topology.sheets.max() > 2:
             raise ValueError("Impedance leaves cannot join three sheets at an edge. Use method='galerkin'.")
         super().__init__(form, boundary)
@@ -24,8 +24,8 @@ class Impedance(Collocation):
         self._signs.ravel()[topology.neighbours[1]] = -1
         # η matches the wave number, or the patch where that is larger, and absorbs in the sense that d does.
         ratio = np.mean(form.d) / form.strength
-        speed = self.mesh._metric.side_speed @ self.to_edge.T
-        scale = np.sqrt(abs(ratio) + 1 / self.mesh._weights.sum(axis=(1, 2)))[:, None, None]
+        speed = self.mesh.metric.side_speed @ self.to_edge.T
+        scale = np.sqrt(abs(ratio) + 1 / self.mesh.weights.sum(axis=(1, 2)))[:, None, None]
         absorbing = (1j if ratio.imag > 0 else -1j) * form.strength
         self._absorption = absorbing * scale * speed * self.edge_rule
 

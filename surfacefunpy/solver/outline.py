@@ -116,7 +116,7 @@ def _widest_loop(mesh: SurfaceMesh, points: Array) -> tuple[Array, Array, float]
     """The flat numbers of the loop's sides in order, whether each runs against the loop, and the loop's diameter."""
     from scipy.spatial.distance import pdist
 
-    topology = mesh._topology
+    topology = mesh.topology
     sides = np.flatnonzero(topology.boundary)
     if np.ptp(topology.components[sides // 4]):
         raise ValueError(f"{_NEEDS}, but several separate pieces have an edge. Join them with flat patches.")

@@ -12,9 +12,9 @@ from .form import Boundary, Form
 
 def potential(mesh: SurfaceMesh, field: Array, boundary: str = "neumann") -> Array:
     """The continuous u that minimises the L2 norm of grad u - field: of mean zero, or zero on the boundary."""
-    metric = mesh._quadrature
-    flux = [mesh._weights * dot(dual, to_lobatto(field)) for dual in metric.duals]
+    metric = mesh.quadrature
+    flux = [mesh.weights * dot(dual, to_lobatto(field)) for dual in metric.duals]
     load = along_s(metric.D.T, flux[0]) + along_t(metric.D.T, flux[1])
     condition = Boundary("robin" if boundary == "neumann" else "dirichlet")
     solver = Solver(Form(mesh, a=np.ones((1, 1, 1))), condition, "galerkin")
-    return solver.solve(from_lobatto(load / mesh._weights)[None], check=False)[0]
+    return solver.solve(from_lobatto(load / mesh.weights)[None], check=False)[0]

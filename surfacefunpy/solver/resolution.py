@@ -12,7 +12,7 @@ def mean_spacing(stiffness: Form, mass: Form) -> float:
     least, most = abs(stiffness.principal_values)
     speed = np.sqrt(least * most).clip(1e-3 * max(least.max(), most.max()))
     weight = abs(mass.d) + abs(mass.diffusivity) * 4 * np.pi / mass.mesh.area
-    return float(4 * np.pi / (stiffness.mesh._weights * weight / speed).sum())
+    return float(4 * np.pi / (stiffness.mesh.weights * weight / speed).sum())
 
 
 def expected_error(stiffness: Form, mass: Form, value: float) -> float:
@@ -22,11 +22,11 @@ def expected_error(stiffness: Form, mass: Form, value: float) -> float:
     """
     form = stiffness + mass.scaled(-value)
     mesh, p = form.mesh, form.mesh.order
-    areas = mesh._weights.sum(axis=(1, 2)) / mesh.area
+    areas = mesh.weights.sum(axis=(1, 2)) / mesh.area
     slowest = form.principal_values[0].clip(1e-6 * abs(form.strength))
-    kinetic = np.broadcast_to((-form.d.real).clip(0), mesh._shape)
+    kinetic = np.broadcast_to((-form.d.real).clip(0), mesh.nodal_shape)
     wave_number = np.sqrt((kinetic / slowest).mean(axis=(1, 2)))
-    widths = 2 * np.linalg.norm(mesh._quadrature.tangents[..., p // 2, :], axis=1).mean(axis=-1)
+    widths = 2 * np.linalg.norm(mesh.quadrature.tangents[..., p // 2, :], axis=1).mean(axis=-1)
     logs = 2 * (gammaln(p + 1) - gammaln(2 * p + 1) + p * np.log((wave_number * widths).clip(1e-300)))
     relative = np.exp((logs - np.log(p * (2 * p + 1) * np.sqrt(np.pi * p))).clip(max=0)).sum(axis=0)
     error = areas @ (relative * kinetic.mean(axis=(1, 2)))

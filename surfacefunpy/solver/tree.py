@@ -20,8 +20,8 @@ def _dissect(mesh: SurfaceMesh, group: int) -> tuple[Array, list[Array]]:
     """An order of the patches, and its ranges on each level from the root down. Those above `group` have children."""
     patches = mesh.n_patches
     near = np.repeat(np.arange(patches), 4)
-    a, b = mesh._topology.neighbours
-    plain = mesh._topology.sheets[mesh._topology.edges.ravel()[a]] == 2
+    a, b = mesh.topology.neighbours
+    plain = mesh.topology.sheets[mesh.topology.edges.ravel()[a]] == 2
     near[a[plain]], near[b[plain]] = b[plain] // 4, a[plain] // 4
     keys = np.zeros((6, patches))
     keys[:3] = mesh.points[:, :: mesh.order, :: mesh.order].mean(axis=(1, 2)).T

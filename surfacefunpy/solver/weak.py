@@ -22,8 +22,8 @@ class WeakForm:
         self.dtype = float if form.is_real and not boundary.alpha.imag.any() else complex
         self.has_first_order = bool(form.b.any() or form.c.any())
         self._a, self._A, b, c, d = (self._at_nodes(k) for k in form.coefficients)
-        metric, weights = mesh._quadrature, mesh._weights
-        P, n, _ = mesh._shape
+        metric, weights = mesh.quadrature, mesh.weights
+        P, n, _ = mesh.nodal_shape
         self.G = np.zeros((P, 2, 2, n, n), self.dtype)
         self.advection, self.drift = np.zeros((2, P, 2, n, n), self.dtype)
         if self._a.any():
@@ -48,13 +48,13 @@ class WeakForm:
     @cached_property
     def edge_weights(self) -> Array:
         """At each node, its share of the boundary times the normal diffusivity: what turns du/dn into a load."""
-        mesh, metric = self.mesh, self.mesh._quadrature
-        P, n, _ = mesh._shape
-        normal = metric.on_sides(np.broadcast_to(self._a, mesh._shape))
+        mesh, metric = self.mesh, self.mesh.quadrature
+        P, n, _ = mesh.nodal_shape
+        normal = metric.on_sides(np.broadcast_to(self._a, mesh.nodal_shape))
         if self._A.any():
             A = metric.on_sides(np.broadcast_to(self._A, (3, 3, P, n, n)))
             normal = normal + dot(dot(metric.side_normal, A), metric.side_normal)
-        shares = normal * metric.side_speed * lobatto_rule(n)[1] * mesh._topology.boundary[..., None]
+        shares = normal * metric.side_speed * lobatto_rule(n)[1] * mesh.topology.boundary[..., None]
         weights = np.zeros((P, n * n), self.dtype)
         for side, nodes in enumerate(side_nodes(n)):
             weights[:, nodes] += shares[:, side]
@@ -67,7 +67,7 @@ class WeakForm:
 
     def loads(self, u: Array) -> Array:
         """The form between each node's basis function and the functions with the values u at Gauss-Lobatto nodes."""
-        metric = self.mesh._quadrature
+        metric = self.mesh.quadrature
         us, ut = metric.partials(u)
         flux = [self.G[:, i, 0] * us + self.G[:, i, 1] * ut for i in range(2)]
         load = self.reaction * u

@@ -8,7 +8,7 @@ import numpy as np
 import surfacefunpy as sf
 import surfspec as ss
 
-from ..charts import plot_counts
+from ..results.charts import plot_counts
 
 _ROWS, _COLUMNS = 2, 4
 

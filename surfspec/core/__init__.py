@@ -1,0 +1,1 @@
+"""What every algorithm needs: the problem, contours, workers and progress bars."""

@@ -1,0 +1,1 @@
+"""`eigs`, `count`, `feast` and `beyn`: the checks, retries and refinement around the algorithms."""

@@ -1,0 +1,121 @@
+"""The reciprocal of the L2 norm of the resolvent."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from surfacefunpy import Pencil, SurfaceOp
+from surfacefunpy.runtime import checkpoint, warn
+
+from ..core.resolvents import Family, Resolvents, strictly
+from ..core.ritz import check_resolution, probes
+from ..evolution.enclosures import lowest
+from ..slicing.cuts import cut_beside
+from .eigs import eigs
+
+_RESIDUAL = 5e-7  # Of the largest eigenvalue of R* R, relative to it.
+_STEPS = 3000
+_EIGENVALUES_A_POINT = 20  # About what the norm at one point costs.
+
+
+def pseudospectrum(
+    L_or_T: Any,
+    points: ArrayLike,
+    *,
+    B: SurfaceOp | None = None,
+    progress: bool | None = None,
+    executor: Any = None,
+    seed: int | None = 0,
+) -> np.ndarray:
+    """1 / ‖T(z)⁻¹‖ in L2 at each point, where T(z) is z I - L for an operator L, or z B - L.
+
+    The ε-pseudospectrum is where this is below ε. For a normal L it is the distance to the spectrum.
+
+    >>> import surfacefunpy as sf
+    >>> pseudospectrum(-sf.laplacian(sf.sphere()), [3, 6 + 0.5j]).round(8)
+    array([1. , 0.5])
+    """
+    z = np.asarray(points)
+    if z.dtype.kind not in "iufc" or not np.isfinite(z).all():
+        raise ValueError("points must be finite real or complex numbers, such as x + 1j * y[:, None].")
+    shape, z = z.shape, z.astype(complex).ravel()
+    seed = int(np.random.default_rng(seed).integers(2**62))
+    with Resolvents(L_or_T, B, method="galerkin", progress=progress, executor=executor, label="points") as resolvents:
+        if not len(z):
+            return np.empty(shape)
+        family = resolvents.family
+        if family(complex(z[0])).bc == "unbounded":
+            raise ValueError(
+                "The norm of the resolvent needs all of an unbounded surface, and the mesh is only a part."
+            )
+        if B is None and family.pencil is not None and family.pencil.sign:
+            distances = _distances(family.pencil.sign * z.real, family.pencil.sign * L_or_T, family.pencil, executor)
+            missing = np.isnan(distances)
+            distances[missing] = _norms(resolvents, z.real[missing] + 0j, seed)
+            values = np.hypot(distances, z.imag)
+            z = z.real[missing]  # For the others, eigs has checked the resolution.
+        else:
+            values = _norms(resolvents, z, seed)
+        if len(z):
+            check_resolution(family(far := complex(z[abs(z).argmax()])), far)
+    return values.reshape(shape)
+
+
+def _distances(x: np.ndarray, L: SurfaceOp, pencil: Pencil, executor: Any) -> np.ndarray:
+    """The distances to the spectrum of an L that is bounded below; NaN where eigenvalues are not the cheaper way."""
+    pencil = pencil if pencil.sign > 0 else Pencil(L)
+    margin = 4 * pencil.spacing + 2 * np.sqrt(abs(x).max() * pencil.spacing) * (x.max() > 0)
+    low = cut_beside(pencil, x.min() - margin, -1)
+    top = x.max() if low.below else max(x.max(), lowest(pencil, pencil.spacing))
+    high = cut_beside(pencil, top + margin, 1)
+    if not 0 < high.below - low.below <= _EIGENVALUES_A_POINT * (len(np.unique(x)) + 2):
+        return np.full(len(x), np.nan)
+    spectrum = eigs(L, interval=(low.shift, high.shift), functions=False, progress=False, executor=executor)
+    values = np.concatenate([[-np.inf], spectrum.values, [np.inf]])
+    above = np.searchsorted(values, x)
+    distances = np.minimum(values[above] - x, x - values[above - 1])
+    seen = (x + distances <= high.shift) & ((x - distances >= low.shift) | (low.below == 0))
+    return np.where(seen & spectrum.complete, distances, np.nan)
+
+
+def _norms(resolvents: Resolvents, z: np.ndarray, seed: int) -> np.ndarray:
+    """The values at the points, of which repeated ones, and conjugate ones of a real problem, are taken once."""
+    if resolvents.family.linear and resolvents.family.mirrors(1j):
+        z = z.real + 1j * abs(z.imag)
+    # Grids from linspace are symmetric only to within rounding.
+    unit = 1e-14 * (abs(z).max(initial=0) or 1)
+    unit = min(unit, 1e-12 * abs(z[z != 0]).min(initial=np.inf))
+    _, first, places = np.unique(np.round(z / unit), return_index=True, return_inverse=True)
+    return np.array(list(resolvents.map(_reciprocal_norm, z[first].tolist(), seed)), float)[places]
+
+
+def _reciprocal_norm(family: Family, z: complex, seed: int) -> float:
+    try:
+        return strictly(lambda: 1 / _norm(family.inverse(z), z, seed))
+    except np.linalg.LinAlgError:
+        return 0.0
+
+
+def _norm(R: SurfaceOp, z: complex, seed: int) -> float:
+    """The largest singular value, by Golub-Kahan steps. Lost orthogonality only repeats values, so none is restored."""
+    from scipy.linalg import eigh_tridiagonal
+
+    v = probes(R.mesh, 1, np.random.default_rng(seed))
+    v, u, adjoint = v / v.norm(), 0 * v, R.H
+    α, β = np.zeros(_STEPS), np.zeros(_STEPS + 1)
+    for k in range(_STEPS):
+        checkpoint()
+        u = R @ v - β[k] * u
+        α[k] = u.norm()
+        u = u / α[k]
+        v = adjoint @ u - α[k] * v
+        β[k + 1] = v.norm()
+        a, b = α[: k + 1] / α[0], β[: k + 2] / α[0]
+        (θ,), y = eigh_tridiagonal(a**2 + b[:-1] ** 2, a[:-1] * b[1:-1], select="i", select_range=(k, k))
+        if abs(a[-1] * b[-1] * y[-1, 0]) <= _RESIDUAL * θ:
+            break
+        v = v / β[k + 1]
+    else:
+        warn(f"The norm of the resolvent at {z:.6g} did not converge, so the value there is only an upper bound.")
+    return float(α[0] * np.sqrt(θ))

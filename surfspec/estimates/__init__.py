@@ -1,0 +1,1 @@
+"""How far computed eigenvalues are from the true ones, and whether any is missing."""

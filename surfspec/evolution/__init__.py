@@ -1,0 +1,1 @@
+"""Functions of an operator, and equations in time."""

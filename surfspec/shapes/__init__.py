@@ -1,0 +1,1 @@
+"""What a surface's spectrum says of its shape."""

@@ -1,0 +1,143 @@
+"""The eigenpairs of a discrete problem: cut the range by counting, solve the windows in parallel, and join them."""
+
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from surfacefunpy import Pencil, Quasimatrix
+from surfacefunpy.runtime import available_memory, cores, require_memory, warn
+
+from ..core.problem import Problem
+from ..core.progress import progress_bar
+from ..core.residuals import residual_norms
+from ..core.workers import Workers
+from .cuts import closed_interval, cut_beside, floor, window_cuts
+from .windows import Cut, basis_limit, solve_window
+
+_WINDOW = 100  # Eigenvalues in a window. More cost more to orthogonalize; fewer, more solves for each.
+_SMALLEST_WINDOW = 20
+
+
+class _Job(NamedTuple):
+    """Keep the eigenvalues in [a, b] whose indices are at most `last`."""
+
+    pencil: Pencil
+    problem: Problem
+    a: float
+    b: float
+    last: int
+    functions: bool
+    seed: int
+
+
+class _Part(NamedTuple):
+    solved: int
+    values: np.ndarray
+    indices: np.ndarray
+    data: np.ndarray  # Nodal values of the eigenfunctions, or their residuals if they are not kept.
+
+
+class Eigenpairs(NamedTuple):
+    """Ascending eigenvalues of the discrete problem, with their places in its spectrum from 1."""
+
+    values: np.ndarray
+    indices: np.ndarray
+    functions: Quasimatrix | None
+    residuals: np.ndarray | None  # Only where the functions were not kept.
+    complete: bool  # Whether every eigenvalue that the pivots counted was found.
+
+
+def eigenpairs(
+    pencil: Pencil,
+    problem: Problem,
+    k: int | None = None,
+    interval: tuple[float, float] | None = None,
+    functions: bool = True,
+    progress: bool | None = False,
+    executor: Any = None,
+    seed: int | None = 0,
+) -> Eigenpairs:
+    """The lowest k eigenpairs, or those in the interval."""
+    if k is not None and k > pencil.size:
+        raise ValueError(
+            f"The mesh has only {pencil.size} unknowns, too few for {k} eigenvalues. "
+            "Refine it or raise its order, or pass tol= to have that done."
+        )
+    _window_count(pencil, k or 0, functions)
+    a, b = (-np.inf, np.inf) if interval is None else closed_interval(pencil, *interval)
+    if executor is None and k != 0:
+        pencil.prepare()
+    known = [floor(pencil) if np.isinf(a) else cut_beside(pencil, a, -1)]
+    known += [] if interval is None else [cut_beside(pencil, b, 1)]
+    first, last = known[0].below, known[-1].below if k is None else k
+    total = max(last - first, 0)
+    windows = _window_count(pencil, total, functions)
+
+    # Row j belongs to the index first + j + 1. Threads of this process write their eigenfunctions straight into it.
+    data = _nodal_array(pencil, total) if functions else np.empty(total)
+    shared = (data, first) if functions and executor is None else ()
+    values, kept, solved = np.empty(total), np.zeros(total, bool), 0
+    job = _Job(pencil, problem, a, b, last, functions, int(np.random.default_rng(seed).integers(2**62)))
+    with Workers(job, executor) as workers, progress_bar(progress, total, "eigenvalues") as bar:
+        cuts = window_cuts(workers, known, last, windows) if total else []
+        for parts in workers.map(_window, pairwise(cuts), *shared):
+            for part in parts:
+                rows = part.indices - first - 1
+                values[rows], kept[rows], solved = part.values, True, solved + part.solved
+                if not shared:
+                    data[rows] = part.data
+                bar.update(part.solved)
+    if solved < total:
+        warn(f"Only {solved} of {total} eigenvalues converged; .indices shows which. Try another seed or order.")
+    rows = np.flatnonzero(kept)
+    values = values[rows]
+    data = data[rows[0] : rows[-1] + 1] if len(rows) and solved == total else data[rows]
+    # Constants are exact null vectors, so their eigenvalues differ from zero by rounding alone.
+    nearest = np.argsort(abs(values))[: pencil.nullity]
+    values[nearest[abs(values[nearest]) < 1e-9 * pencil.spacing]] = 0
+    U = Quasimatrix.from_values(pencil.mesh, data, copy=False) if functions else None
+    return Eigenpairs(np.maximum.accumulate(values), first + 1 + rows, U, None if functions else data, solved == total)
+
+
+def _nodal_array(pencil: Pencil, columns: int) -> np.ndarray:
+    return np.empty((columns, *pencil.mesh.points.shape[:3]), float if pencil.is_real else complex)
+
+
+def _window(job: _Job, cuts: tuple[Cut, Cut], shared: np.ndarray | None = None, first: int = 0) -> list[_Part]:
+    parts = []
+    for values, indices, lanczos, coefficients in solve_window(job.pencil, *cuts, job.seed, job.last):
+        due = indices <= job.last
+        kept = due & (job.a <= values) & (values <= job.b)
+        values, indices = values[kept], indices[kept]
+        row = indices[0] - first - 1 if len(indices) else 0
+        data = _nodal_array(job.pencil, len(values)) if shared is None else shared[row : row + len(values)]
+        lanczos.nodal(coefficients[:, kept], data)
+        del lanczos
+        if job.functions:
+            for u in data:
+                _fix_phase(u.reshape(-1))
+        else:
+            U = Quasimatrix.from_values(job.pencil.mesh, data, copy=False)
+            data = residual_norms(job.problem.operator, job.problem.B, values, U)
+        parts.append(_Part(int(due.sum()), values, indices, data))
+    return parts
+
+
+def _fix_phase(u: np.ndarray) -> None:
+    """Make the first of the large values positive, which holds whether or not a symmetry repeats the largest."""
+    sample = u[:: len(u) // 4096 | 1]
+    phase = np.sign(sample[(abs(sample) >= 0.83 * abs(sample).max()).argmax()])
+    if phase not in (0, 1):
+        u *= phase.conjugate()
+
+
+def _window_count(pencil: Pencil, total: int, functions: bool) -> int:
+    """How many windows keep the cores busy and fit in the memory that the result leaves. Refuses a job too large."""
+    nodes, item = pencil.mesh.points.size // 3, 8 if pencil.is_real else 16
+    sizes = np.minimum([_WINDOW, 50, _SMALLEST_WINDOW], max(total, 1))
+    needs = [item * (total * nodes * functions + cores() * (pencil.size * basis_limit(n) + nodes * n)) for n in sizes]
+    remedy = "Ask for fewer, pass functions=False, or use a lower order."
+    require_memory(needs[-1], f"Finding {total} eigenpairs on {pencil.mesh}", remedy)
+    windows = -(-total // int(sizes[np.less(needs, available_memory()).argmax()]))
+    return max(windows, min(cores() * -(-windows // cores()), total // _SMALLEST_WINDOW))

@@ -1,0 +1,73 @@
+"""The source has no import cycle, and no subpackage reads another's private names."""
+
+import ast
+from graphlib import TopologicalSorter
+from importlib.util import resolve_name
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[2]
+FILES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for package in ("surfacefunpy", "surfspec")
+    for path in (ROOT / package).rglob("*.py")
+}
+TREES = {name: ast.parse(path.read_text(encoding="utf-8")) for name, path in FILES.items()}
+
+
+def subpackage(module):
+    return FILES[module].relative_to(ROOT).parent.parts[:2]
+
+
+def imports(module):
+    """Each (module, name) that a module imports from the project, inside functions and for type checkers too."""
+    package = module if FILES[module].name == "__init__.py" else module.rpartition(".")[0]
+    for node in ast.walk(TREES[module]):
+        if isinstance(node, ast.Import):
+            yield from ((alias.name, "") for alias in node.names if alias.name in FILES)
+        elif isinstance(node, ast.ImportFrom):
+            source = resolve_name("." * node.level + (node.module or ""), package)
+            for alias in node.names:
+                if (whole := f"{source}.{alias.name}") in FILES:
+                    yield whole, ""
+                elif source in FILES:
+                    yield source, alias.name
+
+
+def is_private(name):
+    return name.startswith("_") and not name.endswith("__")
+
+
+def defined(tree):
+    for node in ast.walk(tree):
+        if isinstance(node, ast.FunctionDef | ast.ClassDef):
+            yield node.name
+        elif isinstance(getattr(node, "ctx", None), ast.Store):
+            if isinstance(node, ast.Name):
+                yield node.id
+            elif isinstance(node, ast.Attribute) and getattr(node.value, "id", "") == "self":
+                yield node.attr
+
+
+def test_there_is_no_import_cycle():
+    graph = {module: {source for source, _ in imports(module)} for module in FILES}
+    assert set(TopologicalSorter(graph).static_order()) == set(FILES)
+
+
+def test_no_subpackage_reads_the_private_names_of_another():
+    own = {subpackage(module): set() for module in FILES}
+    for module, tree in TREES.items():
+        own[subpackage(module)].update(filter(is_private, defined(tree)))
+    private = set().union(*own.values())
+    reads = [
+        f"{module}:{node.lineno} {node.attr}"
+        for module, tree in TREES.items()
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Attribute) and node.attr in private - own[subpackage(module)]
+    ]
+    reads += [
+        f"{module} {name}"
+        for module in FILES
+        for source, name in imports(module)
+        if is_private(name) and subpackage(source) != subpackage(module)
+    ]
+    assert not reads, "\n".join(reads)
