@@ -159,18 +159,23 @@ class SurfaceOp:
         return result
 
     def __matmul__(self, other: Any) -> Any:
-        if not isinstance(other, SurfaceOp | SurfaceFun | Quasimatrix):
+        if not isinstance(other, SurfaceOp):
+            return self.patchwise(other)
+        self.mesh.require_same(other.mesh)
+        product = Product(self.mesh, self._expression, other._expression)
+        return SurfaceOp(product, conditions.merged(self._condition, other._condition))
+
+    def patchwise(self, F: Any) -> Any:
+        """The operator applied inside each patch alone, without the kinks between patches or the condition."""
+        if not isinstance(F, SurfaceFun | Quasimatrix):
             raise TypeError(
-                f"An operator applies to a SurfaceFun or a Quasimatrix, not {type(other).__name__}. "
+                f"An operator applies to a SurfaceFun or a Quasimatrix, not {type(F).__name__}. "
                 "SurfaceFun(mesh, f) makes one from a number, a callable or nodal values."
             )
-        self.mesh.require_same(other.mesh)
-        if isinstance(other, SurfaceOp):
-            product = Product(self.mesh, self._expression, other._expression)
-            return SurfaceOp(product, conditions.merged(self._condition, other._condition))
-        stack, apply = other.values.reshape(-1, *self.mesh.nodal_shape), self._expression.apply
+        self.mesh.require_same(F.mesh)
+        stack, apply = F.values.reshape(-1, *self.mesh.nodal_shape), self._expression.apply
         if self._expression.has_form and len(stack) > 8:
-            real = other.is_real and self._form.is_real
+            real = F.is_real and self._form.is_real
 
             def fill(columns: slice, out: np.ndarray) -> None:
                 out[:] = apply(stack[columns]).real if real else apply(stack[columns])
@@ -178,7 +183,7 @@ class SurfaceOp:
             values = by_columns(fill, stack.shape, float if real else complex)
         else:
             values = apply(stack)
-        return other.wrap(self.mesh, values.reshape(other.values.shape))
+        return F.wrap(self.mesh, values.reshape(F.values.shape))
 
     def __rmatmul__(self, other: Any) -> Any:
         if not isinstance(other, Adjoint):
