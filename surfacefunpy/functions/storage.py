@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from ..io.archive import Members, read_archive, reporting_damage, write_archive
-from ..io.atomic import FilePath
 from ..io.packing import Unpacker, pack_mesh
 from ..io.vtk import write_vtu
 from ..kernels import Array
 from ..mesh.surface import SurfaceMesh
+from ..runtime import FilePath
 from .quasimatrix import Quasimatrix
 from .scalar import SurfaceFun
 from .vector import SurfaceVec

@@ -12,8 +12,7 @@ import numpy as np
 from numpy.lib.format import read_array, write_array
 
 from ..kernels import Array
-from ..runtime import require_memory
-from .atomic import FilePath, replacing
+from ..runtime import FilePath, replacing, require_memory
 
 FORMAT, VERSION = "surfacefunpy", 1
 _HEADER = "_header"

@@ -6,8 +6,7 @@ from pathlib import Path
 from ..mesh.elements import from_elements
 from ..mesh.polygons import from_faces
 from ..mesh.surface import SurfaceMesh, require_room
-from ..runtime import require_memory
-from .atomic import FilePath
+from ..runtime import FilePath, require_memory
 from .brain import read_freesurfer, read_gifti
 from .formats import format_of
 from .gmsh import read_gmsh

@@ -13,8 +13,8 @@ from ..mesh.elements import Elements, lattice
 from ..mesh.faces import Faces
 from ..mesh.surface import SurfaceMesh
 from ..mesh.tessellation import to_pyvista
+from ..runtime import FilePath, replacing
 from . import vtk_cells
-from .atomic import FilePath, replacing
 from .libraries import guarded, on_disk
 from .solids import outer_faces
 from .text import decode

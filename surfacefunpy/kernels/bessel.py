@@ -1,17 +1,17 @@
 """The Bessel functions K0 and K1 at a great many points on one ray, from a table of polynomials."""
 
 import numpy as np
-from numba import njit
 from scipy.special import kv, wrightomega
 
 from . import Array
 from .chebyshev import first_kind_points
+from .compiling import compiled
 
 _STEP, _TERMS = 0.5, 10
 _DECAYED = 45
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _look_up(places: Array, table: Array, out: Array) -> None:
     for k in range(len(places)):
         piece = int(places[k])

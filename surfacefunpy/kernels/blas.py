@@ -6,8 +6,10 @@ The routines are linked by name and not by address, so that kernels which call t
 from typing import Any
 
 from llvmlite import binding, ir
-from numba import extending, njit, types
+from numba import extending, types
 from numba.core import cgutils
+
+from .compiling import compiled
 
 _ROUTINES = {
     "gemm": ("blas", "dgemm", "zgemm"),
@@ -26,7 +28,7 @@ PLAIN, TRANSPOSED, UPPER, LOWER, LEFT, UNIT, NOT_UNIT, CONVERT = map(ord, "NTULL
 
 # These kernels allocate nothing, so they need no reference counts, on which threads that share an array would queue.
 _OPTIONS: Any = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True, "_nrt": False}
-kernel: Any = njit(cache=True, nogil=True, **_OPTIONS)
+kernel: Any = compiled(**_OPTIONS)
 intrinsic: Any = extending.intrinsic  # Its callers leave out the first parameter, which a type checker cannot know.
 
 

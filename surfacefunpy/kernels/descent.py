@@ -1,10 +1,10 @@
 """Newton's method for the nearest minimum on a patch, which finds both extrema and closest points."""
 
 import numpy as np
-from numba import njit
 
 from . import Array
 from .chebyshev import coefficients
+from .compiling import compiled
 from .scattered import plain
 
 
@@ -21,7 +21,7 @@ def descend(values: Array, patch: Array, start: Array, weight: float, offsets: A
     return found, minima
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _chebyshev(x: float, T: Array) -> None:
     """The Chebyshev polynomials at x, and their first and second derivatives, in three rows."""
     T[0, 0], T[1, 0], T[2, 0], T[0, 1], T[1, 1], T[2, 1] = 1.0, 0.0, 0.0, x, 1.0, 0.0
@@ -31,7 +31,7 @@ def _chebyshev(x: float, T: Array) -> None:
         T[2, k] = 2 * x * T[2, k - 1] - T[2, k - 2] + 4 * T[1, k - 1]
 
 
-@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
+@compiled(fastmath={"reassoc", "contract"})
 def _objective(series: Array, patch: int, weight: float, offset: Array, S: Array, T: Array) -> tuple[float, ...]:
     """The objective f and its derivatives: f, fs, ft, fss, fst, ftt."""
     f = fs = ft = fss = fst = ftt = 0.0
@@ -53,7 +53,7 @@ def _objective(series: Array, patch: int, weight: float, offset: Array, S: Array
     return f, fs, ft, fss, fst, ftt
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _descend(series: Array, patch: Array, weight: float, offsets: Array, found: Array, minima: Array) -> None:
     S, T = np.empty((3, series.shape[2])), np.empty((3, series.shape[2]))
     for k in range(len(patch)):

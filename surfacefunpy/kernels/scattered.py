@@ -1,10 +1,10 @@
 """Kernels for points that lie anywhere in their patches."""
 
 import numpy as np
-from numba import njit
 
 from . import Array
 from .chebyshev import barycentric_weights, chebyshev_points, interpolation_matrix
+from .compiling import compiled
 
 
 def evaluate(values: Array, patch: Array, s: Array, t: Array) -> Array:
@@ -31,7 +31,7 @@ def plain(array: Array, dtype: type) -> Array:
     return np.require(array, dtype, ["C", "W"])
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _cardinals(nodes: Array, weights: Array, x: float, out: Array) -> None:
     total = 0.0
     for i in range(len(nodes)):
@@ -42,7 +42,7 @@ def _cardinals(nodes: Array, weights: Array, x: float, out: Array) -> None:
         out[i] /= total
 
 
-@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
+@compiled(fastmath={"reassoc", "contract"})
 def _evaluate(values: Array, nodes: Array, weights: Array, patch: Array, s: Array, t: Array, out: Array) -> None:
     n = len(nodes)
     a, b = np.empty(n), np.empty(n)

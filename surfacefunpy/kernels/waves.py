@@ -3,15 +3,15 @@
 from math import factorial, pi
 
 import numpy as np
-from numba import njit
 
 from . import Array
+from .compiling import compiled
 
 # The Taylor series of sin(pi r) / r in r², from the highest term down: exact to rounding for |r| <= 1/2.
 _SINE = np.array([(-1) ** k * pi ** (2 * k + 1) / factorial(2 * k + 1) for k in range(10, -1, -1)])
 
 
-@njit(cache=True, nogil=True, fastmath={"contract"})
+@compiled(fastmath={"contract"})
 def cosine_of_turns(turns: Array) -> None:
     """Replace each entry x of a flat array by cos(2 pi x)."""
     for i in range(len(turns)):

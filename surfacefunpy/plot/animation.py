@@ -9,7 +9,7 @@ import numpy as np
 
 from ..kernels import Array
 from ..mesh.surface import SurfaceMesh
-from ..runtime import require_memory
+from ..runtime import replacing, require_memory
 from . import figures
 from .backend import uses_pyvista
 from .canvas import picture_path
@@ -60,12 +60,13 @@ def animate(mesh: SurfaceMesh, values: Array, path: str | os.PathLike[str], *, f
                 ax.set_title(title)
                 yield canvas
 
-    if video:
-        with FFMpegWriter(fps=fps).saving(figure, path, style.dpi) as writer:  # type: ignore[arg-type]
-            for _ in frames():
-                writer.grab_frame()
-    else:
-        _write_images(map(_photograph, frames()), path, fps)
+    with replacing(path) as draft:
+        if video:
+            with FFMpegWriter(fps=fps).saving(figure, draft, style.dpi) as writer:  # type: ignore[arg-type]
+                for _ in frames():
+                    writer.grab_frame()
+        else:
+            _write_images(map(_photograph, frames()), draft, fps)
 
 
 def _photograph(canvas: Any) -> Any:

@@ -7,9 +7,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from ..runtime import replacing, writable
+
 
 def picture_path(path: str | os.PathLike[str], suffixes: Collection[str] | None = None) -> Path:
-    """The path, checked before any drawing to have a folder and a known suffix: by default, one of Matplotlib's."""
+    """The path, checked before any drawing to be writable and have a known suffix: by default, one of Matplotlib's."""
     if suffixes is None:
         from matplotlib.backend_bases import FigureCanvasBase
 
@@ -17,8 +19,7 @@ def picture_path(path: str | os.PathLike[str], suffixes: Collection[str] | None 
     path = Path(path).expanduser()
     if path.suffix.lower()[1:] not in suffixes:
         raise ValueError(f"Cannot tell a format from the name {path}. End it in .{', .'.join(sorted(suffixes))}.")
-    if not path.parent.is_dir():
-        raise FileNotFoundError(f"Cannot write {path}: there is no folder {path.parent}.")
+    writable(path)
     return path
 
 
@@ -30,7 +31,8 @@ def new_figure(path: Path | None, inches: tuple[float, float], dpi: float = 150)
 
         figure = Figure(figsize=inches, dpi=dpi, layout="constrained")
         yield figure
-        figure.savefig(path, dpi=dpi, bbox_inches="tight")
+        with replacing(path) as draft:
+            figure.savefig(draft, dpi=dpi, bbox_inches="tight")
         return
     from matplotlib import pyplot
 

@@ -5,16 +5,16 @@ so lines are hidden exactly where the surface is, and further panels or frames c
 """
 
 import numpy as np
-from numba import njit
 from scipy.sparse import csr_array
 
 from ..kernels import Array
+from ..kernels.compiling import compiled
 from .arrows import Solid
 from .scene import ARROW_COLOUR, Panel, Scene
 from .style import AMBIENT, HEADLIGHT, INK, KEY_DIRECTION, KEY_LIGHT, PLAIN
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _cover(screen: Array, triangles: Array, first: int, depth: Array, owner: Array, weights: Array) -> None:
     """Record at each pixel the nearest triangle so far, numbered from `first`, and its barycentric weights there."""
     x, y, z = screen[0], screen[1], screen[2]

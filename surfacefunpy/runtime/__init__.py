@@ -1,11 +1,13 @@
-"""Threads, memory and warnings: what an algorithm built on surfacefunpy needs to share the machine with it."""
+"""Threads, memory, warnings and files: what an algorithm built on surfacefunpy needs to share the machine with it."""
 
 from .alerts import AccuracyWarning, MeshWarning, SingularWarning, held_warnings, warn
+from .atomic import FilePath, replacing, writable
 from .memory import available_memory, require_memory
 from .threads import checkpoint, cores, parallel_map, single_thread
 
 __all__ = [
     "AccuracyWarning",
+    "FilePath",
     "MeshWarning",
     "SingularWarning",
     "available_memory",
@@ -13,7 +15,9 @@ __all__ = [
     "cores",
     "held_warnings",
     "parallel_map",
+    "replacing",
     "require_memory",
     "single_thread",
     "warn",
+    "writable",
 ]

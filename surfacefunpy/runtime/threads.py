@@ -10,7 +10,7 @@ from contextvars import copy_context
 from functools import cache
 from typing import Any, TypeVar
 
-from threadpoolctl import ThreadpoolController
+import threadpoolctl
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -25,24 +25,33 @@ class _ThreadState(threading.local):
 
 
 class _SerialBlas:
-    """BLAS's thread count belongs to the process, so it is restored when the last holder lets go."""
+    """Keeps BLAS to one thread for as long as anyone holds it so.
+
+    Most libraries have one thread count for the process, which the last holder restores. Some (MKL, and OpenBLAS on
+    OpenMP) have one for each thread. A later holder knows those by finding them still parallel, and each holder
+    restores its own.
+    """
 
     def __init__(self) -> None:
         self.lock = threading.Lock()
         self.holders = 0
-        self.limit: Any = None
+        self.shared: dict[Any, int] = {}
 
-    def __enter__(self) -> None:
+    @contextmanager
+    def held(self) -> Iterator[None]:
         with self.lock:
-            if self.holders == 0:
-                self.limit = _blas().limit(limits=1)
+            found = {library: count for library in _blas() if (count := library.num_threads or 1) > 1}
+            _set_threads(dict.fromkeys(found, 1))
+            first = self.holders == 0
+            self.shared = dict(found) if first else {key: n for key, n in self.shared.items() if key not in found}
             self.holders += 1
-
-    def __exit__(self, *exception: object) -> None:
-        with self.lock:
-            self.holders -= 1
-            if self.holders == 0:
-                self.limit.restore_original_limits()
+        try:
+            yield
+        finally:
+            with self.lock:
+                self.holders -= 1
+                own = {library: count for library, count in found.items() if library not in self.shared}
+                _set_threads(own if self.holders else own | self.shared)
 
 
 _state = _ThreadState()
@@ -50,10 +59,19 @@ _serial_blas = _SerialBlas()
 
 
 @cache
-def _blas() -> ThreadpoolController:
+def _blas() -> list[Any]:
     import scipy.linalg  # noqa: F401  (SciPy carries a BLAS of its own, which must be loaded to be found)
 
-    return ThreadpoolController().select(user_api="blas")
+    return list(threadpoolctl.ThreadpoolController().select(user_api="blas").lib_controllers)
+
+
+def _set_threads(counts: dict[Any, int]) -> None:
+    """Since 3.8 threadpoolctl obeys only the first thread that set a count, so take that role and give it up again."""
+    for library, count in counts.items():
+        release = getattr(library, "clear_controlling_thread", lambda force: None)
+        release(force=True)
+        library.set_num_threads(count)
+        release(force=True)
 
 
 def cores() -> int:
@@ -70,7 +88,7 @@ def single_thread(stop: threading.Event | None = None) -> Iterator[None]:
     before = _state.serial, _state.stop
     _state.serial, _state.stop = True, stop or _state.stop
     try:
-        with _serial_blas:
+        with _serial_blas.held():
             yield
     finally:
         _state.serial, _state.stop = before
@@ -105,7 +123,7 @@ def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> I
     pool = ThreadPoolExecutor(workers, thread_name_prefix="surfacefunpy")
     running: deque[Future[Result]] = deque()
     try:
-        with _serial_blas:
+        with _serial_blas.held():
             while queue or running:
                 # A bounded lead keeps the results that wait for their turn from filling memory.
                 while queue and len(running) < 3 * workers:

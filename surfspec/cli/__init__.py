@@ -1,5 +1,6 @@
 """The `surfspec` command. Results go to standard output and all else, one line at a time, to standard error."""
 
+import io
 import os
 import sys
 import warnings
@@ -20,6 +21,8 @@ _FAILED, _USAGE, _INTERRUPTED, _PIPE_CLOSED = 1, 2, 130, 141
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command with these arguments, by default the process's own, and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors in ("strict", "surrogateescape"):
+        sys.stdout.reconfigure(errors="backslashreplace")  # A Windows code page lacks most letters of other languages.
     try:
         try:
             return _run(parse(sys.argv[1:] if arguments is None else arguments))

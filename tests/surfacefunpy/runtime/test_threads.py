@@ -1,11 +1,12 @@
 """One level of parallelism, and work that can be abandoned."""
 
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from surfacefunpy.runtime import checkpoint, cores, held_warnings, parallel_map, warn
+from surfacefunpy.runtime import checkpoint, cores, held_warnings, parallel_map, single_thread, warn
 
 
 def blas_threads(_=None):
@@ -52,3 +53,50 @@ def test_an_interrupt_stops_the_other_tasks():
     with pytest.raises(KeyboardInterrupt):
         list(parallel_map(task, range(2)))
     assert stopped.wait(30)
+
+
+def serial_task():
+    with single_thread():
+        return blas_threads()
+
+
+def test_a_pool_has_serial_blas_whichever_thread_set_the_limit_last():
+    blas_threads()
+    with threadpool_limits(2, "blas"), ThreadPoolExecutor(1) as pool:
+        assert pool.submit(serial_task).result() == {1}
+        assert blas_threads() == {2}
+        assert serial_task() == {1}
+
+
+def overlap(look):
+    """What two threads see inside and after their tasks, when the first to begin is the first to end."""
+    events = [(threading.Event(), threading.Event()) for _ in range(2)]
+
+    def task(entered, leave):
+        with single_thread():
+            entered.set()
+            leave.wait(30)
+            inside = look()
+        return inside, look()
+
+    with ThreadPoolExecutor(2) as pool:
+        futures = [(pool.submit(task, *pair), pair[0].wait(30))[0] for pair in events]
+        return [leave.set() or future.result() for future, (_, leave) in zip(futures, events)]
+
+
+def test_the_last_of_overlapping_tasks_restores_blas():
+    blas_threads()
+    with threadpool_limits(2, "blas"):
+        assert overlap(blas_threads) == [({1}, {1}), ({1}, {2})]
+
+
+def test_a_blas_with_a_count_for_each_thread_is_limited_and_restored_in_each(monkeypatch):
+    class Library(threading.local):
+        num_threads = 4
+
+        def set_num_threads(self, count):
+            self.num_threads = count
+
+    library = Library()
+    monkeypatch.setattr("surfacefunpy.runtime.threads._blas", lambda: [library])
+    assert overlap(lambda: library.num_threads) == [(1, 4), (1, 4)]

@@ -38,3 +38,12 @@ sys.exit(surfspec.cli.main("eigs blob --order 20 -k 3000".split()))
         finally:
             process.kill()
     assert process.returncode == 130
+
+
+def test_a_name_that_the_code_page_lacks_is_escaped(tmp_path):
+    (path := tmp_path / "Łódź.obj").write_text("v 0 0 0\nv 1 0 0\nv 1 1 0\nv 0 1 0\nf 1 2 3 4\n")
+    done = subprocess.run(
+        [*COMMAND, "info", path], capture_output=True, env=os.environ | {"PYTHONIOENCODING": "cp1252"}
+    )
+    assert (done.returncode, done.stderr) == (0, b"")
+    assert "\\u0141ód\\u017a.obj" in done.stdout.decode("cp1252")

@@ -1,0 +1,46 @@
+"""The decorator of every Numba kernel, which finds a place to keep the machine code."""
+
+import os
+import stat
+import tempfile
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numba
+
+
+def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    """`numba.njit` with these options, without the GIL, and cached on disk wherever that is possible.
+
+    Numba keeps its cache beside the source or in the user's home. Where both are read-only, as in many containers, the
+    cache goes to a private temporary folder. Failing that, each process compiles for itself.
+    """
+
+    def decorate(function: Callable[..., Any]) -> Any:
+        cached = numba.njit(cache=True, nogil=True, **options)
+        with suppress(RuntimeError):
+            return cached(function)
+        config: Any = numba.config
+        before = config.CACHE_DIR
+        try:
+            config.CACHE_DIR = _private_folder()
+            return cached(function)
+        except (OSError, RuntimeError):
+            return numba.njit(nogil=True, **options)(function)
+        finally:
+            config.CACHE_DIR = before
+
+    return decorate
+
+
+def _private_folder() -> str:
+    """A temporary folder that only this user can write, since what is cached there will be run."""
+    user = os.getuid() if hasattr(os, "getuid") else None  # On Windows each user has a temporary folder of their own.
+    folder = Path(tempfile.gettempdir(), f"surfacefunpy-kernels-{user or 0}")
+    folder.mkdir(mode=0o700, exist_ok=True)
+    found = folder.lstat()
+    if user is not None and not (stat.S_ISDIR(found.st_mode) and found.st_uid == user and not found.st_mode & 0o022):
+        raise PermissionError(f"Others can write to {folder}.")
+    return str(folder)

@@ -1,0 +1,62 @@
+"""The one way to write a file: it ends up either whole or untouched."""
+
+import errno
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TypeAlias
+
+FilePath: TypeAlias = str | os.PathLike[str]
+
+
+def writable(path: FilePath) -> Path:
+    """The file that writing to `path` would make or replace. It raises if that cannot be done, so call it early."""
+    target = Path(path).expanduser().resolve()
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"Cannot write {path}: there is no folder {target.parent}. Create it first.")
+    if target.exists() and not target.is_file():
+        kind = IsADirectoryError if target.is_dir() else OSError
+        raise kind(f"Cannot write {path}: it is a folder or a device. Give the name of a file.")
+    if not os.access(target.parent, os.W_OK) or (target.exists() and not os.access(target, os.W_OK)):
+        raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), str(path))
+    return target
+
+
+@contextmanager
+def replacing(path: FilePath) -> Iterator[Path]:
+    """Yield the name of a draft to write. If the block ends without error, the draft is flushed and becomes `path`.
+
+    The draft has the suffix of `path`, for libraries that choose a format by it.
+
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     with replacing(Path(folder, "note.txt")) as draft:
+    ...         _ = draft.write_text("whole")
+    ...     os.listdir(folder)
+    ['note.txt']
+    """
+    target = writable(path)
+    draft = target.with_name(f".{secrets.token_hex(8)}.part{Path(path).suffix.lower()}")
+    try:
+        yield draft
+        with draft.open("rb+") as file:
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, draft)
+        draft.replace(target)
+    except OSError as error:
+        if error.filename in (draft, str(draft)):
+            error.filename, error.filename2 = str(path), None
+        raise
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+    with suppress(OSError):  # The new name lasts once its folder is flushed, which Windows neither needs nor allows.
+        folder = os.open(target.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)

@@ -1,0 +1,49 @@
+"""Kernels compile wherever the package is installed."""
+
+import importlib.util
+import os
+import tempfile
+from pathlib import Path
+
+import numba
+import pytest
+
+import surfacefunpy as sf
+
+
+@pytest.fixture
+def read_only_kernel(tmp_path, monkeypatch):
+    """Loads a kernel whose folder and home hold plain files where the caches would go, which also stops root."""
+    for name in ("__pycache__", "home"):
+        (tmp_path / name).touch()
+    (tmp_path / "temporary").mkdir()
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    monkeypatch.delenv("XDG_CACHE_HOME", raising=False)
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "temporary"))
+    source = "from surfacefunpy.kernels.compiling import compiled\n@compiled()\ndef twice(x):\n    return 2 * x\n"
+    (tmp_path / "kernel.py").write_text(source)
+
+    def load():
+        spec = importlib.util.spec_from_file_location("kernel", tmp_path / "kernel.py")
+        spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
+        return module.twice
+
+    return load
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX homes and permissions")
+@pytest.mark.parametrize("private", [True, False])
+def test_a_read_only_install_caches_only_in_a_private_folder(read_only_kernel, tmp_path, private):
+    folder = tmp_path / "temporary" / f"surfacefunpy-kernels-{os.getuid()}"
+    if not private:
+        folder.mkdir()
+        folder.chmod(0o777)
+    assert read_only_kernel()(21) == 42
+    assert any(folder.rglob("*.nbi")) == private
+    assert numba.config.CACHE_DIR == ""
+
+
+def test_no_kernel_goes_round_the_decorator():
+    sources = Path(sf.__file__).parent.rglob("*.py")
+    assert [path.name for path in sources if "cache=True" in path.read_text(encoding="utf-8")] == ["compiling.py"]
