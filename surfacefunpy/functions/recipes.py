@@ -10,6 +10,7 @@ import numpy as np
 
 from ..kernels import Array
 from ..mesh.surface import SurfaceMesh
+from ..runtime import Formula, held_warnings, warn
 
 # Past these limits a function is its values alone, so that a long loop cannot grow without bound.
 MAX_STEPS = 2000
@@ -41,6 +42,8 @@ class Recipe:
         earlier = dict.fromkeys(chain.from_iterable(a.steps for a in arguments if isinstance(a, Recipe)))
         if len(earlier) >= MAX_STEPS or any(isinstance(a, np.ndarray) and a.size > _MAX_CONSTANT for a in arguments):
             return None
+        if len(arguments) == 1 and callable(arguments[0]):  # A user's formula.
+            arguments = (Formula(arguments[0]),)
         kept = (
             a.steps[-1] if isinstance(a, Recipe) else a.copy() if isinstance(a, np.ndarray) else a for a in arguments
         )
@@ -60,12 +63,24 @@ class Recipe:
     def move(self, values: Array, mesh: SurfaceMesh, target: SurfaceMesh) -> Array | None:
         """The values on `target`, or None if the recipe no longer holds.
 
-        A callable may have captured a variable that has changed since, or an array that fits only the old mesh, or it
-        may depend on all the nodes at once, as x - x.mean() does.
+        A callable may hold an array that fits only the old mesh, or depend on all the nodes at once, as x - x.mean()
+        does. It then stands for its values. If it has changed in a way that its snapshot missed, there is a warning.
         """
         try:
             with np.errstate(all="ignore"):
-                if not _agree(self.follow(mesh), values, values) or not self._is_pointwise(mesh):
+                unchanged = _agree(self.follow(mesh), values, values)
+        except Exception:
+            unchanged = False
+        if not unchanged:
+            warn(
+                "The formula of a function no longer gives the values that it first gave, so those are interpolated "
+                "and a finer mesh does not improve them. Let the formula depend only on its arguments and on plain "
+                "variables, not on a module's or a class's attributes, open files or random numbers."
+            )
+            return None
+        try:
+            with np.errstate(all="ignore"):
+                if not self._is_pointwise(mesh):
                     return None
         except Exception:
             return None
@@ -78,9 +93,11 @@ class Recipe:
 
     def _is_pointwise(self, mesh: SurfaceMesh) -> bool:
         """Whether each of the user's callables gives a patch the same values when it sees that patch alone."""
+        with held_warnings():  # A defect of the patch has been reported with its mesh.
+            last = SurfaceMesh(mesh.points[-1:])
         for step in self.steps:
-            if len(step.arguments) == 1 and callable(f := step.arguments[0]):
-                values, alone = step.rule(mesh, f), step.rule(SurfaceMesh(mesh.points[-1:]), f)
+            if step.arguments and isinstance(f := step.arguments[0], Formula):
+                values, alone = step.rule(mesh, f), step.rule(last, f)
                 if not _agree(alone, values[..., -1:, :, :], values):
                     return False
         return True

@@ -8,13 +8,17 @@ from scipy.spatial import KDTree
 from ..kernels import Array
 from ..kernels.chebyshev import chebyshev_points, interpolation_matrix
 from ..runtime import MeshWarning, warn
-from .matching import side_lengths, side_points
+from .matching import rounding_error, side_lengths, side_points
 from .metric import Metric, dot
 from .topology import Topology
 
 # Open sides that run along each other within this fraction of their patches' widths were meant to be joined.
 _CRACK = 0.05
 _SEGMENTS = 8
+# Joined sides had a slit between them if their gap is above this fraction of their length,
+_CLOSED = 1e-10
+# and this many times the scatter of the gap from node to node, which is all that rounded digits or noise would give.
+_SYSTEMATIC = 20
 
 
 def place(points: Array) -> str:
@@ -49,11 +53,39 @@ def cracks(points: Array, areas: Array, topology: Topology) -> Array:
     fraction = np.vecdot(offset, step) / np.maximum(np.vecdot(step, step), 1e-300)
     gap = np.linalg.norm(offset - fraction.clip(0, 1)[:, None] * step, axis=1)
 
-    inwards = points.mean(axis=(1, 2)) - middles
+    across = np.array([points[:, :, points.shape[1] // 2], points[:, points.shape[1] // 2]])[1 - side % 2, rows]
+    inwards = np.where(np.isin(side, (0, 3))[:, None], across[:, 1] - across[:, 0], across[:, -2] - across[:, -1])
     inwards = _unit(inwards - np.vecdot(inwards, tangents)[:, None] * tangents)
     stacked = np.vecdot(inwards[a], inwards[b]) > 0.999  # The rims of two parallel sheets.
     parallel = abs(np.vecdot(tangents[a], _unit(step))) > 0.9
     return lines[np.unique(a[(a != b) & (gap <= np.minimum(reach[a], reach[b])) & parallel & ~stacked])]
+
+
+def closed_slits(points: Array, topology: Topology) -> tuple[Array, Array]:
+    """The sides, as polylines, that were joined across a gap too even to be noise, and the widths of those gaps."""
+    n, (a, b) = points.shape[1], topology.neighbours
+    sides, backwards = side_points(points).reshape(-1, n, 3), topology.reversed.ravel()
+    lines = sides[a]
+    gaps = lines - np.where((backwards[a] != backwards[b])[:, None, None], sides[b, ::-1], sides[b])
+    widths = abs(gaps).max(axis=(1, 2))
+    if not (wide := widths > 4 * rounding_error(points)).any():
+        return lines[wide], widths[wide]
+    smooth = np.linalg.qr(np.polynomial.chebyshev.chebvander(chebyshev_points(n), (n - 1) // 2))[0]
+    scatter = abs(gaps - smooth @ (smooth.T @ gaps)).max(axis=(1, 2))
+    wide &= widths > _CLOSED * side_lengths(points).ravel()[a]
+    wide &= widths > _SYSTEMATIC * np.maximum(scatter, np.median(scatter))
+    return lines[wide], widths[wide]
+
+
+def warn_of_closed_slits(points: Array, topology: Topology) -> None:
+    """Warn of sides that were joined although they do not meet."""
+    lines, widths = closed_slits(points, topology)
+    if len(lines):
+        warn(
+            f"Sides that lie {widths.max():.2g} apart near {place(lines[widths.argmax()])} were joined ({len(lines)} "
+            "in all). If the surface should be whole there, make them meet exactly. If a slit is meant, widen it.",
+            MeshWarning,
+        )
 
 
 def warn_of_seams(points: Array, areas: Array, topology: Topology) -> None:
@@ -69,7 +101,8 @@ def warn_of_seams(points: Array, areas: Array, topology: Topology) -> None:
         warn(
             f"The mesh has a crack or a hanging node near {place(lines[0])}: open sides lie against each other "
             f"({len(lines)} in all) but do not share their ends. They count as boundary, which is Dirichlet by "
-            "default. If the surface should be whole there, make neighbours share whole edges.",
+            "default. If the surface should be whole there, make neighbours share whole edges, and write a period "
+            "in full (2 * np.pi, not 6.283).",
             MeshWarning,
         )
 

@@ -8,7 +8,9 @@ from .topology import Topology, classes, side_nodes
 
 # Two sides are one edge if they agree to this fraction of the thinner patch's width, which forgives rounded digits.
 _TOLERANCE = 5e-3
-_POINT_LIKE = 1e-9
+# A formula has no rounded digits, so it is forgiven only the error of single precision. A wider gap is a slit.
+_FORMULA_TOLERANCE = 2e-6
+_POINT_LIKE = 1e-9  # A side shorter than this fraction of its patch's longest is a pole.
 
 
 def side_points(points: Array) -> Array:
@@ -21,15 +23,26 @@ def side_lengths(points: Array) -> Array:
     return np.linalg.norm(np.diff(side_points(points), axis=2), axis=-1).sum(axis=-1)
 
 
-def match_sides(points: Array, areas: Array, slack: float = 0.0) -> Topology:
-    """Glue the sides that coincide node by node, forwards or backwards. Coordinates may be off by `slack`."""
+def rounding_error(points: Array) -> float:
+    """How far floating-point arithmetic alone may have moved a coordinate."""
+    return float(8 * np.finfo(float).eps * abs(points).max())
+
+
+def match_sides(points: Array, areas: Array, slack: float | None = 0.0) -> Topology:
+    """Glue the sides that coincide node by node, forwards or backwards.
+
+    `slack` is how far the coordinates are known to be off, or None if they come straight from a formula.
+    """
     n = points.shape[1]
     sides, lengths = side_points(points).reshape(-1, n, 3), side_lengths(points)
     longest = lengths.max(axis=1)
-    rounding = 8 * np.finfo(float).eps * abs(points).max()
+    rounding = rounding_error(points)
     collapsed = lengths <= _POINT_LIKE * longest[:, None] + n * rounding
     width = np.minimum((areas / longest)[:, None], lengths)
-    reach = np.maximum(_TOLERANCE * width, np.minimum(2 * slack, 0.2 * width)).ravel() + rounding
+    if slack is None:
+        reach = np.minimum(_FORMULA_TOLERANCE * longest[:, None], _TOLERANCE * width).ravel() + rounding
+    else:
+        reach = np.maximum(_TOLERANCE * width, np.minimum(2 * slack, 0.2 * width)).ravel() + rounding
 
     live = np.flatnonzero(~collapsed.ravel())
     centres = sides[live].mean(axis=1)

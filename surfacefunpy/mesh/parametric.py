@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..kernels import Array
+from ..runtime import Formula
 from .charts import Atlas, Chart, node_sites
+from .guarded import GuardedChart
 from .splits import grid_split, strip_pieces
 from .surface import SurfaceMesh, require_room, whole_number
 
@@ -18,8 +20,9 @@ _MATCHING_ORDER = 5
 def from_chart(chart: Chart, patches: int, order: int) -> SurfaceMesh:
     """The mesh of a chart, which refining and resampling sample again."""
     require_room(patches, order)
-    probe = SurfaceMesh(chart(*node_sites(patches, max(order, _MATCHING_ORDER) + 1)))
-    mesh, collapsed = SurfaceMesh.assembled(probe.points, probe.topology, Atlas(chart)), probe.topology.collapsed
+    points = chart(*node_sites(patches, max(order, _MATCHING_ORDER) + 1))
+    mesh = SurfaceMesh.glued(points, Atlas(GuardedChart(chart, points)), slack=None)
+    collapsed = mesh.topology.collapsed
     # From pole to pole, quadrature gives neither end of a patch any weight, which leaves a mode with no energy.
     if (spindles := collapsed[:, [1, 0]] & collapsed[:, [3, 2]]).any():
         return mesh._split(grid_split(strip_pieces(mesh.topology, 1 + spindles)), order)
@@ -44,7 +47,10 @@ class _GridChart:
         xyz = self.formula(u, v)
         if not hasattr(xyz, "__len__") or len(xyz) != 3:
             raise ValueError("f(u, v) must return three things, x, y and z, each a number or an array shaped like u.")
-        return np.stack([np.broadcast_to(c, u.shape) for c in xyz], axis=-1) * 1.0
+        points = np.stack([np.broadcast_to(c, u.shape) for c in xyz], axis=-1)
+        if np.iscomplexobj(points):
+            raise ValueError("The points of a mesh must be real, but f(u, v) returns complex numbers.")
+        return points.astype(float, copy=False)
 
 
 def _interval(ends: Any, name: str) -> tuple[float, float]:
@@ -63,7 +69,8 @@ def parametric(
 ) -> SurfaceMesh:
     """The surface x, y, z = f(u, v), on a grid of patches. Seams, twisted seams and poles close by themselves.
 
-    A patch that runs from one pole to another is cut in two.
+    A patch that runs from one pole to another is cut in two. The mesh keeps `f` with the present values of its
+    variables, and samples it again in `refine` and `resample`.
 
     >>> tube = parametric(lambda u, v: (np.cos(u), np.sin(u), v), u=(0, 2 * np.pi), v=(0, 1))
     >>> tube.n_boundary_loops
@@ -73,4 +80,4 @@ def parametric(
     if np.shape(counts) != (2,):
         raise ValueError(f"patches must be a pair of counts, such as (8, 3), not {patches!r}.")
     nu, nv = (whole_number(count, "Each count in patches", 1) for count in np.asarray(counts).tolist())
-    return from_chart(_GridChart(f, _interval(u, "u"), _interval(v, "v"), (nu, nv)), nu * nv, order)
+    return from_chart(_GridChart(Formula(f), _interval(u, "u"), _interval(v, "v"), (nu, nv)), nu * nv, order)

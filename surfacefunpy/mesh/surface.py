@@ -11,7 +11,7 @@ from ..kernels import Array, frozen
 from ..kernels.chebyshev import chebyshev_points, lobatto_rule, resample, to_lobatto
 from ..runtime import require_memory
 from .charts import Atlas, PolynomialChart, Sites, Split, interpolate, node_sites
-from .defects import warn_of_folds, warn_of_seams
+from .defects import warn_of_closed_slits, warn_of_folds, warn_of_seams
 from .matching import match_sides
 from .metric import Metric
 from .splits import grid_split
@@ -62,8 +62,8 @@ class SurfaceMesh:
         self._find_neighbours(0.0)
 
     @classmethod
-    def glued(cls, points: Array, atlas: Atlas, slack: float = 0.0) -> "SurfaceMesh":
-        """A mesh of known origin whose neighbours are found from its points, which may be off by `slack`."""
+    def glued(cls, points: Array, atlas: Atlas, slack: float | None = 0.0) -> "SurfaceMesh":
+        """A mesh of known origin whose neighbours are found from its points. See `match_sides` for `slack`."""
         mesh = cls.__new__(cls)
         mesh._set_points(points)
         mesh.atlas = atlas
@@ -104,8 +104,9 @@ class SurfaceMesh:
         if (flat := ~(self.weights.sum(axis=(1, 2)) > 1e-14 * extent**2)).any():
             raise ValueError(f"Patch {flat.argmax()} has no area: its points lie on one curve. Remove it.")
 
-    def _find_neighbours(self, slack: float) -> None:
+    def _find_neighbours(self, slack: float | None) -> None:
         self.topology = match_sides(self._points, self.weights.sum(axis=(1, 2)), slack)
+        warn_of_closed_slits(self._points, self.topology)
         self._warn_of_seams()
         self._warn_of_folds()
 

@@ -2,12 +2,14 @@
 
 from .alerts import AccuracyWarning, MeshWarning, SingularWarning, held_warnings, warn
 from .atomic import FilePath, replacing, writable
+from .formulas import Formula
 from .memory import available_memory, require_memory
 from .threads import checkpoint, cores, parallel_map, single_thread
 
 __all__ = [
     "AccuracyWarning",
     "FilePath",
+    "Formula",
     "MeshWarning",
     "SingularWarning",
     "available_memory",

@@ -51,7 +51,29 @@ def test_a_callable_that_has_changed_gives_the_old_function():
     k = [1]
     f = 2 * sf.SurfaceFun(COARSE, lambda x, y, z: np.sin(k[0] * x))
     k[0] = 5
-    assert np.array_equal(f.on(FINE).values, interpolated(f).values)
+    assert np.array_equal(f.on(FINE).values, 2 * np.sin(FINE.points[..., 0]))
+
+
+def test_functions_fields_and_coefficients_made_in_a_loop_keep_their_own_formulas():
+    made = []
+    for c in (2, 3):
+        formula = lambda x, y, z: np.cos(c * z)  # noqa: B023, E731
+        field = sf.SurfaceVec(COARSE, lambda x, y, z: (0, 0, np.cos(c * z)))  # noqa: B023
+        made.append((sf.SurfaceFun(COARSE, formula), field, sf.diffusion(COARSE, formula)))
+    (f, field, A), z = made[0], sf.coordinates(FINE)[2]
+    for moved in (f.on(FINE), field.on(FINE)[2], pickle.loads(pickle.dumps(f)).on(FINE)):
+        assert np.array_equal(moved.values, np.cos(2 * z).values)
+    assert (A.on(FINE) @ z - sf.diffusion(FINE, np.cos(2 * z)) @ z).norm() < 1e-10
+
+
+def test_a_change_that_no_snapshot_holds_warns_and_gives_the_old_values():
+    class Settings:
+        k = 1
+
+    f = sf.SurfaceFun(COARSE, lambda x, y, z: np.sin(Settings.k * x))
+    Settings.k = 5
+    with pytest.warns(sf.AccuracyWarning, match="no longer gives"):
+        assert np.array_equal(f.on(FINE).values, interpolated(f).values)
 
 
 def test_a_callable_that_fits_one_mesh_is_interpolated():
