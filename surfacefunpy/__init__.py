@@ -14,6 +14,7 @@ from .mesh.surface import SurfaceMesh
 from .operators.builders import diffusion, identity, laplacian, partial
 from .operators.conditions import Robin
 from .operators.defects import WeakResidual
+from .operators.keeping import KeptFactors
 from .operators.operator import SurfaceOp
 from .operators.pencil import Pencil
 from .operators.refinement import Refiner
@@ -25,6 +26,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "AccuracyWarning",
+    "KeptFactors",
     "MeshWarning",
     "Pencil",
     "Quasimatrix",

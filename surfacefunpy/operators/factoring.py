@@ -1,16 +1,248 @@
-"""Where every factorization of an operator comes from."""
+"""Where every factorization of an operator comes from, and what makes `(z * I - L).solve(F)` cheap in a loop.
 
+Three things do. An operator that was factored before, or whose conjugate was, finds its factors kept. Operators that
+lie in one self-adjoint pencil share its diagonalized patches. And in a contour's sum, the solution at a conjugate
+shift is the conjugate of the one just found. Each rests on a comparison of coefficients, and none on a guess.
+"""
+
+import hashlib
+import threading
+import weakref
+from collections import deque
+from collections.abc import Callable, Hashable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import fields
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..kernels import Array
+from ..mesh.surface import SurfaceMesh
+from ..runtime import cores, held_warnings, warn
+from ..solver.form import Boundary, Form, radiates
 from ..solver.pencils import DiscretePencil, Solves, factored
+from .combinations import Basis, Plane
 from .conditions import Condition, for_solver
 from .expressions import Expression, Multiply
+from .keeping import Shelf, announced, factorizations
+
+_PENCILS = 4  # Diagonalized pencils that are kept. Each takes about the memory of one factorization.
+_SKEW = 1e-14  # A coefficient that differs from its adjoint's by less than this part of itself does so by rounding.
+_CONTRAST = 1e6  # Diagonalizing a patch loses as many digits as its coefficients span, which elimination does not.
+
+_families, _pencils = Shelf(), Shelf(_PENCILS)
+_met: weakref.WeakValueDictionary[int, Any] = weakref.WeakValueDictionary()  # The parts that were solved with.
+_lock = threading.Lock()
 
 
 def solver_for(expression: Expression, condition: Condition, method: str) -> Solves:
     """The factors of a second-order operator."""
-    return factored(expression.form, for_solver(condition), method)
+    form, boundary, basis, block = expression.form, for_solver(condition), Basis(expression), announced.get()
+    digest, flipped = _fingerprint(form, boundary, mirror=not radiates(form, boundary))
+    key = method, digest
+    lasting = [id(part) in _met for part in basis.parts]
+    _met.update(zip(basis.key, basis.parts))
+    found = factorizations.get(key) or dict(block.solvers if block else ()).get(key)
+    if found is None:
+        with held_warnings() as held:
+            found = _Made(_factor(expression, basis, boundary, method), flipped)
+        for warning in held:
+            warn(*warning)
+        if held:  # The next solve must be warned too.
+            return found.solver
+        # A function that is new at each shift, as in (V - z) * I, does not take the factors with it when it goes.
+        sources = [part for part, old, main in zip(basis.parts, lasting, basis.differentiates[1:]) if old or main]
+        factorizations.offer(key, found, sources, all(lasting), block and block.owner)
+        if block:
+            block.solvers.append((key, found))
+    return _Mirrored(found.solver, flipped != found.flipped)
 
 
 def pencil_for(L: Expression, B: Expression | None, condition: Condition) -> DiscretePencil:
-    """The discrete pencil of two self-adjoint operators. B is the identity if None."""
-    mass = (B or Multiply(L.mesh, 1.0)).form
-    return DiscretePencil(L.form.hermitian_part(), mass.hermitian_part(), for_solver(condition))
+    """The discrete pencil of two self-adjoint operators. B is the identity if None. Solves share it while it lives."""
+    B, boundary = B or Multiply(L.mesh, 1.0), for_solver(condition)
+    pencil, basis = DiscretePencil(L.form.hermitian_part(), B.form.hermitian_part(), boundary), Basis(L, B)
+    if _is_hermitian(L.form) and _is_hermitian(B.form) and (M := basis.vector(B)).any():
+        _family(basis, boundary).lent[pencil] = Plane(basis.vector(L), M)
+    return pencil
+
+
+def forget() -> bool:
+    """Free all that is kept. Returns whether there was anything."""
+    return factorizations.clear() | _pencils.clear()
+
+
+def _factor(expression: Expression, basis: Basis, boundary: Boundary, method: str) -> Solves:
+    plain = partial(factored, expression.form, boundary, method)
+    try:
+        shared = method == "galerkin" and not boundary.alpha.imag.any()
+        return (shared and _family(basis, boundary).solver(basis, basis.vector(expression), plain)) or plain()
+    except MemoryError:
+        forget()
+    return plain()
+
+
+def _fingerprint(*records: Any, mirror: bool = False) -> tuple[bytes, bool]:
+    """A digest of the fields of forms and boundaries; and whether it is that of their conjugates.
+
+    With `mirror`, the one of the two is taken whose first imaginary part is positive, so that they share a digest.
+    """
+    digest, flipped = hashlib.sha256(), None if mirror else False
+    for value in (getattr(record, field.name) for record in records for field in fields(record)):
+        if value is None or isinstance(value, str | SurfaceMesh):
+            digest.update(value.encode() if isinstance(value, str) else b"%d" % id(value))
+            continue
+        array = np.atleast_1d(value)
+        digest.update(repr(array.shape).encode())
+        digest.update(np.add(array.real, 0.0, order="C"))  # Adding zero makes -0.0 into 0.0.
+        if np.iscomplexobj(array) and (imag := array.imag.ravel()).any():
+            flipped = bool(imag[(imag != 0).argmax()] < 0) if flipped is None else flipped
+            digest.update(0.0 - imag if flipped else 0.0 + imag)
+    return digest.digest(), bool(flipped)
+
+
+class _Made(NamedTuple):
+    solver: Solves
+    flipped: bool
+
+    @property
+    def nbytes(self) -> int:
+        return self.solver.nbytes
+
+
+class _Mirrored(NamedTuple):
+    """Solves with the factors of an operator or, if `conjugate`, with those of its conjugate."""
+
+    solver: Solves
+    conjugate: bool
+
+    @property
+    def nbytes(self) -> int:
+        return self.solver.nbytes
+
+    def solve(self, f: Array, data: Array | None = None) -> Array:
+        block = announced.get() if data is None else None
+        for other, known, u in tuple(block.solves if block else ()):
+            if other.solver is self.solver and other.conjugate != self.conjugate and np.array_equal(known.conj(), f):
+                return u.conj()
+        if self.conjugate:
+            u = self.solver.solve(f.conj(), None if data is None else data.conj()).conj()
+        else:
+            u = self.solver.solve(f, data)
+        if block:
+            block.solves.append((self, f, u))
+        return u
+
+
+class _Scaled:
+    """Solves with `scale` times a pencil at one shift. Boundary data, which a pencil does not take, goes to `plain`."""
+
+    def __init__(self, shifted: Solves, scale: complex, plain: Callable[[], Solves]) -> None:
+        self.shifted, self.factor, self.plain = shifted, 1 / (scale if scale.imag else scale.real), plain
+        self.nbytes = shifted.nbytes
+
+    @cached_property
+    def with_data(self) -> Solves:
+        return self.plain()
+
+    def solve(self, f: Array, data: Array | None = None) -> Array:
+        if data is not None:
+            return self.with_data.solve(f, data)
+        u = self.shifted.solve(f)
+        return np.multiply(u, self.factor, out=u if np.can_cast(type(self.factor), u.dtype) else None)
+
+
+class _Family:
+    """The combinations of one basis that were solved with under one boundary condition, and their pencils."""
+
+    def __init__(self, key: Hashable, boundary: Boundary) -> None:
+        self.key, self.boundary, self.lock = key, boundary, threading.Lock()
+        self.earlier: deque[Array] = deque(maxlen=2)
+        self.refused: deque[Plane] = deque(maxlen=_PENCILS)
+        self.lent: weakref.WeakKeyDictionary[DiscretePencil, Plane] = weakref.WeakKeyDictionary()
+
+    def solver(self, basis: Basis, vector: Array, plain: Callable[[], Solves]) -> Solves | None:
+        """The factors of a combination from a pencil; None if there is none, or none that is worth its cost yet."""
+        with self.lock:
+            found = _pencils.get(self.key)
+            if found is None or found[1].place(vector) is None:
+                found = self._pencil(basis, vector)
+            if not any(np.array_equal(vector, old) for old in self.earlier):
+                self.earlier.append(vector)
+        if found is None or (place := found[1].place(vector)) is None:
+            return None
+        shifted = found[0].solver(complex(place[1]))
+        return shifted and _Scaled(shifted, place[0], plain)
+
+    def _pencil(self, basis: Basis, vector: Array) -> tuple[DiscretePencil, Plane] | None:
+        """Diagonalizing costs a few factorizations, so it waits for the third shift unless many are announced."""
+        block, plane = announced.get(), None
+        if len(self.earlier) == 2 and not any(np.array_equal(vector, old) for old in self.earlier):
+            plane = Plane.joining(vector, self.earlier[0], basis.differentiates)
+            plane = plane if plane and plane.place(self.earlier[1]) else None
+        for reference in self.lent.keyrefs() if plane or block else ():
+            if (pencil := reference()) is not None and (own := self.lent[pencil]).place(vector):
+                if _diagonalized(pencil):
+                    return pencil, own
+                del self.lent[pencil]
+        if plane is None and block and vector[0].imag and not vector[basis.differentiates].imag.all():
+            plane = Plane.through(vector, np.eye(len(vector))[0])
+        if plane is None or any(old.place(vector) and _parallel(old.M, plane.M) for old in self.refused):
+            return None
+        plane = Plane(*(part / _phase(basis.form(part)) for part in plane))
+        forms = [basis.form(_tidy(part)) for part in plane]
+        if all(map(_is_hermitian, forms)) and all(map(_is_moderate, forms[forms[1].order > 0 :])):
+            pencil = DiscretePencil(forms[0].hermitian_part(), forms[1].hermitian_part(), self.boundary)
+            if _diagonalized(pencil):
+                _pencils.put(self.key, (pencil, plane), basis.parts)
+                return pencil, plane
+        self.refused.append(plane)
+        return None
+
+
+def _family(basis: Basis, boundary: Boundary) -> _Family:
+    key = basis.key, _fingerprint(boundary)[0]
+    with _lock:
+        if (family := _families.get(key)) is None:
+            _families.put(key, family := _Family(key, boundary), basis.parts)
+    return family
+
+
+def _diagonalized(pencil: DiscretePencil) -> bool:
+    """Diagonalize the patches, unless the mass is not definite."""
+    block = announced.get()
+    try:
+        if block and block.has_cores and cores() == 1:
+            # The other shifts wait for this, so it may have their cores, as a thread outside their pool does.
+            with ThreadPoolExecutor(1) as outside:
+                outside.submit(getattr, pencil, "modes").result()
+        return pencil.modes is not None
+    except ValueError:
+        return False
+
+
+def _phase(form: Form) -> complex:
+    """The number of size 1 that a form is divided by to make its leading coefficient positive on average."""
+    lead = complex(form.strength if form.order else form.d.mean())
+    return lead / abs(lead) if lead else 1.0
+
+
+def _tidy(vector: Array) -> Array:
+    """The vector without the imaginary parts that rounding made, which would make a real pencil complex."""
+    return np.where(abs(vector.imag) <= _SKEW / 10 * abs(vector), vector.real, vector)
+
+
+def _parallel(first: Array, second: Array) -> bool:
+    return Plane.through(first, second) is None
+
+
+def _is_hermitian(form: Form) -> bool:
+    """Whether the Galerkin matrix is, to rounding. That is more than being self-adjoint to the mesh's accuracy."""
+    pairs = zip(form.coefficients, form.adjoint().coefficients)
+    return all(abs(own - other).max() <= _SKEW * abs(own).max() for own, other in pairs)
+
+
+def _is_moderate(form: Form) -> bool:
+    lead = abs(form.diffusivity if form.order else form.d)
+    return bool(lead.max() <= _CONTRAST * lead.min())

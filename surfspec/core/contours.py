@@ -1,6 +1,7 @@
 """Circles and ellipses in the complex plane, with the trapezoidal rule."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
 from dataclasses import dataclass
 from numbers import Complex, Integral, Real
 from typing import Any
@@ -8,7 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-_NODES = 32
+from surfacefunpy import Quasimatrix, SurfaceFun
+
+from .shifts import Shifts, current
+
+_NODES = 32  # The filter of a circle then damps an eigenvalue at twice the radius by 2e-10.
 
 
 @dataclass(frozen=True)
@@ -61,6 +66,50 @@ class Ellipse:
     def filter(self, z: ArrayLike) -> Any:
         """Σ w / (node - z): the factor, near 1 inside and near 0 outside, that the rule gives an eigenvalue z."""
         return (self.weights / (self.points - np.asarray(z)[..., None])).sum(axis=-1)
+
+    @property
+    def size(self) -> float:
+        """The longer semi-axis."""
+        return max(self.a, self.b)
+
+    def integrate(
+        self,
+        g: Callable[[complex], Any],
+        *,
+        memory: float | None = None,
+        executor: Any = None,
+        progress: bool | None = None,
+    ) -> Any:
+        """∮ g(z) dz / 2πi, where g gives a number, an array, a function or a quasimatrix.
+
+        The value is that of `sum(w * g(z) for z, w in contour)`. The nodes run in parallel, and the factorizations
+        that g makes are kept for the next integral, up to `memory` bytes. Where operator and right-hand side are real,
+        one solve serves two conjugate nodes and the result is real. That is never assumed: g sees every node.
+
+        >>> import surfacefunpy as sf
+        >>> x, y, _ = sf.coordinates(mesh := sf.sphere())
+        >>> I, L = sf.identity(mesh), -sf.laplacian(mesh)
+        >>> part = Circle(2, 1).integrate(lambda z: (z * I - L).solve(x + x * y))
+        >>> part.is_real, (part - x).norm() < 1e-8
+        (True, True)
+        """
+        return self.moments(g, [0], memory=memory, executor=executor, progress=progress)[0]
+
+    def moments(self, g: Callable[[complex], Any], powers: Iterable[int], **options: Any) -> list[Any]:
+        """∮ ζᵖ g(z) dz / 2πi for each power p, where ζ = (z - center) / size. The options are those of `integrate`.
+
+        >>> [round(float(m), 8) for m in Circle(1, 2).moments(lambda z: 1 / (z - 2), range(3))]
+        [1.0, 0.5, 0.25]
+        """
+        if not callable(g) or isinstance(g, SurfaceFun | Quasimatrix):
+            raise TypeError("The integrand must be a function of z, such as lambda z: (z * I - L).solve(F).")
+        turn = self._turns()
+        ζ = (self.a * turn.real + 1j * self.b * turn.imag) / self.size
+        weights = [self.weights * ζ**p for p in powers]
+        if (running := current.get()) and all(option is None for option in options.values()):
+            return running.sums(g, self.points, weights)
+        with closing(Shifts(g, strict=False, **options)) as shifts:
+            return shifts.sums(g, self.points, weights)
 
     def __iter__(self) -> Iterator[tuple[complex, complex]]:
         return zip(self.points.tolist(), self.weights.tolist())
