@@ -1,52 +1,63 @@
 """Reading a mesh file."""
 
-import gzip
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from ..mesh.elements import from_elements
+from ..kernels import Array
+from ..mesh.elements import Elements, from_elements
+from ..mesh.faces import Faces
 from ..mesh.polygons import from_faces
 from ..mesh.surface import SurfaceMesh, require_room
-from ..runtime import FilePath, require_memory
-from .brain import read_freesurfer, read_gifti
+from ..runtime import FilePath
+from .brain import gifti_image, gifti_surface, read_freesurfer, read_freesurfer_text, read_mni
 from .formats import format_of
 from .gmsh import read_gmsh
-from .libraries import guarded
 from .obj import read_obj
 from .off import read_off
+from .parsing import contents, naming
 from .ply import read_ply
 from .rhino import read_rhino
+from .scenes import read_3mf, read_gltf
+from .solids import TETRAHEDRON, Solids, are_tetrahedra, surface_of
 from .stl import read_stl
 from .vtk import read_vtk
 
-_POLYGONS = {
+Cells = Faces | Sequence[Elements]
+
+_READERS: dict[str, Callable[[bytes], tuple[Array, Cells]]] = {
     "OBJ": read_obj,
     "STL": read_stl,
     "PLY": read_ply,
     "OFF": read_off,
-    "GIFTI": read_gifti,
+    "Gmsh": read_gmsh,
+    "VTK": read_vtk,
     "FreeSurfer": read_freesurfer,
+    "FreeSurfer text": read_freesurfer_text,
+    "MNI": read_mni,
 }
-_ELEMENTS = {"Gmsh": read_gmsh, "VTK": read_vtk}
-_MEMORY_PER_BYTE = 25
+# These also get the path, since their arrays may lie in other files.
+_LINKED_READERS: dict[str, Callable[[bytes, Path], tuple[Array, Cells]]] = {
+    "GIFTI": lambda data, path: gifti_surface(gifti_image(data, path)),
+    "3MF": read_3mf,
+    "glTF": read_gltf,
+}
 
 
-def _contents(path: Path) -> bytes:
-    def require(size: int) -> None:
-        require_memory(_MEMORY_PER_BYTE * size, f"Reading {path}", "Simplify the mesh first.")
-
-    require(path.stat().st_size)
-    data = path.read_bytes()
-    if not data.startswith(b"\x1f\x8b"):
-        return data
-    if (size := int.from_bytes(data[-4:], "little")) < 50 * len(data):  # Beyond that, these bytes are likely damage.
-        require(size)
-    with guarded("gzip"):
-        return gzip.decompress(data)
+def from_cells(points: Array, cells: Cells, order: int | None = None, smooth: bool = False) -> SurfaceMesh:
+    """The mesh of what a reader found. Polygons that are really tetrahedra give their outer faces."""
+    if not isinstance(cells, Faces):
+        if any(block.degree > 1 for block in cells):
+            return from_elements(points, cells, order, smooth)
+        cells = Faces.from_blocks([block.nodes for block in cells])
+    if len(cells) and cells.all_quads and are_tetrahedra(points, fours := cells.corners.reshape(-1, 4)):
+        cells = Faces.from_blocks([block.nodes for block in surface_of(points, [], [Solids(TETRAHEDRON, 1, fours)])])
+    return from_faces(points, cells, order, smooth)
 
 
 def read_mesh(path: FilePath, *, order: int | None = None, smooth: bool = False) -> SurfaceMesh:
-    """The surface in an OBJ, STL, PLY, OFF, VTK, VTP, VTU, Gmsh, FreeSurfer, GIFTI or Rhino CSV file, gzipped or not.
+    """The surface in a file, gzipped or not.
 
+    The formats are OBJ, STL, PLY, OFF, 3MF, glTF, GLB, VTK, VTP, VTU, Gmsh, GIFTI, FreeSurfer, MNI and Rhino CSV.
     Faces and curved elements become patches of the very same surface. `smooth=True` takes the Catmull-Clark limit of
     the faces instead. `order=None` picks an order that suits the number of patches.
 
@@ -56,19 +67,15 @@ def read_mesh(path: FilePath, *, order: int | None = None, smooth: bool = False)
     ...     read_mesh(f"{folder}/flag.obj", order=4)
     SurfaceMesh(3 patches, order 4, area 1, 1 component, 1 boundary loop)
     """
-    file = Path(path).expanduser()
     if order is not None:
         require_room(1, order)
-    try:
-        data = _contents(file)
+    with naming(path) as file:
+        data = contents(file)
         kind = format_of(file.name, data)
-        if kind in _POLYGONS:
-            return from_faces(*_POLYGONS[kind](data), order, smooth)
-        if kind in _ELEMENTS:
-            return from_elements(*_ELEMENTS[kind](data), order, smooth)
+        if kind in _READERS or kind in _LINKED_READERS:
+            points, cells = _READERS[kind](data) if kind in _READERS else _LINKED_READERS[kind](data, file)
+            del data
+            return from_cells(points, cells, order, smooth)
         if smooth:
             raise ValueError("its patches are already curved, and only flat faces can be smoothed. Leave out smooth.")
         return read_rhino(data, order)
-    except ValueError as error:
-        cause = str(error)
-        raise ValueError(f"Cannot read {path}: {cause[:1].lower()}{cause[1:]}") from error.__cause__

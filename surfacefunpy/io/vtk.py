@@ -4,7 +4,7 @@ import os
 import re
 import subprocess
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -15,30 +15,38 @@ from ..mesh.surface import SurfaceMesh
 from ..mesh.tessellation import to_pyvista
 from ..runtime import FilePath, replacing
 from . import vtk_cells
-from .libraries import guarded, on_disk
-from .solids import outer_faces
+from .parsing import guarded, on_disk
+from .solids import Shape, Solids, surface_of
+from .strips import triangles_of_strips
 from .text import decode
 
 _STRIP, _POLYGON, _PIXEL, _VOXEL, _LAGRANGE_QUAD = 6, 7, 8, 11, 70
 _SIDES = {5: 3, 22: 3, 69: 3, 9: 4, 23: 4, 28: 4, _PIXEL: 4, _LAGRANGE_QUAD: 4}
-_SOLIDS = {10, _VOXEL, 12, 13, 14, 24}
+_TETRAHEDRON = Shape("01 12 20 03 13 23", "021 013 123 203")
+_HEXAHEDRON = Shape("01 12 23 30 45 56 67 74 04 15 26 37", "0473 1265 0154 2376 0321 4567")
+_WEDGE = Shape("01 12 20 34 45 53 03 14 25", "012 354 0341 1452 2530")
+_PYRAMID = Shape("01 12 23 30 04 14 24 34", "0321 014 124 234 304")
+# The shape and degree of each type of solid cell.
+_SOLIDS = {10: (_TETRAHEDRON, 1), _VOXEL: (_HEXAHEDRON, 1), 12: (_HEXAHEDRON, 1), 13: (_WEDGE, 1), 14: (_PYRAMID, 1)}
+_SOLIDS |= {24: (_TETRAHEDRON, 2), 25: (_HEXAHEDRON, 2), 29: (_HEXAHEDRON, 2), 26: (_WEDGE, 2), 32: (_WEDGE, 2)}
+_SOLIDS |= {27: (_PYRAMID, 2)}
 _POINTS_AND_LINES = {0, 1, 2, 3, 4, 21, 35, 68, 75}
 
 
 def _prepared(data: bytes) -> tuple[bytes, str]:
-    """The file with text coordinates marked as doubles, which VTK would round to singles; and its true suffix."""
-    counts = rb"(?:POINTS|POLYGONS|CELLS|CELL_TYPES)(?: \d+)? (\d{6,30})|NumberOf[A-Za-z]+=.(\d{6,30})"
-    for legacy, compressible in re.findall(counts, data):
-        if (count := int(legacy or compressible)) > len(data) * (1 if legacy else 1000):
+    """The file with text coordinates marked as doubles, which VTK would round to singles; and a suffix for it."""
+    legacy = [(word + rb"(?: \d+)? (\d{6,30})", 1) for word in (b"POINTS", b"POLYGONS", b"CELLS", b"CELL_TYPES")]
+    for pattern, compression in [*legacy, (rb"NumberOf[A-Za-z]+=.(\d{6,30})", 1000)]:
+        if (count := max(map(int, re.findall(pattern, data)), default=0)) > compression * len(data):
             raise ValueError(f"it announces {count:,} items in {len(data):,} bytes, so it is cut off or damaged.")
     if xml := re.search(rb"<VTKFile[^>]*\btype\s*=\s*.(\w+)", data[:2000]):
-        if xml[1] not in (b"PolyData", b"UnstructuredGrid"):
+        if xml[1] not in (b"PolyData", b"UnstructuredGrid", b"StructuredGrid"):
             raise ValueError(f"it holds a VTK {xml[1].decode()}. Save its surface as a .vtp or .vtu file.")
         data = re.sub(rb"<Points>\s*<DataArray[^>]*ascii[^>]*>", lambda m: m[0].replace(b"Float32", b"Float64"), data)
-        return data, ".vtp" if xml[1] == b"PolyData" else ".vtu"
+        return data, ".xml"
     if not re.search(rb"(?im)^\s*BINARY", data[:600]):
-        text = re.sub(r"(?i)(POINTS\s+\d+\s+)float", r"\1double", decode(data).lstrip())
-        data = re.split(r"(?m)^(?:POINT|CELL)_DATA \d", text)[0].encode() + b"\n"
+        text = re.sub(r"(?i)(POINTS\s+\d+\s+)float", r"\1double", decode(data).lstrip(), count=1)
+        data = re.split(r"\n(?:POINT|CELL)_DATA \d", text, maxsplit=1)[0].encode() + b"\n"
     return data, ".vtk"
 
 
@@ -72,33 +80,32 @@ def _arrays(data: bytes) -> dict[str, Array]:
     return arrays
 
 
-def _blocks(cells: Faces, types: Array) -> Iterator[tuple[int, Array]]:
-    """The cells of each type and size, less points and lines."""
+def vtk_surface(points: Array, cells: Faces, types: Array) -> list[Elements]:
+    """The surface of cells with VTK's numbers for their types. Points and lines are passed over."""
+    sheets, solids = [], []
     for kind in sorted(set(np.unique(types).tolist()) - _POINTS_AND_LINES):
         chosen = cells.select((types == kind) & (cells.sizes > 2))
-        yield from ((kind, chosen.corners[block]) for block in chosen.blocks())
+        if kind == _STRIP:
+            sheets.append(Elements(3, triangles_of_strips(chosen)))
+            continue
+        if kind != _POLYGON and kind not in _SIDES | _SOLIDS:
+            raise ValueError(f"it has cells of VTK type {kind}. Apply ParaView's Extract Surface, and save that.")
+        for block in chosen.blocks():
+            nodes = chosen.corners[block]
+            if kind in (_PIXEL, _VOXEL) and nodes.shape[1] in (4, 8):
+                nodes = nodes[:, [0, 1, 3, 2, 4, 5, 7, 6][: nodes.shape[1]]]
+            if kind in _SOLIDS:
+                solids.append(Solids(*_SOLIDS[kind], nodes))
+            else:
+                nodes = _from_lagrange_quads(nodes) if kind == _LAGRANGE_QUAD else nodes
+                sheets.append(Elements(_SIDES.get(kind, nodes.shape[1]), nodes))
+    return surface_of(points, sheets, solids)
 
 
 def read_vtk(data: bytes) -> tuple[Array, list[Elements]]:
-    """The points of a VTK file and its surface cells or, if it has none, the outer faces of its solid ones."""
+    """The points of a VTK file, and its surface."""
     arrays = _arrays(data)
-    blocks = _blocks(Faces(arrays["nodes"], arrays["sizes"]), arrays["types"])
-    surface, solids, unknown = [], [], []
-    for kind, nodes in blocks:
-        if kind in (_PIXEL, _VOXEL) and nodes.shape[1] in (4, 8):
-            nodes = nodes[:, [0, 1, 3, 2, 4, 5, 7, 6][: nodes.shape[1]]]
-        if kind == _STRIP:
-            surface += [Elements(3, nodes[:, k : k + 3]) for k in range(nodes.shape[1] - 2)]
-        elif kind == _POLYGON or kind in _SIDES:
-            nodes = _from_lagrange_quads(nodes) if kind == _LAGRANGE_QUAD else nodes
-            surface.append(Elements(_SIDES.get(kind, nodes.shape[1]), nodes))
-        elif kind in _SOLIDS:
-            solids.append(nodes)
-        else:
-            unknown.append(kind)
-    if unknown:
-        raise ValueError(f"it has cells of VTK type {unknown[0]}. Apply ParaView's Extract Surface, and save that.")
-    return arrays["points"], surface or outer_faces(solids)
+    return arrays["points"], vtk_surface(arrays["points"], Faces(arrays["nodes"], arrays["sizes"]), arrays["types"])
 
 
 def write_vtu(path: FilePath, mesh: SurfaceMesh, arrays: Mapping[str, Array], samples: int | None) -> None:

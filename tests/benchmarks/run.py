@@ -15,6 +15,7 @@ CASES = {
     "unbounded": "sweeps",
     "delay": "sweeps",
     "dask": "cluster",
+    "readers": "files",
     "startup": "latency",
     "interrupt": "latency",
 }

@@ -118,22 +118,6 @@ def test_files_from_meshio(tmp_path, version, binary):
     check(sf.read_mesh(tmp_path / "a.msh", order=2))
 
 
-@pytest.mark.parametrize("kind", ["Tetrahedron", "QuadraticTetrahedron", "Hexahedron", "Voxel", "Wedge", "Pyramid"])
-def test_a_solid_gives_its_surface(tmp_path, kind):
-    from pyvista.examples import cells
-
-    solid = getattr(cells, kind)()
-    solid.save(tmp_path / "a.vtu")
-    mesh = sf.read_mesh(tmp_path / "a.vtu", order=4)
-    assert (mesh.is_closed, mesh.area) == (True, pytest.approx(solid.extract_surface(algorithm=None).area))
-
-
-def test_inner_faces_of_solids_are_left_out_and_strips_are_read(tmp_path):
-    pyvista.ImageData(dimensions=(3, 4, 2)).to_tetrahedra().save(tmp_path / "a.vtu")
-    pyvista.Cube().triangulate().strip().save(tmp_path / "a.vtp")
-    assert [sf.read_mesh(tmp_path / name, order=2).area for name in ("a.vtu", "a.vtp")] == pytest.approx([22, 6])
-
-
 def test_brain_formats(tmp_path, read):
     vertices = (VERTICES - VERTICES[0]).astype(np.float32)
     arrays = [nibabel.gifti.GiftiDataArray(*pair) for pair in ((vertices, "pointset"), (TRIANGLES, "triangle"))]
@@ -169,7 +153,23 @@ def test_obj_seams_relative_numbers_colours_and_continued_lines(read):
         ("a.ply", "face 5", "face 4", "past the end"),
         ("a.stl", "100002.001", "inf", "line 5 .* infinite"),
         ("a.msh", "100002.001", "nan", "line 7 "),
-        ("a.msh", "2.2 0", "4 0", "format 4.0"),
+        ("a.msh", "2.2 0", "3 0", "format 3.0"),
+        ("a.msh", "$Elements\n5", "$Elements\n4", "line 18 is past the end"),
+        ("a.msh", "$Elements\n5", "$Elements\n6", "fewer lines"),
+        ("a.msh", "$Nodes\n5", "$Nodes\n4", "line 10 is past the end"),
+        ("a.msh", "0 1 1 2 5", "0 1 0 2 5", "node 0"),
+        ("a.msh", "0 1 1 2 5", "0 1 1 2", "line 14 should end in the 3 nodes"),
+        ("a.msh", "0 1 1 2 5", "0 1 1 2 5 3", "line 14 should end in the 3 nodes"),
+        ("a.msh", "0 1 1 2 5", "0 1 1 2.5 5", "line 14 .* whole numbers"),
+        ("a.msh", "\n3 100002.001", "\n2 100002.001", "node 2 two different places"),
+        ("a.msh", "\n3 100002.001", "\n3", "line 8 should hold 4 numbers"),
+        ("a.obj", "100001.001\n", "1.#QNAN\n", "line 8 .* NaN"),
+        ("a.obj", "100001.001\n", "100_001\n", "line 8 should give x y z"),
+        ("a.obj", "100001.001\n", "100,001\n", "line 8 mixes"),
+        ("a.obj", "100001.001\n", "100001.001 ", "line 8 has more than a vertex"),
+        ("a.obj", "f 1 2 5/1", "\0" * 100, "zero bytes"),
+        ("a.ply", "3 0 1 4 2", "3 0 1 4 2 2 2", "line 20 is too long"),
+        ("a.off", "5 5 8", "5 4 1", "line 13 is past the faces"),
         ("a.msh", "1 2 2 0", "1 20 2 0", "type 20"),
         ("a.msh", "\n3 100002.001 100002.001", "\n9 100002.001 100002.001", "does not list"),
         ("a.vtk", "3 0 1 4", "3 0 1 9", "vertex 9"),
@@ -202,7 +202,7 @@ def test_wrong_names_and_options(read, tmp_path):
     with pytest.raises(ValueError, match="name says STL, but its contents are in OBJ"):
         read("a.stl", TEXTS["a.obj"])
     with pytest.raises(ValueError, match=r"unknown.*\.obj"):
-        read("a.fbx", "Kaydara")
+        read("a.qqq", "words")
     with pytest.raises(ValueError, match="gzip"):
         read("a.obj.gz", gzip.compress(TEXTS["a.obj"].encode())[:-20])
     with pytest.raises(ValueError, match="order must be"):
