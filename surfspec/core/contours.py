@@ -72,6 +72,11 @@ class Ellipse:
         """The longer semi-axis."""
         return max(self.a, self.b)
 
+    @property
+    def reach(self) -> float:
+        """A bound on |z| inside the contour, which errors in eigenvalues are relative to."""
+        return abs(self.center) + self.size
+
     def integrate(
         self,
         g: Callable[[complex], Any],

@@ -10,8 +10,9 @@ from surfacefunpy.runtime import require_memory, warn
 
 from .contours import Ellipse
 
-_WELL_CONDITIONED = 1e4
+_WELL_CONDITIONED = 1e4  # Eigenvectors of a cluster that are more dependent than this belong to a Jordan block.
 _NEAR_A_NODE = 1e3  # A filter value above this costs the other eigenvalues too many digits.
+_ON_THE_CONTOUR = 1e-8  # A value this near to the contour, relative to its size and place, counts as inside.
 SINGULAR_CONTOUR = (
     "The operator is singular to working precision on the contour, however its nodes move. The contour is too small, "
     "or lies where the operator is too far from normal for its eigenvalues to be computed: see pseudospectrum."
@@ -31,15 +32,21 @@ class Pairs(NamedTuple):
 
 
 def node_count(mesh: SurfaceMesh) -> int:
-    return mesh.points.size // 3
+    """How many numbers a solution on the mesh is stored as."""
+    return int(np.prod(mesh.stored_shape))
 
 
 def probes(mesh: SurfaceMesh, m: int, rng: np.random.Generator) -> Quasimatrix:
-    """Random nodal values, of norm near 1. Unlike band-limited functions, they hold every mode that the mesh does."""
+    """Random values, of norm near 1. Unlike band-limited functions, they hold every mode that the mesh does.
+
+    Small patches get large values, so that each mode has about the share 1 / node_count of the squared norm.
+    """
     require_memory(8 * m * node_count(mesh), f"A block of {m:,} test functions", "Use a smaller m or contour.")
-    return Quasimatrix.from_values(
-        mesh, rng.standard_normal((m, *mesh.points.shape[:3])) / np.sqrt(mesh.area), copy=False
-    )
+    values, areas = rng.standard_normal((m, *mesh.stored_shape)), mesh.area
+    if values.shape[1:] == mesh.nodal_shape:
+        areas = mesh.n_patches * mesh.weights.sum(axis=(1, 2), keepdims=True)
+    values /= np.sqrt(areas)
+    return Quasimatrix.wrap(mesh, values)
 
 
 def near_a_node(contour: Ellipse, values: np.ndarray) -> bool:
@@ -52,6 +59,11 @@ def with_nodes(contour: Ellipse, nodes: int) -> Ellipse:
     return Ellipse(contour.center, contour.a, contour.b, nodes + nodes % 2)
 
 
+def widened(contour: Ellipse, slack: float) -> Ellipse:
+    """The contour with `slack` added to its semi-axes."""
+    return Ellipse(contour.center, contour.a + slack, contour.b + slack, contour.nodes)
+
+
 def clusters(values: np.ndarray, reach: np.ndarray) -> list[np.ndarray]:
     """The places of the values, in groups that are linked where `reach[i, j]` spans the distance."""
     from scipy.sparse.csgraph import connected_components
@@ -60,19 +72,21 @@ def clusters(values: np.ndarray, reach: np.ndarray) -> list[np.ndarray]:
     return [np.flatnonzero(labels == label) for label in range(count)]
 
 
-def eigenpairs(M: np.ndarray, noise: float) -> Pairs:
-    """The eigenpairs of a matrix that is known to within `noise`.
+def inverse(X: np.ndarray) -> np.ndarray:
+    """The inverse of a matrix of eigenvectors. If those are exactly dependent, that of one a rounding error away."""
+    return np.linalg.inv(X + 1e-16 * np.random.default_rng(0).standard_normal(X.shape))
+
+
+def with_doubts(M: np.ndarray, values: np.ndarray, X: np.ndarray, noise: float) -> Pairs:
+    """The eigenvalues and unit eigenvectors of a matrix that is known to within `noise`, with their doubts.
 
     A multiple eigenvalue that the noise has split is given as its mean, which is well conditioned. Its vectors are an
     orthonormal basis of the eigenspace, repeated if it is defective.
     """
-    import scipy.linalg
-
     if not len(M):
         return Pairs(np.empty(0), M, np.empty(0))
-    values, left, X = scipy.linalg.eig(M, left=True)
-    X = X.astype(complex)
-    doubts = noise / abs((left.conj() * X).sum(axis=0)).clip(1e-16)
+    values, X = values.astype(complex), X.astype(complex)
+    doubts = noise * np.linalg.norm(inverse(X), axis=1).clip(max=1e16)
     size = np.linalg.norm(M - values.mean() * np.eye(len(M)), 1)
     reach = 10 * np.minimum.outer(doubts, doubts)
     groups = clusters(values, reach)
@@ -101,7 +115,7 @@ def eigenpairs(M: np.ndarray, noise: float) -> Pairs:
 
 def inside(contour: Ellipse, values: np.ndarray) -> np.ndarray:
     """Which values are inside. One on the contour, to within rounding and 1e-8 relative, is."""
-    return contour.contains(values, 1e-8 * max(abs(contour.center), contour.a, contour.b))
+    return contour.contains(values, _ON_THE_CONTOUR * max(abs(contour.center), contour.size))
 
 
 def in_order(pairs: Pairs, scale: float) -> Pairs:
@@ -112,7 +126,7 @@ def in_order(pairs: Pairs, scale: float) -> Pairs:
     if real := (abs(values.imag) <= pairs.doubts.clip(max=1e-10 * scale)).all():
         pairs = pairs._replace(values=values.real)
     values, U, doubts = pairs.only(rising if real else rising[np.lexsort((values.imag[rising], column))])
-    return Pairs(values, U if U.values.imag.any() else U.real, doubts)
+    return Pairs(values, U if U.stored.imag.any() else U.real, doubts)
 
 
 def check_resolution(A: SurfaceOp, place: complex) -> None:

@@ -5,6 +5,7 @@ import pickle
 import threading
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextvars import ContextVar
+from functools import partial
 from typing import Any, Self
 
 import cloudpickle
@@ -164,15 +165,22 @@ class _State:
 def _run(state: _State, item: Any, task: "_Parcel", sweep: Hashable) -> "_Parcel":
     token = current.set(None)  # An integral inside the integrand is its own affair.
     try:
-        with state.keeper(sweep).use(), held_warnings() as held:
-            result = task.open(state.shared)(item)
+        with state.keeper(sweep).use():
+            job = partial(task.open(state.shared), item)
+            return _Parcel(strictly(job) if state.strict else job(), state.shared)
     finally:
         current.reset(token)
+
+
+def strictly(job: Callable[[], Any]) -> Any:
+    """The result of some solves. Where the solver would only warn of a singular operator, LinAlgError is raised."""
+    with held_warnings() as held:
+        result = job()
     for message, category in held:
-        if state.strict and category is SingularWarning:
+        if category is SingularWarning:
             raise np.linalg.LinAlgError("A shift is an eigenvalue, to working precision.")
         warn(message, category)
-    return _Parcel(result, state.shared)
+    return result
 
 
 class _Parcel:

@@ -1,5 +1,6 @@
 """The reciprocal of the L2 norm of the resolvent."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,14 +9,14 @@ from numpy.typing import ArrayLike
 from surfacefunpy import Pencil, SurfaceOp
 from surfacefunpy.runtime import checkpoint, warn
 
-from ..core.resolvents import Family, Resolvents, strictly
+from ..core.problem import Problem
 from ..core.ritz import check_resolution, probes
-from ..evolution.enclosures import lowest
+from ..core.shifts import Shifts, strictly
 from ..slicing.cuts import cut_beside
 from .eigs import eigs
 
 _RESIDUAL = 5e-7  # Of the largest eigenvalue of R* R, relative to it.
-_STEPS = 3000
+_STEPS = 3000  # Far from the spectrum the singular values crowd together, and many are needed.
 _EIGENVALUES_A_POINT = 20  # About what the norm at one point costs.
 
 
@@ -41,24 +42,22 @@ def pseudospectrum(
         raise ValueError("points must be finite real or complex numbers, such as x + 1j * y[:, None].")
     shape, z = z.shape, z.astype(complex).ravel()
     seed = int(np.random.default_rng(seed).integers(2**62))
-    with Resolvents(L_or_T, B, method="galerkin", progress=progress, executor=executor, label="points") as resolvents:
-        if not len(z):
-            return np.empty(shape)
-        family = resolvents.family
-        if family(complex(z[0])).bc == "unbounded":
-            raise ValueError(
-                "The norm of the resolvent needs all of an unbounded surface, and the mesh is only a part."
-            )
-        if B is None and family.pencil is not None and family.pencil.sign:
-            distances = _distances(family.pencil.sign * z.real, family.pencil.sign * L_or_T, family.pencil, executor)
+    problem = Problem(L_or_T, B)
+    if not len(z):
+        return np.empty(shape)
+    if problem.at(z[0]).bc == "unbounded":
+        raise ValueError("The norm of the resolvent needs all of an unbounded surface, and the mesh is only a part.")
+    with Shifts(problem, progress=progress, executor=executor, label="points") as shifts:
+        if (pencil := problem.pencil) is not None and B is None and pencil.sign:
+            distances = _distances(pencil.sign * z.real, pencil.sign * L_or_T, pencil, executor)
             missing = np.isnan(distances)
-            distances[missing] = _norms(resolvents, z.real[missing] + 0j, seed)
+            distances[missing] = _norms(problem, shifts, z.real[missing] + 0j, seed)
             values = np.hypot(distances, z.imag)
             z = z.real[missing]  # For the others, eigs has checked the resolution.
         else:
-            values = _norms(resolvents, z, seed)
-        if len(z):
-            check_resolution(family(far := complex(z[abs(z).argmax()])), far)
+            values = _norms(problem, shifts, z, seed)
+    if len(z):
+        check_resolution(problem.at(far := complex(z[abs(z).argmax()])), far)
     return values.reshape(shape)
 
 
@@ -67,8 +66,8 @@ def _distances(x: np.ndarray, L: SurfaceOp, pencil: Pencil, executor: Any) -> np
     pencil = pencil if pencil.sign > 0 else Pencil(L)
     margin = 4 * pencil.spacing + 2 * np.sqrt(abs(x).max() * pencil.spacing) * (x.max() > 0)
     low = cut_beside(pencil, x.min() - margin, -1)
-    top = x.max() if low.below else max(x.max(), lowest(pencil, pencil.spacing))
-    high = cut_beside(pencil, top + margin, 1)
+    while not (high := cut_beside(pencil, x.max() + margin, 1)).below:  # The points lie below the whole spectrum.
+        margin = max(2 * margin, pencil.lower_bound - x.max() + 4 * pencil.spacing)
     if not 0 < high.below - low.below <= _EIGENVALUES_A_POINT * (len(np.unique(x)) + 2):
         return np.full(len(x), np.nan)
     spectrum = eigs(L, interval=(low.shift, high.shift), functions=False, progress=False, executor=executor)
@@ -79,20 +78,20 @@ def _distances(x: np.ndarray, L: SurfaceOp, pencil: Pencil, executor: Any) -> np
     return np.where(seen & spectrum.complete, distances, np.nan)
 
 
-def _norms(resolvents: Resolvents, z: np.ndarray, seed: int) -> np.ndarray:
+def _norms(problem: Problem, shifts: Shifts, z: np.ndarray, seed: int) -> np.ndarray:
     """The values at the points, of which repeated ones, and conjugate ones of a real problem, are taken once."""
-    if resolvents.family.linear and resolvents.family.mirrors(1j):
+    if problem.is_real:
         z = z.real + 1j * abs(z.imag)
     # Grids from linspace are symmetric only to within rounding.
     unit = 1e-14 * (abs(z).max(initial=0) or 1)
     unit = min(unit, 1e-12 * abs(z[z != 0]).min(initial=np.inf))
     _, first, places = np.unique(np.round(z / unit), return_index=True, return_inverse=True)
-    return np.array(list(resolvents.map(_reciprocal_norm, z[first].tolist(), seed)), float)[places]
+    return np.array(list(shifts.map(partial(_reciprocal_norm, problem, seed), z[first].tolist())), float)[places]
 
 
-def _reciprocal_norm(family: Family, z: complex, seed: int) -> float:
+def _reciprocal_norm(problem: Problem, seed: int, z: complex) -> float:
     try:
-        return strictly(lambda: 1 / _norm(family.inverse(z), z, seed))
+        return strictly(lambda: 1 / _norm(problem.at(z).inverse("galerkin"), z, seed))
     except np.linalg.LinAlgError:
         return 0.0
 

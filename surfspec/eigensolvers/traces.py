@@ -1,4 +1,4 @@
-"""Estimating how many eigenvalues lie inside a contour, where pivots cannot count them."""
+"""The argument principle: the trace of ∮ T'(z) T(z)⁻¹ dz / 2πi counts eigenvalues where pivots cannot."""
 
 from typing import Any, NamedTuple
 
@@ -8,9 +8,13 @@ from surfacefunpy import Quasimatrix, SurfaceOp
 
 from ..core.arguments import positive_integer
 from ..core.contours import Ellipse, require_contour
-from ..core.resolvents import Family, Resolvents, strictly
+from ..core.problem import Problem
+from ..core.ritz import node_count, probes
+from ..core.shifts import Shifts
 
 _STEP = 1e-4  # Of the difference quotient for T', as a part of the contour's size.
+_INWARD = 1e-3  # The same where only the size of T' matters, and rounding errors matter more.
+_ROWS = 16  # Random functions that an operator's norm is read off with.
 
 
 class CountEstimate(NamedTuple):
@@ -40,34 +44,59 @@ def estimate_count(
     True
     """
     contour, samples = require_contour(contour), positive_integer(samples, "samples", 2)
-    with Resolvents(L, B, progress=progress, executor=executor) as resolvents:
-        first, second = map(resolvents.family, contour.points[:2].tolist())
-        if first.bc != second.bc or first.bc == "unbounded":
-            raise ValueError("The trace cannot see a boundary condition that depends on λ. Use beyn or feast.")
-        return sampled_trace(resolvents, contour, samples, np.random.default_rng(seed), keep=False)
+    problem = Problem(L, B)
+    first, second = map(problem.at, contour.points[:2])
+    if first.bc != second.bc or first.bc == "unbounded":
+        raise ValueError("The trace cannot see a boundary condition that depends on λ. Use beyn or feast.")
+    with Shifts(problem, first.mesh, progress=progress, executor=executor, memory=0):
+        return sampled_trace(problem, contour, samples, np.random.default_rng(seed))
 
 
 def sampled_trace(
-    resolvents: Resolvents, contour: Ellipse, samples: int, rng: np.random.Generator, keep: bool
+    problem: Problem, contour: Ellipse, samples: int, rng: np.random.Generator, method: str | None = None
 ) -> CountEstimate:
-    """The trace does not depend on the basis, so it is taken in that of the nodal values, with random signs."""
-    family, real = resolvents.family, contour.center.imag == 0
-    signs = rng.choice([-1.0, 1.0], (samples, *family(complex(contour.points[0])).mesh.points.shape[:3]))
-    rule = dict(iter(contour))
-    for z in list(rule):
-        if real and z.imag > 0 and family.mirrors(z):  # The twin's term is the conjugate.
-            rule[z] += rule.pop(z.conjugate()).conjugate()
-    step, kept = _STEP * min(contour.a, contour.b), frozenset(rule if keep else ())
-    terms = np.array(list(resolvents.map(_sample, rule, signs, step, kept, sticky=keep)))
-    traces = (np.array(list(rule.values())) @ terms).real
+    """The trace does not depend on the basis, so it is taken in that of the stored values, with random signs."""
+    mesh, h = problem.at(contour.points[0]).mesh, _STEP * min(contour.a, contour.b)
+    F = Quasimatrix.wrap(mesh, rng.choice([-1.0, 1.0], (samples, *mesh.stored_shape)))
+
+    def terms(z: complex) -> np.ndarray:
+        if problem.is_linear:
+            slope = -problem.mass
+        else:
+            slope = (problem.at(z + h).with_bc("dirichlet") - problem.at(z - h).with_bc("dirichlet")) / (2 * h)
+        return (F.stored * (slope @ problem.at(z).solve(F, method=method)).stored).reshape(samples, -1).sum(axis=1)
+
+    traces = contour.integrate(terms).real
     return CountEstimate(float(traces.mean()), float(traces.std(ddof=1) / np.sqrt(samples)))
 
 
-def _sample(family: Family, z: complex, signs: np.ndarray, step: float, keep: frozenset[complex]) -> np.ndarray:
-    slope = family.B
-    if not family.linear:
-        ahead, behind = (family(z + h).with_bc("dirichlet") for h in (step, -step))
-        slope = (ahead - behind) / (2 * step)
-    F = Quasimatrix.from_values(family(z).mesh, signs)
-    G = strictly(lambda: family.inverse(z, keep) @ F)
-    return np.einsum("mpij,mpij->m", signs, (G if slope is None else slope @ G).values)
+class Poles(NamedTuple):
+    """The part Σₖ functions[k] rows[k] / (z - values[k]) of T(z)⁻¹ F that some eigenvalues account for."""
+
+    values: np.ndarray
+    functions: Quasimatrix
+    rows: np.ndarray
+
+
+def unexplained(
+    T: Problem,
+    contour: Ellipse,
+    F: Quasimatrix,
+    poles: Poles,
+    rng: np.random.Generator,
+    method: str | None,
+) -> float:
+    """The size of ∮ T'(z) T(z)⁻¹ dz / 2πi with the known poles taken out, for F with a unit share of each mode.
+
+    Each eigenvalue inside adds a term of trace 1 to that operator, however faint its residue in T(z)⁻¹ is and whichever
+    moments vanish. So the size is near 0 if none is missing, and else about 1 or more.
+    """
+    Y = probes(F.mesh, _ROWS, rng) * np.sqrt(node_count(F.mesh))
+    center = contour.center
+
+    def terms(z: complex) -> np.ndarray:
+        rest = T.at(z).solve(F, method=method) - poles.functions @ (poles.rows / (z - poles.values[:, None]))
+        step = _INWARD * (z - center)  # This quotient is holomorphic, and needs T only inside the contour.
+        return (Y.H @ T.at(z) @ rest - Y.H @ T.at(z - step) @ rest) / step
+
+    return float(np.sqrt(np.mean(abs(contour.integrate(terms)) ** 2)))

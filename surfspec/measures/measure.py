@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 from surfacefunpy import Quasimatrix, SurfaceFun, SurfaceMesh, SurfaceOp, identity
 from surfacefunpy.runtime import warn
 
+from ..core.problem import Problem
 from ..results.density import SpectralMeasure
 from .crosschecks import compared, stray_mass
 from .smoothing import Kernel
-from .stone import Problem, projection, surfmeas
-from .sweeps import sweep
+from .stone import Stone
 
 _RESOLVED = 1e-3  # The error of a resolved density, next to its largest value.
 _RESOLVED_FUNCTION = 1e-2  # A density's error is about the square of a function's.
@@ -40,10 +40,10 @@ def measure(
     >>> measure(-sf.laplacian(sf.sphere(order=8)), lambda x, y, z: z, 2, epsilon=0.1, order=1).density.round(4)
     np.float64(13.3333)
     """
-    problem, kernel, points = _problem(L, B, f, executor, progress), Kernel.of(epsilon, order), _real(points, "points")
+    stone, kernel, points = _checked(L, B, f, executor, progress), Kernel.of(epsilon, order), _real(points, "points")
     if tol is not None:
-        return _refined(problem, points, kernel, tol)
-    result, error = _measured(problem, points, kernel)
+        return _refined(stone, points, kernel, tol)
+    result, error = _measured(stone, points, kernel)
     if not result.converged:
         _warn_unresolved("density", error, kernel, "Give tol= to have the mesh refined, refine it yourself,")
     return result
@@ -70,60 +70,59 @@ def generalized_eigenfunction(
     >>> (u / u.norm() - z / z.norm()).norm() < 1e-5
     True
     """
-    problem, kernel, where = _problem(L, B, f, executor, progress), Kernel.of(epsilon, order), _real(point, "point")
+    stone, kernel, where = _checked(L, B, f, executor, progress), Kernel.of(epsilon, order), _real(point, "point")
     if where.size > 1:
         raise ValueError(f"point is one real number, not {where.size} of them. Call this once for each.")
-    u, z, h, term = projection(problem, where.item(), kernel)
+    u, z, h, term = stone.projection(where.item(), kernel)
     scale = max(u.norm(), _NEGLIGIBLE * term) or 1.0
-    F = Quasimatrix([problem.f])
+    F = Quasimatrix([stone.f])
     mass = abs((F.H @ F if B is None else F.H @ B @ F).item()) or 1.0
 
-    def difference(other: Problem) -> float:
-        v, _, moved, _ = projection(other, where.item(), kernel)
-        share = stray_mass(problem, z, h, moved - h, 1e-12 * abs(h).max()).item() / mass
-        return max((v.on(u.mesh) - u).norm(), kernel.height * np.sqrt(share) * problem.f.norm()) / scale
+    def difference(other: Stone) -> float:
+        v, _, moved, _ = other.projection(where.item(), kernel)
+        share = stray_mass(stone, z, h, moved - h, 1e-12 * abs(h).max()).item() / mass
+        return max((v.on(u.mesh) - u).norm(), kernel.height * np.sqrt(share) * stone.f.norm()) / scale
 
-    if not (error := compared(problem, kernel.shifts(where), difference, _RESOLVED_FUNCTION)) <= _RESOLVED_FUNCTION:
+    if not (error := compared(stone, kernel.shifts(where), difference, _RESOLVED_FUNCTION)) <= _RESOLVED_FUNCTION:
         _warn_unresolved("function", error, kernel, "Refine the mesh,")
     return u
 
 
-def _refined(problem: Problem, points: np.ndarray, kernel: Kernel, tol: float) -> SpectralMeasure:
+def _refined(stone: Stone, points: np.ndarray, kernel: Kernel, tol: float) -> SpectralMeasure:
     """The result on a mesh that meets the tolerance, or the best that was found."""
     shifts = kernel.shifts(points.ravel())
 
     def attempt(mesh: SurfaceMesh) -> tuple[SpectralMeasure, float, Any]:
-        moved = problem.on(mesh)
+        moved = stone.on(mesh)
         result, error = _measured(moved, points, kernel, tol)
         telling = np.unique(shifts[[result.errors.argmax(), points.argmin(), points.argmax()], kernel.a.size // 2])
         return result, error, moved.f if result.converged else moved.solutions(telling)
 
-    return problem.refiner(shifts).run(attempt, tol)[0]
+    return stone.refiner(shifts).run(attempt, tol)[0]
 
 
 def _measured(
-    problem: Problem, points: np.ndarray, kernel: Kernel, tol: float | None = None
+    stone: Stone, points: np.ndarray, kernel: Kernel, tol: float | None = None
 ) -> tuple[SpectralMeasure, float]:
-    """The result on the problem's own mesh, and its largest relative error."""
+    """The result on the given mesh, and its largest relative error."""
     tol, enough = (_RESOLVED, _RESOLVED) if tol is None else (tol, 0)
     margin = 0.03 / abs(kernel.alpha).sum()  # The kernel's residues magnify the error of a model.
     rtol = min(1e-10, margin * min(tol, 1e-6))
-    density, h = surfmeas(problem, points, kernel, rtol)
+    density, h = stone.density(points, kernel, rtol)
     scale, z = max(abs(density).max(), _NEGLIGIBLE * abs(h).max()) or 1.0, kernel.shifts(points)
     known, atol = dict(zip(z.ravel().tolist(), h.ravel())), max(min(margin, 1e-4) * tol * scale, rtol * abs(h).max())
 
-    def differences(other: Problem) -> np.ndarray:
+    def differences(other: Stone) -> np.ndarray:
         # The change in h is a rational function too, of which a digit or two suffice.
-        with other.transfer() as sample:
-            change = sweep(lambda z: sample(z) - [known[s] for s in z], z, margin, atol, mirrored=other.mirrored)
+        change = other.density(points, kernel, margin, atol, less=known)[1]
         errors = abs((change @ kernel.alpha).imag) / np.pi / scale
         if errors.max() <= tol:
-            masses = stray_mass(problem, z, h, change, atol + margin * abs(change).max())
+            masses = stray_mass(stone, z, h, change, atol + margin * abs(change).max())
             errors = np.maximum(errors, kernel.height * masses.min(axis=-1) / scale)
         return errors
 
-    errors = compared(problem, z, differences, enough) + np.zeros(points.shape)
-    facts = kernel.epsilon, len(kernel.a), problem.f.mesh, bool(errors.max() <= _RESOLVED), bool(errors.max() <= tol)
+    errors = compared(stone, z, differences, enough) + np.zeros(points.shape)
+    facts = kernel.epsilon, len(kernel.a), stone.f.mesh, bool(errors.max() <= _RESOLVED), bool(errors.max() <= tol)
     return SpectralMeasure(points, density, scale * errors, *facts), errors.max()
 
 
@@ -137,21 +136,21 @@ def _warn_unresolved(what: str, error: float, kernel: Kernel, remedy: str) -> No
         )
 
 
-def _problem(L: Any, B: Any, f: Any, executor: Any, progress: bool | None) -> Problem:
+def _checked(L: Any, B: Any, f: Any, executor: Any, progress: bool | None) -> Stone:
     for name, operator in (("L", L), ("B", L if B is None else B)):
         if not isinstance(operator, SurfaceOp):
             raise TypeError(f"{name} must be a SurfaceOp, such as -laplacian(mesh), not {type(operator).__name__}.")
     if isinstance(f, SurfaceFun):
         _ = identity(L.mesh) @ f  # Refuses a function on another mesh.
-    problem = Problem(L, B, SurfaceFun(L.mesh, f), executor, progress)
-    if not np.isfinite(problem.f.values).all():
+    stone = Stone(Problem(L, B), SurfaceFun(L.mesh, f), executor, progress)
+    if not np.isfinite(stone.f.stored).all():
         raise ValueError("f is NaN or infinite somewhere. It must be finite everywhere.")
-    if not problem.is_self_adjoint:
+    if not stone.problem.is_self_adjoint:
         warn(
             "The operator is not self-adjoint, so it has no spectral measure; this is Stone's formula as it stands. "
             "On a curved surface write Dy.H @ Dy for -Dy @ Dy, and for w * L give L with B = (1 / w) * identity(mesh)."
         )
-    return problem
+    return stone
 
 
 def _real(points: Any, name: str) -> np.ndarray:

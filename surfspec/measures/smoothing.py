@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..algorithms.measure import residues
 from ..core.arguments import positive_integer
 
 MAX_ORDER = 16  # Here the residues reach 1e7, and rounding errors grow by as much.
@@ -19,14 +20,13 @@ class Kernel(NamedTuple):
 
     @classmethod
     def of(cls, epsilon: float, order: int) -> "Kernel":
-        """The kernel with equispaced poles. Its Vandermonde system is solved by the Lagrange polynomials at 0."""
+        """The kernel with equispaced poles."""
         if isinstance(epsilon, bool) or not isinstance(epsilon, Real) or not 0 < float(epsilon) < np.inf:
             raise ValueError(f"epsilon is the width of the smoothing, a positive number, not {epsilon!r}.")
         if positive_integer(order, "order") > MAX_ORDER:
             raise ValueError(f"A kernel of order {order} would magnify rounding errors. Take {MAX_ORDER} or less.")
         a = 2 * np.arange(1, order + 1) / (order + 1) - 1 + 1j
-        others = [np.delete(a, j) for j in range(order)]
-        return cls(float(epsilon), a, np.array([np.prod(rest / (rest - pole)) for pole, rest in zip(a, others)]))
+        return cls(float(epsilon), a, residues(a))
 
     @property
     def height(self) -> float:

@@ -1,105 +1,107 @@
-"""Stone's formula of high order, on one mesh: Algorithm 3 (SurfMeas) of the paper, and its smoothed projection."""
+"""Stone's formula on one mesh: Algorithm 3 for a whole curve, and the smoothed projection."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from surfacefunpy import Pencil, Quasimatrix, Refiner, SurfaceFun, SurfaceMesh, SurfaceOp, identity, laplacian
+from surfacefunpy import Pencil, Quasimatrix, Refiner, SurfaceFun, SurfaceMesh, laplacian
 
-from ..core.resolvents import Family, Resolvents
+from ..algorithms.measure import Inner, surf_meas
+from ..core.problem import Problem
+from ..core.shifts import Shifts
 from .smoothing import Kernel
 from .sweeps import sweep
 
 _SOLVES_A_SHIFT, _SHIFTS_A_SWEEP = 50, 60  # Rough costs, for the choice of a mesh.
 
 
-def surfmeas(problem: "Problem", points: np.ndarray, kernel: Kernel, rtol: float) -> tuple[np.ndarray, np.ndarray]:
-    """Algorithm 3, for all points at once: the density, and the inner products that it is made of."""
-    z = kernel.shifts(points)  # λ - ε aⱼ. Line 2 is in Kernel.of.
-    with problem.transfer() as sample:  # Line 3, by `_inner_product` on all cores.
-        h = sweep(sample, z, rtol, mirrored=problem.mirrored)
-    return -(h @ kernel.alpha).imag / np.pi, h  # Line 4.
-
-
-def _inner_product(family: Family, z: complex, Bf: SurfaceFun) -> complex:
-    g = -(family.inverse(z) @ Bf)  # (L - z B) g = B f
-    return Bf.inner(g)
-
-
-def projection(problem: "Problem", point: float, kernel: Kernel) -> tuple[SurfaceFun, np.ndarray, np.ndarray, float]:
-    """-Im Σ αⱼ gⱼ / π; and for checks, the first shift, its ⟨g, B f⟩ and its ‖g‖.
-
-    The imaginary part is that of the operator, R(z) - R(conj z) over 2i, so that L and f may be complex.
-    """
-    z, first = kernel.shifts(np.array(point)), np.eye(len(kernel.a))[0]
-    weights = np.array([kernel.alpha / (2j * np.pi), -first / 2, -first / 2j])
-    with problem.solving() as (resolvents, Bf):
-        u, real, imag = resolvents.sums(np.r_[z, z.conj()], np.c_[weights, weights.conj()], Quasimatrix([Bf]), False)
-    g = real[0] + 1j * imag[0]
-    return u[0], z[:1], np.array([Bf.inner(g)]), g.norm()
-
-
 @dataclass(frozen=True)
-class Problem:
-    """The pencil L - z B and the function f, with the way to run their solves."""
+class Stone:
+    """The solutions g of (L - z B) g = B f for a linear problem, and what is made of them."""
 
-    L: SurfaceOp
-    B: SurfaceOp | None
+    problem: Problem
     f: SurfaceFun
     executor: Any
     progress: bool | None
 
-    def on(self, mesh: SurfaceMesh) -> "Problem":
-        return replace(self, L=self.L.on(mesh), B=self.B and self.B.on(mesh), f=self.f.on(mesh))
+    def density(
+        self, points: np.ndarray, kernel: Kernel, rtol: float, atol: float = 0.0, less: Any = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The smoothed measure, and the ⟨g, B f⟩ that it is made of, most of them from a model with those tolerances.
+
+        `less` maps each shift to a number that is first taken from ⟨g, B f⟩.
+        """
+        inner_products = []
+
+        def at_each(h: Inner, z: np.ndarray) -> np.ndarray:
+            def sample(some: list[complex]) -> list[complex]:
+                return [value - (less[s] if less else 0) for value, s in zip(shifts.map(h, some), some)]
+
+            inner_products.append(sweep(sample, z, rtol, atol, mirrored=self.mirrored))
+            return inner_products[0]
+
+        with self._shifts() as shifts:
+            μ = surf_meas(self.problem.operator, self.problem.mass, self.Bf, points, kernel.a, kernel.epsilon, at_each)
+        return μ, inner_products[0]
+
+    def projection(self, point: float, kernel: Kernel) -> tuple[SurfaceFun, np.ndarray, np.ndarray, float]:
+        """-Im Σ αⱼ gⱼ / π; and for checks, the first shift, its ⟨g, B f⟩ and its ‖g‖.
+
+        The imaginary part is that of the operator, R(z) - R(conj z) over 2i, so that L and f may be complex.
+        """
+        z, first = kernel.shifts(np.array(point)), np.eye(len(kernel.a))[0]
+        weights = np.array([-kernel.alpha / (2j * np.pi), first / 2, first / 2j])
+        u, real, imag = self._sums(np.r_[z, z.conj()], np.c_[weights, weights.conj()])
+        g = real + 1j * imag
+        return u, z[:1], np.array([self.Bf.inner(g)]), g.norm()
+
+    def solutions(self, shifts: np.ndarray) -> Quasimatrix:
+        """g for each of the shifts."""
+        return Quasimatrix(self._sums(shifts, np.eye(len(shifts))))
+
+    def on(self, mesh: SurfaceMesh) -> "Stone":
+        """The same on a refined or resampled mesh."""
+        return replace(self, problem=self.problem.on(mesh), f=self.f.on(mesh))
 
     def refiner(self, shifts: np.ndarray) -> Refiner:
         """The chooser of meshes for a sweep over these shifts."""
-        B = identity(self.f.mesh) if self.B is None else self.B
-        ends = [self.L - z * B for z in (shifts.min(), shifts.max())]
+        ends = self.problem.at(shifts.min()), self.problem.at(shifts.max())
         return Refiner(*ends, self.f, columns=_SOLVES_A_SHIFT * min(shifts.size, _SHIFTS_A_SWEEP))
-
-    def solutions(self, shifts: np.ndarray) -> Quasimatrix:
-        """(z B - L)⁻¹ B f for each of the distinct shifts z."""
-        with self.solving() as (resolvents, Bf):
-            return Quasimatrix(resolvents.sums(shifts, np.eye(len(shifts)), Quasimatrix([Bf]), keep=False))
-
-    @property
-    def bc(self) -> Any:
-        return (self.L if self.B is None else self.L + self.B).bc
-
-    @property
-    def is_self_adjoint(self) -> bool:
-        operators = [self.L] if self.B is None else [self.L, self.B]
-        return all((A if self.bc is None else A.with_bc(self.bc)).is_self_adjoint for A in operators)
 
     @property
     def mirrored(self) -> bool:
         """Whether the inner product has only poles, all on the real axis."""
-        return self.is_self_adjoint and self.bc != "unbounded"
+        return self.problem.is_self_adjoint and self.problem.operator.bc != "unbounded"
 
-    @contextmanager
-    def solving(self) -> Iterator[tuple[Resolvents, SurfaceFun]]:
-        """The resolvents, and their right-hand side B f."""
+    @cached_property
+    def pencil(self) -> Pencil | None:
+        """The pencil of a self-adjoint problem with derivatives, bounded or not. Refuses a B that is not definite."""
+        L, B = self.problem.operator, self.problem.B
+        if not self.problem.is_self_adjoint:
+            return None
+        try:
+            pencil = Pencil(L, B)
+        except ValueError:  # There are no derivatives, but B can still be tried beside some.
+            if B is not None:
+                Pencil(laplacian(L.mesh), B).prepare()
+            return None
+        return pencil if B is None else pencil.prepare()
+
+    @cached_property
+    def Bf(self) -> SurfaceFun:
+        """The right-hand side. Derivatives in B act in the weak sense, so f need not meet the boundary condition."""
+        if self.problem.B is None:
+            return self.f
+        return self.problem.B @ self.f if self.pencil is None else self.pencil.weighted(self.f)
+
+    def _shifts(self) -> Shifts:
+        shared = self.problem.operator, self.problem.mass, self.Bf, self.f.mesh
         label = f"shifts at order {self.f.mesh.order}"
-        with Resolvents(self.L, self.B, executor=self.executor, progress=self.progress, label=label) as resolvents:
-            if self.B is None:
-                yield resolvents, self.f
-            else:
-                pencil = resolvents.family.pencil
-                if pencil is None and self.is_self_adjoint:
-                    self._require_definite(self.B)
-                yield resolvents, self.B @ self.f if pencil is None else pencil.weighted(self.f)
+        return Shifts(*shared, executor=self.executor, progress=self.progress, label=label)
 
-    def _require_definite(self, B: SurfaceOp) -> None:
-        """Raise the error of a pencil whose only possible fault is B."""
-        stiffness = laplacian(B.mesh)
-        Pencil(stiffness if self.bc is None else stiffness.with_bc(self.bc), B).prepare()
-
-    @contextmanager
-    def transfer(self) -> Iterator[Callable[[list[complex]], np.ndarray]]:
-        """The function that gives ⟨(L - z B)⁻¹ B f, B f⟩ for a list of shifts z."""
-        with self.solving() as (resolvents, Bf):
-            yield lambda shifts: np.array(list(resolvents.map(_inner_product, shifts, Bf)), complex)
+    def _sums(self, nodes: np.ndarray, weights: np.ndarray) -> list[SurfaceFun]:
+        L, B, Bf = self.problem.operator, self.problem.mass, self.Bf
+        with self._shifts() as shifts:
+            return shifts.sums(lambda z: (L - z * B).solve(Bf), nodes, weights, keep=False)

@@ -81,7 +81,7 @@ def test_a_family_that_is_not_holomorphic_is_refused(ball, g):
 
 
 def test_a_search_cut_short_says_so(ball, monkeypatch):
-    monkeypatch.setattr("surfspec.eigensolvers.beyn._PASSES", 1)
+    monkeypatch.setattr("surfspec.eigensolvers.beyn_search._PASSES", 1)
     s = ball(8)
     with pytest.warns(sf.AccuracyWarning, match="did not settle"):
         assert not ss.beyn(lambda z: z * s.I - s.L, ss.Circle(6, 1), m=2).complete
