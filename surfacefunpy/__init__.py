@@ -12,7 +12,7 @@ from .mesh.polygons import from_polygons
 from .mesh.shapes import blob, cube, cyclide, disk, ellipsoid, hemisphere, mobius, rectangle, sphere, stellarator, torus
 from .mesh.surface import SurfaceMesh
 from .operators.builders import diffusion, identity, laplacian, partial
-from .operators.conditions import Robin
+from .operators.conditions import Mixed, Robin
 from .operators.defects import WeakResidual
 from .operators.keeping import KeptFactors
 from .operators.operator import SurfaceOp
@@ -28,6 +28,7 @@ __all__ = [
     "AccuracyWarning",
     "KeptFactors",
     "MeshWarning",
+    "Mixed",
     "Pencil",
     "Quasimatrix",
     "Refiner",

@@ -8,7 +8,10 @@ import numpy as np
 from ..kernels import Array
 from ..mesh import metric
 from ..mesh.surface import SurfaceMesh, whole_number
-from ..mesh.topology import side_nodes
+from ..solver.action import action
+from ..solver.assembly import Assembly
+from ..solver.divergence import weak_divergence
+from ..solver.form import Boundary, Form
 
 
 def axis_number(axis: Any) -> int:
@@ -34,13 +37,14 @@ def gradient(mesh: SurfaceMesh, values: Array) -> Array:
 
 
 def divergence(mesh: SurfaceMesh, field: Array) -> Array:
-    """The surface divergence."""
-    return mesh.metric.divergence(field)
+    """The surface divergence, with the jumps of the flow between patches."""
+    return weak_divergence(mesh, field)
 
 
 def laplacian(mesh: SurfaceMesh, values: Array) -> Array:
-    """The Laplace-Beltrami operator."""
-    return mesh.metric.laplacian(values)
+    """The Laplace-Beltrami operator, with the kinks between patches."""
+    apply = action(Form(mesh, a=-np.ones((1, 1, 1))), Boundary()).apply
+    return apply(values.reshape(-1, *mesh.nodal_shape)).reshape(values.shape)
 
 
 def curl(mesh: SurfaceMesh, field: Array) -> Array:
@@ -71,18 +75,8 @@ def magnitude(mesh: SurfaceMesh, field: Array) -> Array:
 
 def averaged(mesh: SurfaceMesh, values: Array) -> Array:
     """The values, with their mean at every node that patches share."""
-    topology, n = mesh.topology, mesh.order + 1
-    along = np.where(topology.reversed[..., None], np.arange(n - 1, 0, -1), np.arange(n - 1))
-    labels = topology.vertices.max() + 1 + topology.edges[..., None] * n + along
-    labels[..., 0] = topology.vertices
-    labels[topology.collapsed] = topology.vertices[topology.collapsed, None]
-    labels = np.unique(labels.ravel(), return_inverse=True)[1]
-    nodes = (np.arange(mesh.n_patches)[:, None, None] * n * n + side_nodes(n)[:, :-1]).ravel()
-    columns = values.reshape(-1, mesh.weights.size).copy()
-    sums = np.zeros((labels.max() + 1, len(columns)), values.dtype)
-    np.add.at(sums, labels, columns[:, nodes].T)
-    columns[:, nodes] = (sums / np.bincount(labels)[:, None])[labels].T
-    return columns.reshape(values.shape)
+    assembly = Assembly.of(mesh)
+    return assembly.summed(values.copy()) / assembly.summed(np.ones(mesh.nodal_shape))
 
 
 def take(mesh: SurfaceMesh, values: Array, index: Any) -> Array:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
 
 from ..kernels import Array
 from ..kernels.chebyshev import from_lobatto, to_lobatto
@@ -11,28 +12,29 @@ from ..solver.poisson import potential
 from .orientation import signs
 from .sampling import require_finite
 from .scalar import SurfaceFun
-from .vector import SurfaceVec
+
+Field = TypeVar("Field", bound=Any)  # SurfaceVec, which imports this module.
 
 _OTHER = {"neumann": "dirichlet", "dirichlet": "neumann"}
 
 
 @dataclass(frozen=True, eq=False)
-class HodgeParts:
+class HodgeParts(Generic[Field]):
     """v = grad(potential) + n × grad(stream) + harmonic. It unpacks into those three fields."""
 
-    curl_free: SurfaceVec
-    divergence_free: SurfaceVec
-    harmonic: SurfaceVec
+    curl_free: Field
+    divergence_free: Field
+    harmonic: Field
     potential: SurfaceFun
     stream: SurfaceFun
 
-    def __iter__(self) -> Iterator[SurfaceVec]:
+    def __iter__(self) -> Iterator[Field]:
         return iter((self.curl_free, self.divergence_free, self.harmonic))
 
     def __len__(self) -> int:
         return 3
 
-    def __getitem__(self, index: int) -> SurfaceVec:
+    def __getitem__(self, index: int) -> Field:
         return tuple(self)[index]
 
     def __repr__(self) -> str:
@@ -41,15 +43,15 @@ class HodgeParts:
         )
 
 
-def decompose(field: SurfaceVec, boundary: str) -> HodgeParts:
+def decompose(field: Field, boundary: str) -> HodgeParts[Field]:
     """Two least-squares problems, posed at the quadrature nodes so that the parts are orthogonal at any resolution."""
     if boundary not in _OTHER:
         raise ValueError(f'boundary must be "neumann" or "dirichlet", not {boundary!r}.')
     mesh, metric = field.mesh, field.mesh.quadrature
     n = signs(mesh, "The Hodge decomposition") * metric.normal
 
-    def nodal(values: Array) -> SurfaceVec:
-        return SurfaceVec.wrap(mesh, from_lobatto(values))
+    def nodal(values: Array) -> Field:
+        return field.wrap(mesh, from_lobatto(values))
 
     tangent = field.tangential()
     v = to_lobatto(require_finite(mesh, tangent.values))

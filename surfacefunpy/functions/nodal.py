@@ -109,7 +109,7 @@ class Nodal:
         return self._make(self._mesh, calculus.derivative, self, axis, times)
 
     def lap(self) -> Self:
-        """The Laplace-Beltrami operator, div grad, patch by patch, on each column or component."""
+        """The Laplace-Beltrami operator, div grad, on each column or component. It counts kinks between patches."""
         return self._make(self._mesh, calculus.laplacian, self)
 
     def continuous(self) -> Self:

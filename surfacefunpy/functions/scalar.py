@@ -1,7 +1,7 @@
 """Functions on a surface."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,9 +15,6 @@ from .nodal import Nodal
 from .recipes import Recipe
 from .sampling import nodal_values, require_finite, require_mesh, sample
 
-if TYPE_CHECKING:
-    from .vector import SurfaceVec
-
 
 class SurfaceFun(Nodal):
     """A real or complex function on a mesh: a polynomial on each patch.
@@ -30,6 +27,8 @@ class SurfaceFun(Nodal):
     >>> (f.lap() + 6 * f).norm() < 1e-9
     True
     """
+
+    _vector: ClassVar[type[Nodal]]  # SurfaceVec, which is made of functions and so puts itself here.
 
     def __init__(self, mesh: SurfaceMesh, f: "Callable[..., Any] | ArrayLike | SurfaceFun" = 0) -> None:
         require_mesh(mesh)
@@ -83,11 +82,9 @@ class SurfaceFun(Nodal):
         """A point (x, y, z) where the function takes its smallest value."""
         return self._extremum(-1)[1]
 
-    def grad(self) -> "SurfaceVec":
-        """The surface gradient, a tangent field."""
-        from .vector import SurfaceVec
-
-        return SurfaceVec._make(self._mesh, calculus.gradient, self)
+    def grad(self) -> Any:
+        """The surface gradient, a tangent `SurfaceVec`."""
+        return self._vector._make(self._mesh, calculus.gradient, self)
 
     def plot(self, target: Any = None, **options: Any) -> Any:
         """Draw the function in a window, or into `target`: a file name, a PyVista plotter or Matplotlib axes."""

@@ -1,20 +1,18 @@
 """Vector fields on a surface."""
 
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..kernels import Array
 from ..mesh.surface import SurfaceMesh
 from . import calculus, quadrature
+from .hodge import HodgeParts, decompose
 from .nodal import Nodal
 from .orientation import unit_normal
 from .sampling import call, nodal_values
 from .scalar import SurfaceFun
-
-if TYPE_CHECKING:
-    from .hodge import HodgeParts
 
 _FORMS = "SurfaceVec(fx, fy, fz), SurfaceVec(mesh, [fx, fy, fz]) or SurfaceVec(mesh, lambda x, y, z: (-y, x, 0))"
 
@@ -91,7 +89,10 @@ class SurfaceVec(Nodal):
         return sum(mine.inner(theirs) for mine, theirs in zip(self, self._field(other)))
 
     def div(self) -> SurfaceFun:
-        """The surface divergence, ∂x vx + ∂y vy + ∂z vz with tangential derivatives."""
+        """The surface divergence, ∂x vx + ∂y vy + ∂z vz with tangential derivatives.
+
+        It counts the jumps of the flow between patches, so `f.grad().div()` is `f.lap()`.
+        """
         return SurfaceFun._make(self._mesh, calculus.divergence, self)
 
     def curl(self) -> "SurfaceVec":
@@ -102,7 +103,7 @@ class SurfaceVec(Nodal):
         """The scalar curl, n · curl v. It is zero for a gradient, and needs an orientation."""
         return self._make(self._mesh, unit_normal, "The vorticity").dot(self.curl())
 
-    def hodge(self, boundary: str = "neumann") -> "HodgeParts":
+    def hodge(self, boundary: str = "neumann") -> "HodgeParts[SurfaceVec]":
         """The three L2-orthogonal parts of a tangent field: grad u, n × grad ψ and a harmonic field.
 
         On an open surface u has the natural condition and ψ vanishes on the boundary, so that the last two parts are
@@ -114,8 +115,6 @@ class SurfaceVec(Nodal):
         >>> (harmonic - around).norm() < 1e-7
         True
         """
-        from .hodge import decompose
-
         return decompose(self, boundary)
 
     def plot(self, target: Any = None, **options: Any) -> Any:
@@ -134,6 +133,9 @@ class SurfaceVec(Nodal):
         if isinstance(other, list | tuple | np.ndarray):
             return SurfaceVec(self._mesh, other)
         raise TypeError(f"The other operand must be a SurfaceVec or three numbers, not {type(other).__name__}.")
+
+
+SurfaceFun._vector = SurfaceVec
 
 
 def _three(parts: Any) -> list[Any]:

@@ -1,18 +1,25 @@
-"""Boundary conditions and boundary data."""
+"""Boundary conditions: on the whole boundary, or one on each part of it."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..functions.quasimatrix import Quasimatrix
-from ..functions.sampling import call, numbers
 from ..functions.scalar import SurfaceFun
 from ..kernels import Array
+from ..mesh.rim import cut_at
 from ..mesh.surface import SurfaceMesh
+from ..runtime import warn
 from ..solver.form import Boundary
 from ..solver.outline import outline
-from .coefficients import coefficient, conjugate, moved, nodal, number
+from ..solver.weak import along_sides
+from .coefficients import coefficient, conjugate, moved, number
+from .parts import Part
+from .traces import trace
+
+_UNDERSHOOT = 1e-2  # A polynomial that dips this far below a coefficient's range is following a jump.
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,12 +48,91 @@ class Robin:
     def __hash__(self) -> int:
         return hash(number(self.alpha))
 
+    @cached_property
+    def _values(self) -> Array:
+        """A checked alpha on the boundary, as `Boundary` holds it."""
+        if not isinstance(self.alpha, SurfaceFun):
+            return np.full((1, 1), self.alpha)
+        return np.zeros((1, 1)) if self.alpha.mesh.is_closed else trace(self.alpha.mesh, self.alpha)[0]
 
-Condition: TypeAlias = str | Robin | None  # None stands for the default, which gives way to any other.
+
+Kind: TypeAlias = str | Robin
 
 
-def checked(mesh: SurfaceMesh, kind: Any) -> Condition:
-    """The condition that a user asks for, on this mesh."""
+@dataclass(frozen=True, eq=False)
+class Mixed:
+    """Different conditions on parts of the boundary: the `bc` of an operator after `with_bc(kind, where=...)`.
+
+    `kinds[0]` holds wherever no later kind does. Give it to `with_bc` to put the same conditions on another operator.
+
+    >>> from surfacefunpy import laplacian, rectangle
+    >>> laplacian(rectangle()).with_bc("neumann", where=lambda x, y, z: x > 1 - 1e-9).bc
+    Mixed('dirichlet' on 75%, 'neumann' on 25%)
+    """
+
+    kinds: tuple[Kind, ...]
+    _parts: tuple[Part, ...]
+
+    @property
+    def mesh(self) -> SurfaceMesh:
+        """The mesh whose boundary is meant."""
+        return self._parts[0].mesh
+
+    @cached_property
+    def labels(self) -> Array:
+        """For each boundary side, in the order of `np.nonzero(mesh.topology.boundary)`, its index in `kinds`."""
+        return np.max([k * part.sides(self.mesh) for k, part in enumerate(self._parts, 1)], axis=0)
+
+    @property
+    def lengths(self) -> Array:
+        """The length of the boundary on which each of the kinds holds."""
+        sides = self.mesh.side_weights[self.mesh.topology.boundary].sum(axis=1)
+        return np.bincount(self.labels, sides, len(self.kinds))
+
+    def map(self, change: Callable[[Kind], Kind]) -> "Mixed":
+        """The same parts, with `change(kind)` in place of each kind."""
+        return Mixed(tuple(map(change, self.kinds)), self._parts)
+
+    def record(self) -> dict[str, Any]:
+        """The condition on its mesh, as a flat dict that `save` takes. Every key starts with "bc."."""
+        kinds = {f"bc.kind{k}": getattr(kind, "alpha", kind) for k, kind in enumerate(self.kinds)}
+        return {"bc.mesh": self.mesh, "bc.labels": self.labels, **kinds}
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> "Mixed":
+        """The inverse of `record`. Other keys are ignored."""
+        given = [record[f"bc.kind{k}"] for k in range(sum(key.startswith("bc.kind") for key in record))]
+        parts = (Part(record["bc.mesh"], record["bc.labels"] == k) for k in range(1, len(given)))
+        return cls(tuple(kind if isinstance(kind, str) else Robin(kind) for kind in given), tuple(parts))
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Mixed):
+            return NotImplemented
+        same = np.array([[mine == theirs for theirs in other.kinds] for mine in self.kinds])
+        return self.mesh.is_same(other.mesh) and bool(same[self.labels, other.labels].all())
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self.kinds[k] for k in np.unique(self.labels)))
+
+    def __repr__(self) -> str:
+        shares = self.lengths / self.lengths.sum()
+        return f"Mixed({', '.join(f'{kind!r} on {100 * share:.3g}%' for kind, share in zip(self.kinds, shares))})"
+
+
+Condition: TypeAlias = str | Robin | Mixed | None  # None stands for the default, which gives way to any other.
+
+
+def checked(mesh: SurfaceMesh, kind: Any, where: Any = None, rest: Condition = None) -> Condition:
+    """The condition that a user asks for on this mesh: `kind` on the part `where`, and `rest` elsewhere."""
+    if where is None and isinstance(kind, Mixed):
+        return _on_parts(kind, mesh).map(lambda each: _kind(mesh, _moved(each, mesh)))
+    condition = _kind(mesh, kind) if where is None else _layered(rest or "dirichlet", _kind(mesh, kind), mesh, where)
+    if isinstance(kind, Robin):
+        _warn_of_jumps(for_solver(condition).alpha.real)
+    return condition
+
+
+def _kind(mesh: SurfaceMesh, kind: Any) -> Kind:
     if isinstance(kind, Robin):
         return Robin(coefficient(mesh, kind.alpha))
     if not isinstance(kind, str) or kind.lower() not in ("dirichlet", "neumann", "unbounded"):
@@ -58,9 +144,28 @@ def checked(mesh: SurfaceMesh, kind: Any) -> Condition:
     return kind.lower()
 
 
+def _layered(rest: Kind | Mixed, kind: Kind, mesh: SurfaceMesh, where: Any) -> Kind | Mixed:
+    """`kind` on a part and `rest` elsewhere; a plain kind if one holds everywhere."""
+    if "unbounded" in (rest, kind):
+        raise ValueError('"unbounded" holds on the whole outer edge, and does not combine with where=.')
+    kinds, parts = (rest.kinds, rest._parts) if isinstance(rest, Mixed) else ((rest,), ())
+    mixed = Mixed((*kinds, kind), (*parts, Part.of(mesh, where)))
+    first, *others = (mixed.kinds[k] for k in np.unique(mixed.labels))
+    return first if all(first == other for other in others) and not _cuts(mixed)[0].size else mixed
+
+
+def _warn_of_jumps(alpha: Array) -> None:
+    dips = (alpha.min(axis=1) >= 0) & (along_sides(alpha).min(axis=1) < -_UNDERSHOOT * alpha.max())
+    if dips.any():
+        warn(
+            f"Robin's alpha jumps, or changes too fast for the mesh, inside {dips.sum()} of the boundary's edges. "
+            "Refine the mesh, or give each part its own condition by with_bc(Robin(alpha), where=...)."
+        )
+
+
 def merged(first: Condition, second: Condition) -> Condition:
     """The condition of a sum or a product."""
-    if first is not None and second is not None and first != second:
+    if first is not None and second is not None and first is not second and first != second:
         raise ValueError(
             f"The operators have different boundary conditions, {first!r} and {second!r}. "
             "Combine them first, and call with_bc on the result."
@@ -68,33 +173,50 @@ def merged(first: Condition, second: Condition) -> Condition:
     return first or second
 
 
-def adjoint(condition: Condition) -> Condition:
+def adjoint(condition: Any) -> Any:
+    """The condition of the adjoint operator."""
+    if isinstance(condition, Mixed):
+        return condition.map(adjoint)
     return Robin(conjugate(condition.alpha)) if isinstance(condition, Robin) else condition
 
 
 def on(condition: Condition, mesh: SurfaceMesh) -> Condition:
-    return Robin(moved(condition.alpha, mesh)) if isinstance(condition, Robin) else condition
+    """The condition on another mesh of the surface."""
+    if isinstance(condition, Mixed):
+        return _on_parts(condition, mesh).map(lambda kind: _moved(kind, mesh))
+    return condition and _moved(condition, mesh)
+
+
+def _moved(kind: Kind, mesh: SurfaceMesh) -> Kind:
+    return Robin(moved(kind.alpha, mesh)) if isinstance(kind, Robin) and isinstance(kind.alpha, SurfaceFun) else kind
+
+
+def _on_parts(mixed: Mixed, mesh: SurfaceMesh) -> Mixed:
+    return Mixed(mixed.kinds, tuple(part.on(mesh) for part in mixed._parts))
+
+
+def _cuts(mixed: Mixed) -> tuple[Array, Array]:
+    parts = mixed._parts
+    return np.concatenate([part.cut_sides for part in parts]), np.concatenate([part.cut_at for part in parts])
+
+
+def fitted(condition: Condition, mesh: SurfaceMesh) -> SurfaceMesh:
+    """The mesh, cut so that it has a vertex wherever the condition changes."""
+    if isinstance(condition, Mixed) and not mesh.elements and (cuts := _cuts(condition))[0].size:
+        return cut_at(mesh, *cuts)
+    return mesh
 
 
 def for_solver(condition: Condition) -> Boundary:
+    """The condition as arrays."""
     if isinstance(condition, Robin):
-        return Boundary("robin", nodal(condition.alpha))
-    return Boundary("robin" if condition == "neumann" else condition or "dirichlet")
-
-
-def boundary_data(mesh: SurfaceMesh, given: Any) -> Array:
-    """Nodal values (m, patches, n, n) of which only those on the boundary count."""
-    if mesh.is_closed:
-        raise ValueError("The surface is closed, so it takes no boundary data. Leave out boundary=.")
-    if isinstance(given, SurfaceFun | Quasimatrix):
-        mesh.require_same(given.mesh)
-        given = given.values
-    elif callable(given):
-        given = call(mesh, given)
-    values = numbers(given, "Boundary data")
-    if values.ndim and values.shape[-3:] != mesh.nodal_shape:
-        raise ValueError(f"Boundary data is a number, a callable or a function, not an array of shape {values.shape}.")
-    values = (values + np.zeros(mesh.nodal_shape)).reshape(-1, *mesh.nodal_shape)
-    if not np.isfinite(mesh.metric.on_sides(values)[:, mesh.topology.boundary]).all():
-        raise ValueError("The boundary data is NaN or infinite somewhere on the boundary. It must be finite there.")
-    return np.where(np.isfinite(values), values, 0)
+        return Boundary("robin", condition._values)
+    if not isinstance(condition, Mixed):
+        return Boundary("robin" if condition == "neumann" else condition or "dirichlet")
+    kinds, labels = condition.kinds, condition.labels
+    alpha = sum(for_solver(kind).alpha * (labels == k)[:, None] for k, kind in enumerate(kinds))
+    alpha = alpha + np.zeros(condition.mesh.order + 1)
+    fixed = np.array([kind == "dirichlet" for kind in kinds])[labels]
+    if fixed.all() or not fixed.any():
+        return Boundary("dirichlet" if fixed.all() else "robin", alpha)
+    return Boundary("mixed", alpha, fixed)

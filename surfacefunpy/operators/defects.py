@@ -11,7 +11,7 @@ from ..kernels import Array
 from ..kernels.chebyshev import to_lobatto
 from ..kernels.leaves import spread
 from ..solver.factorization import Factorization
-from ..solver.form import Boundary, Form
+from ..solver.form import Form
 from ..solver.galerkin import Galerkin
 from ..solver.weak import WeakForm
 from .operator import SurfaceOp
@@ -46,7 +46,7 @@ class WeakResidual:
         if not energy.principal_values[0].min() > 1e-4 * size:
             energy = Form(mesh, a=abs(form.diffusivity).clip(1e-4 * size))
         energy = replace(energy, d=turned.d.real.clip(0) + 4 * np.pi * size / mesh.area)
-        self._leaves = leaves = Galerkin(energy, Boundary(A._boundary.kind))
+        self._leaves = leaves = Galerkin(energy, A._boundary.homogeneous())
         self._factors = Factorization.of(leaves)
         self._masses = leaves.summed(mesh.weights[None].copy(), leaves.size)
 

@@ -1,4 +1,4 @@
-"""Operators as they were written: trees that can be applied exactly, put in one form, and moved to another mesh."""
+"""Operators as they were written: trees that can be applied, put in one form, and moved to another mesh."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
@@ -12,7 +12,8 @@ from ..functions.scalar import SurfaceFun
 from ..kernels import Array
 from ..mesh.metric import dot
 from ..mesh.surface import SurfaceMesh
-from ..solver.form import Form
+from ..solver.action import Action, action
+from ..solver.form import Boundary, Form
 from .coefficients import Coefficient, conjugate, moved, nodal
 
 
@@ -21,7 +22,7 @@ class Expression(ABC):
     mesh: SurfaceMesh
 
     @abstractmethod
-    def apply(self, values: Array) -> Array:
+    def patchwise(self, values: Array) -> Array:
         """The operator applied to nodal values (m, patches, n, n), patch by patch."""
 
     @abstractmethod
@@ -48,8 +49,37 @@ class Expression(ABC):
     def has_form(self) -> bool:
         return self.order is not None and self.order <= 2
 
+    @property
+    def has_weak_form(self) -> bool:
+        return self.has_form and self.form.has_weak_form
+
+    def action(self, boundary: Boundary) -> Action:
+        """What applies an expression that has a weak form. The last one is kept."""
+        known = vars(self).get("_action")
+        if known is None or known[0] is not boundary:
+            known = vars(self)["_action"] = boundary, action(self.form, boundary)
+        return known[1]
+
+    def apply(self, values: Array, boundary: Boundary) -> Array:
+        """The operator applied to a stack of functions: by its weak form if it has one, and else part by part."""
+        return self.action(boundary).apply(values) if self.has_weak_form else self._by_parts(values, boundary)
+
+    def _by_parts(self, values: Array, boundary: Boundary) -> Array:
+        return self.patchwise(values)
+
+    def skew_terms(self, free: Array, scale: complex = 1) -> Form | None:
+        """What keeps `scale` times the operator from being self-adjoint, with the sides `free` not held; or None.
+
+        The self-adjoint terms of a sum are left out, so that a large one cannot pass a small skew one off as rounding.
+        """
+        return _unless_hermitian(self.form if scale == 1 else self.form.scaled(scale), free)
+
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
+
+
+def _unless_hermitian(form: Form, free: Array) -> Form | None:
+    return None if form.is_hermitian and form.crosses_no(free) else form
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +87,7 @@ class Multiply(Expression):
     factor: Coefficient
     order = 0
 
-    def apply(self, values: Array) -> Array:
+    def patchwise(self, values: Array) -> Array:
         return nodal(self.factor) * values
 
     def adjoint(self) -> Expression:
@@ -79,7 +109,7 @@ class Partial(Expression):
     transposed: bool = False
     order = 1
 
-    def apply(self, values: Array) -> Array:
+    def patchwise(self, values: Array) -> Array:
         slope = self.mesh.metric.derivative(values, self.axis)
         return -slope - self.form.divergence(self.form.c) * values if self.transposed else slope
 
@@ -101,7 +131,7 @@ class Diffusion(Expression):
     entries: tuple[Coefficient, ...]
     order = 2
 
-    def apply(self, values: Array) -> Array:
+    def patchwise(self, values: Array) -> Array:
         metric = self.mesh.metric
         slope = metric.gradient(values)
         if len(self.entries) == 1:
@@ -132,8 +162,15 @@ class Sum(Expression):
         orders = [term.order for term in self.terms if term.order is not None]
         return max(orders) if len(orders) == len(self.terms) else None
 
-    def apply(self, values: Array) -> Array:
-        return reduce(add, (term.apply(values) for term in self.terms))
+    def patchwise(self, values: Array) -> Array:
+        return reduce(add, (term.patchwise(values) for term in self.terms))
+
+    def _by_parts(self, values: Array, boundary: Boundary) -> Array:
+        return reduce(add, (term.apply(values, boundary) for term in self.terms))
+
+    def skew_terms(self, free: Array, scale: complex = 1) -> Form | None:
+        rest = [form for term in self.terms if (form := term.skew_terms(free, scale)) is not None]
+        return _unless_hermitian(reduce(add, rest), free) if rest else None
 
     def adjoint(self) -> Expression:
         return Sum(self.mesh, tuple(term.adjoint() for term in self.terms))
@@ -154,8 +191,17 @@ class Product(Expression):
     def order(self) -> int | None:
         return None if self.outer.order is None or self.inner.order is None else self.outer.order + self.inner.order
 
-    def apply(self, values: Array) -> Array:
-        return self.outer.apply(self.inner.apply(values))
+    def patchwise(self, values: Array) -> Array:
+        return self.outer.patchwise(self.inner.patchwise(values))
+
+    def _by_parts(self, values: Array, boundary: Boundary) -> Array:
+        return self.outer.apply(self.inner.apply(values, boundary), boundary)
+
+    def skew_terms(self, free: Array, scale: complex = 1) -> Form | None:
+        for factor, other in (self.outer, self.inner), (self.inner, self.outer):
+            if isinstance(factor, Multiply) and not isinstance(factor.factor, SurfaceFun):
+                return other.skew_terms(free, scale * factor.factor)
+        return super().skew_terms(free, scale)
 
     def adjoint(self) -> Expression:
         return Product(self.mesh, self.inner.adjoint(), self.outer.adjoint())

@@ -1,29 +1,33 @@
 """Linear operators on functions, and their algebra."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..functions.quasimatrix import Adjoint, Quasimatrix
 from ..functions.scalar import SurfaceFun
+from ..kernels import Array
 from ..mesh.surface import SurfaceMesh
 from ..solver.factorization import by_columns
-from ..solver.form import Boundary, Form
 from ..solver.galerkin import Galerkin
-from ..solver.weak import WeakForm
+from ..solver.pencils import Solves
 from . import conditions
+from .base import OperatorBase
 from .coefficients import coefficient, number
-from .conditions import Condition, Robin
-from .expressions import Expression, Multiply, Product, Sum
+from .conditions import Mixed, Robin
+from .expressions import Multiply, Product, Sum
+from .inversion import Inverted
+from .tolerance import solve_to_tolerance
+from .traces import trace
 
-if TYPE_CHECKING:
-    from .inverse import Inverse
+_FEW_COLUMNS = 8  # More are applied to in batches, on all cores.
 
 
-class SurfaceOp:
+class SurfaceOp(OperatorBase):
     """A linear operator with its boundary condition, built from `identity`, `laplacian`, `partial` and `diffusion`.
 
     `*` multiplies by a number or a function; `@` composes and applies.
@@ -38,42 +42,27 @@ class SurfaceOp:
 
     __array_ufunc__ = None  # NumPy's scalars then leave `c * A` to us.
 
-    def __init__(self, expression: Expression, condition: Condition = None) -> None:
-        if not isinstance(expression, Expression):
-            raise TypeError("Build an operator from identity(mesh), laplacian(mesh), partial and diffusion.")
-        self._expression, self._condition = expression, condition
-
-    @property
-    def mesh(self) -> SurfaceMesh:
-        """The mesh of the functions that it acts on."""
-        return self._expression.mesh
-
-    @property
-    def bc(self) -> str | Robin | None:
-        """The boundary condition; None on a closed surface."""
-        return None if self.mesh.is_closed else self._condition or "dirichlet"
-
-    @property
-    def is_real(self) -> bool:
-        """Whether the coefficients and the boundary condition are real."""
-        return self._form.is_real and not self._boundary.alpha.imag.any()
-
-    @cached_property
-    def is_self_adjoint(self) -> bool:
-        """Whether it equals its adjoint in L2, boundary condition included."""
-        form, boundary = self._form, self._boundary
-        if not form.is_hermitian or self.bc in (None, "dirichlet"):
-            return form.is_hermitian
-        return not boundary.alpha.imag.any() and form.crosses_no(self.mesh.topology.boundary)
-
     @property
     def H(self) -> "SurfaceOp":
         """The adjoint in L2."""
         return SurfaceOp(self._expression.adjoint(), conditions.adjoint(self._condition))
 
-    def with_bc(self, kind: str | Robin) -> "SurfaceOp":
-        """The operator with the condition "dirichlet", "neumann", `Robin(alpha)` or "unbounded"."""
-        return SurfaceOp(self._expression, conditions.checked(self.mesh, kind))
+    def with_bc(self, kind: str | Robin | Mixed, where: Callable[..., Any] | None = None) -> "SurfaceOp":
+        """The operator with the condition "dirichlet", "neumann", `Robin(alpha)` or "unbounded".
+
+        With `where`, the condition holds only on the part of the boundary on which `where(x, y, z)` is true, and the
+        rest keeps the condition that it had.
+
+        >>> import surfacefunpy as sf
+        >>> L = sf.laplacian(sf.rectangle()).with_bc("neumann", where=lambda x, y, z: abs(y) > 1 - 1e-9)
+        >>> round(L.solve(-2).max(), 9)  # 1 - x²
+        1.0
+        """
+        return SurfaceOp(self._expression, conditions.checked(self.mesh, kind, where, self._condition))
+
+    def fitted(self) -> "SurfaceOp":
+        """The operator on a mesh with a vertex wherever its boundary condition changes; itself if its mesh has them."""
+        return self.on(conditions.fitted(self._condition, self.mesh))
 
     def on(self, mesh: SurfaceMesh) -> "SurfaceOp":
         """The operator on a refined or resampled mesh. Coefficients that come from formulas are evaluated again."""
@@ -83,8 +72,6 @@ class SurfaceOp:
 
     def inverse(self, method: str | None = None) -> "Inverse":
         """The inverse, which holds the factorization. `method` is "galerkin", "collocation" or "impedance"."""
-        from .inverse import Inverse
-
         return Inverse.of(self, method)
 
     def solve(self, F: Any, *, boundary: Any = None, method: str | None = None, tol: float | None = None) -> Any:
@@ -93,8 +80,6 @@ class SurfaceOp:
         With `tol`, u lives on a mesh that is refined until its estimated relative error in L2 is below that.
         """
         if tol is not None:
-            from .tolerance import solve_to_tolerance
-
             return solve_to_tolerance(self, F, boundary, method, tol)
         return self.inverse(method).apply(F, boundary=boundary)
 
@@ -160,27 +145,30 @@ class SurfaceOp:
 
     def __matmul__(self, other: Any) -> Any:
         if not isinstance(other, SurfaceOp):
-            return self.patchwise(other)
+            return self._applied(other, partial(self._expression.apply, boundary=self._boundary))
         self.mesh.require_same(other.mesh)
         product = Product(self.mesh, self._expression, other._expression)
         return SurfaceOp(product, conditions.merged(self._condition, other._condition))
 
     def patchwise(self, F: Any) -> Any:
         """The operator applied inside each patch alone, without the kinks between patches or the condition."""
+        return self._applied(F, self._expression.patchwise)
+
+    def _applied(self, F: Any, apply: Callable[[Array], Array]) -> Any:
         if not isinstance(F, SurfaceFun | Quasimatrix):
             raise TypeError(
                 f"An operator applies to a SurfaceFun or a Quasimatrix, not {type(F).__name__}. "
                 "SurfaceFun(mesh, f) makes one from a number, a callable or nodal values."
             )
         self.mesh.require_same(F.mesh)
-        stack, apply = F.values.reshape(-1, *self.mesh.nodal_shape), self._expression.apply
-        if self._expression.has_form and len(stack) > 8:
-            real = F.is_real and self._form.is_real
+        stack = F.values.reshape(-1, *self.mesh.nodal_shape)
+        if self._expression.has_form and len(stack) > _FEW_COLUMNS:
+            first = apply(stack[:1])  # This also prepares what the threads share.
 
             def fill(columns: slice, out: np.ndarray) -> None:
-                out[:] = apply(stack[columns]).real if real else apply(stack[columns])
+                out[:] = apply(stack[columns])
 
-            values = by_columns(fill, stack.shape, float if real else complex)
+            values = by_columns(fill, stack.shape, first.dtype.type)
         else:
             values = apply(stack)
         return F.wrap(self.mesh, values.reshape(F.values.shape))
@@ -200,23 +188,58 @@ class SurfaceOp:
         patches = f"{self.mesh.n_patches} patch{'es' * (self.mesh.n_patches != 1)}"
         return f"SurfaceOp({', '.join(facts)}, on {patches} of order {self.mesh.order})"
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {"_expression": self._expression, "_condition": self._condition}
+
+class Inverse(SurfaceOp):
+    """What `A.inverse()` returns. `R @ F` solves with zero boundary data."""
+
+    _expression: Inverted
+
+    @classmethod
+    def of(cls, operator: SurfaceOp, method: str | None, solver: Solves | None = None) -> "Inverse":
+        """Factor the operator, unless its `solver` is at hand."""
+        return cls(Inverted.of(operator, method, solver))
 
     @property
-    def _form(self) -> Form:
-        return self._expression.form
+    def nbytes(self) -> int:
+        """The memory that the factorization takes."""
+        return self._expression.solver.nbytes
 
     @property
-    def _boundary(self) -> Boundary:
-        return conditions.for_solver(self._condition)
+    def is_real(self) -> bool:
+        return self._expression.operator.is_real and not self._expression.radiates
 
     @cached_property
-    def _weak(self) -> WeakForm | None:
-        """The weak form, if it sees more than applying the operator does: the jumps of the flux."""
-        if not self._expression.has_form or self._form.order == 0 or not self._form.has_divergence_form:
-            return None
-        return WeakForm(self._form, self._boundary)
+    def is_self_adjoint(self) -> bool:
+        return self._expression.operator.is_self_adjoint and not self._expression.radiates
+
+    def apply(self, F: Any, *, boundary: Any = None) -> Any:
+        """The same as `A.solve(F, boundary=boundary)`, without factoring again."""
+        mesh = self.mesh
+        F = F if isinstance(F, SurfaceFun | Quasimatrix) else SurfaceFun(mesh, F)
+        if boundary is None:
+            return self @ F
+        if self._expression.operator.bc == "unbounded":
+            raise ValueError("An unbounded surface has no boundary, so it takes no boundary data.")
+        if mesh.is_closed:
+            raise ValueError("The surface is closed, so it takes no boundary data. Leave out boundary=.")
+        mesh.require_same(F.mesh)
+        f, data = F.values.reshape(-1, *mesh.nodal_shape), trace(mesh, boundary)
+        if len(f) != len(data) and 1 not in (len(f), len(data)):
+            raise ValueError(f"There are {len(f)} right-hand sides but {len(data)} columns of boundary data.")
+        columns = np.broadcast_shapes(len(f), len(data))
+        u = self._expression.solve(*(np.broadcast_to(part, columns + part.shape[1:]) for part in (f, data)))
+        if isinstance(F, Quasimatrix) or isinstance(boundary, Quasimatrix):
+            return Quasimatrix.wrap(mesh, u)
+        return SurfaceFun.wrap(mesh, u[0])
+
+    def inverse(self, method: str | None = None) -> Any:
+        return self._expression.operator
+
+    def solve(self, F: Any, **options: Any) -> Any:
+        return self.inverse() @ F
+
+    def __repr__(self) -> str:
+        return f"{self._expression.operator!r}.inverse({self._expression.method!r})"
 
 
 @dataclass(frozen=True, eq=False)
@@ -232,9 +255,11 @@ class _Rows:
             return _Rows(self.left, self.operator @ other)
         if not isinstance(other, SurfaceFun | Quasimatrix):
             return NotImplemented
-        if (weak := self.operator._weak) is None:
-            return self.left.H @ (self.operator @ other)
-        self.left.mesh.require_same(other.mesh)
+        A = self.operator
+        if not A._expression.has_weak_form:
+            return self.left.H @ (A @ other)
+        A.mesh.require_same(other.mesh)
+        between = A._expression.action(A._boundary).between
         if isinstance(other, SurfaceFun):
-            return weak.between(self.left.values, other.values[np.newaxis])[:, 0]
-        return weak.between(self.left.values, other.values)
+            return between(self.left.values, other.values[np.newaxis])[:, 0]
+        return between(self.left.values, other.values)

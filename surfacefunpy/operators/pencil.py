@@ -15,8 +15,7 @@ from ..solver.resolution import expected_error, mean_spacing
 from . import conditions
 from .builders import identity
 from .factoring import pencil_for
-from .inverse import Inverse
-from .operator import SurfaceOp
+from .operator import Inverse, SurfaceOp
 
 
 class Shifted(NamedTuple):

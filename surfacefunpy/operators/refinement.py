@@ -16,7 +16,7 @@ from ..mesh.surface import MAX_ORDER, SurfaceMesh
 from ..runtime import held_warnings, warn
 from ..solver import forecasts
 from ..solver.form import Form
-from .operator import SurfaceOp
+from .base import OperatorBase
 
 Result = TypeVar("Result")
 
@@ -46,8 +46,8 @@ class Refiner:
     True
     """
 
-    def __init__(self, *parts: SurfaceOp | SurfaceFun | Quasimatrix, columns: int = 1) -> None:
-        if not parts or not all(isinstance(part, SurfaceOp | SurfaceFun | Quasimatrix) for part in parts):
+    def __init__(self, *parts: OperatorBase | SurfaceFun | Quasimatrix, columns: int = 1) -> None:
+        if not parts or not all(isinstance(part, OperatorBase | SurfaceFun | Quasimatrix) for part in parts):
             raise TypeError("A Refiner takes one or more operators, functions or quasimatrices.")
         self._parts, self._columns, self._mesh = parts, columns, parts[0].mesh
         for part in parts:
@@ -59,7 +59,7 @@ class Refiner:
 
     @property
     def _forms(self) -> list[Form]:
-        return [part._form for part in self._parts if isinstance(part, SurfaceOp)]
+        return [part._form for part in self._parts if isinstance(part, OperatorBase)]
 
     @cached_property
     def _wave_numbers(self) -> Array:
@@ -73,7 +73,7 @@ class Refiner:
             return lambda order, pieces: np.zeros(pieces.shape)
         probe, fields = mesh.resample(order), list[Array]()
         for part in self._parts:
-            if isinstance(part, SurfaceOp):
+            if isinstance(part, OperatorBase):
                 if any(field.shape[-1] > 1 for field in part._form.coefficients):
                     fields += forecasts.varying(part.on(probe)._form)
             elif part.values.size <= 16 * mesh.weights.size and (values := part.on(probe).values).any():

@@ -8,11 +8,11 @@ from ..functions.quasimatrix import Quasimatrix
 from ..functions.scalar import SurfaceFun
 from ..mesh.surface import SurfaceMesh
 from ..runtime import held_warnings
-from .operator import SurfaceOp
+from .base import OperatorBase
 from .refinement import Refiner
 
 
-def solve_to_tolerance(A: SurfaceOp, F: Any, boundary: Any, method: str | None, tol: float) -> Any:
+def solve_to_tolerance(A: OperatorBase, F: Any, boundary: Any, method: str | None, tol: float) -> Any:
     """`A.solve` on ever finer meshes, until the solution and that on a richer mesh agree. Returns the richer one."""
     F = F if isinstance(F, SurfaceFun | Quasimatrix) else SurfaceFun(A.mesh, F)
     if np.ndim(boundary) > 0 and isinstance(boundary, np.ndarray):
@@ -32,4 +32,5 @@ def solve_to_tolerance(A: SurfaceOp, F: Any, boundary: Any, method: str | None, 
         errors = safety * (better - rough.on(fine)).norms() / sizes
         return u, errors.max(initial=0), rough * (1 / sizes)
 
-    return Refiner(A, F, columns=columns).run(attempt, tol, power=1)[0]
+    start = A.fitted()
+    return Refiner(start, F.on(start.mesh), columns=columns).run(attempt, tol, power=1)[0]

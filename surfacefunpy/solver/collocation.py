@@ -64,25 +64,27 @@ class Collocation(Discretization):
         )
 
         # With no divergence form it is the gradient that is continuous, and the flux matters only on the boundary.
-        conormal = (mesh.topology.boundary[..., None] & (boundary.kind == "robin")) | form.has_divergence_form
+        outer = mesh.topology.boundary
+        free = outer & ~boundary.held(mesh) & (boundary.kind != "unbounded")
+        conormal = free[..., None] | form.has_divergence_form
         normal = metric.side_normal
         slopes = [
             dot(normal, np.where(conormal, metric.on_sides(flow), form.strength * metric.on_sides(dual)))
             for flow, dual in zip(flows, duals)
         ]
         across = sum(slope * dot(normal, metric.on_sides(tangent)) for slope, tangent in zip(slopes, metric.tangents))
-        self._data_weights = across * metric.side_speed * mesh.topology.boundary[..., None]
+        self._data_weights = (across * metric.side_speed)[outer]
         value = dot(normal, metric.on_sides(np.broadcast_to(c, (3, P, n, n)))) * metric.side_speed * conormal
-        if boundary.kind == "robin":
-            value = value + self._data_weights * metric.on_sides(np.broadcast_to(boundary.alpha, mesh.nodal_shape))
+        value = value.astype(np.result_type(value, self._data_weights, boundary.alpha))
+        value[outer] += self._data_weights * boundary.alpha
         self._flux = np.stack([value, *(slope * metric.side_speed for slope in slopes)], axis=-1)
         points = first_kind_points(n - 2)
         self.to_edge = interpolation_matrix(chebyshev_points(n), points)
         self.edge_rule = np.pi / (n - 2) * np.sqrt(1 - points**2)
 
-    def _labels(self) -> tuple[Array, Array]:
+    def _labels(self) -> Array:
         labels = edge_labels(self.mesh.topology, self.mesh.order - 1)
-        return labels.reshape(len(labels), -1), labels[self.mesh.topology.boundary]
+        return labels.reshape(len(labels), -1)
 
     def matrices(self, patches: Array) -> Array:
         n, count = self.mesh.order + 1, len(patches)
@@ -104,13 +106,9 @@ class Collocation(Discretization):
         inside = (f[..., 1:-1, 1:-1] * self.weights).reshape(m, P, -1)
         vectors[: self.offset].reshape(P, -1, m)[:, : self.interior] = np.moveaxis(inside, 0, -1)
         if data is not None:
-            outer = self.mesh.topology.boundary
-            values = self.mesh.metric.on_sides(data)[:, outer]
-            if self.boundary.kind == "robin":
-                values = (values * self._data_weights[outer]) @ self.to_edge.T * self.edge_rule
-            else:
-                values = values @ self.to_edge.T
-            vectors[self.offset + self.edge_unknowns[outer]] = np.moveaxis(values, 0, -1)
+            fluxes = (data * self._data_weights) @ self.to_edge.T * self.edge_rule
+            values = np.where(self.held[:, None], data @ self.to_edge.T, fluxes)
+            vectors[self.offset + self.edge_unknowns[self.mesh.topology.boundary]] = np.moveaxis(values, 0, -1)
         return vectors
 
     @property

@@ -87,7 +87,7 @@ class Solver:
         return sums
 
     def solve(self, f: Array, data: Array | None = None, check: bool = True) -> Array:
-        """The solutions for right-hand sides (m, patches, n, n), with boundary data of the same shape."""
+        """The solutions for right-hand sides (m, patches, n, n), with boundary data (m, boundary sides, n)."""
         real = self.is_real and not np.iscomplexobj(f) and (data is None or not np.iscomplexobj(data))
         components, dtype = self.mesh.topology.components, float if real else complex
         excess, size = np.zeros((len(f), len(self.floating)), dtype), np.zeros(len(f))

@@ -11,7 +11,8 @@ from .form import Boundary, Form, radiates
 from .outline import outline
 from .tree import Tree
 
-_TREES: WeakKeyDictionary[Topology, dict[tuple[type, int, str], Tree]] = WeakKeyDictionary()
+_TREES: WeakKeyDictionary[Topology, dict[tuple[type, int, bool, bytes], Tree]] = WeakKeyDictionary()
+_MOST_TREES = 16  # For one topology. A search over mixed conditions would otherwise keep a tree for each.
 
 
 def edge_labels(topology: Topology, count: int) -> Array:
@@ -34,15 +35,19 @@ class Discretization(ABC):
         self.mesh, self.form, self.boundary = form.mesh, form, boundary
         self.is_real = form.is_real and not boundary.alpha.imag.any() and not radiates(form, boundary)
         known = _TREES.setdefault(self.mesh.topology, {})
-        key = type(self), self.mesh.order, "robin" if self.mesh.is_closed else boundary.kind
-        if key not in known:
-            labels, outer = self._labels()
+        held, unbounded = boundary.held(self.mesh), boundary.kind == "unbounded"
+        self.held = held[self.mesh.topology.boundary]  # For each boundary side.
+        key = type(self), self.mesh.order, unbounded, self.held.tobytes()
+        if (tree := known.get(key)) is None:
+            labels = self._labels()
             fixed, kept = np.zeros((2, labels.max() + 1), bool)
-            fixed[outer] = boundary.kind != "robin"
-            if boundary.kind == "unbounded":  # The plane meets the outer loop, and the others are held at zero.
+            fixed[self.on_sides(labels)[held.ravel()]] = True
+            if unbounded:  # The plane meets the outer loop, and the others are held at zero.
                 kept[self.on_sides(labels)[outline(self.mesh).sides]] = True
-            known[key] = Tree(self.mesh, labels, fixed & ~kept, kept)
-        self.tree = known[key]
+            if len(known) >= _MOST_TREES:
+                known.clear()
+            tree = known[key] = Tree(self.mesh, labels, fixed & ~kept, kept)
+        self.tree: Tree = tree
 
     def on_sides(self, labels: Array) -> Array:
         """From the leaves' labels, those of u along each side, from end to end; of shape (4 * patches, points)."""
@@ -67,8 +72,8 @@ class Discretization(ABC):
         return np.arange(self.mesh.n_patches), np.arange(self.mesh.n_patches)
 
     @abstractmethod
-    def _labels(self) -> tuple[Array, Array]:
-        """Labels (patches, b), from 0 without gaps, for the boundary unknowns; and those of u on the outer edge."""
+    def _labels(self) -> Array:
+        """Labels (patches, b), from 0 without gaps, for the unknowns on the leaves' boundaries."""
 
     @abstractmethod
     def matrices(self, patches: Array) -> Array:
@@ -76,7 +81,10 @@ class Discretization(ABC):
 
     @abstractmethod
     def load(self, f: Array, data: Array | None) -> Array:
-        """The vectors of right-hand sides (m, patches, n, n). Only boundary data adds the rows of fixed unknowns."""
+        """The vectors of right-hand sides (m, patches, n, n).
+
+        Only boundary data, of shape (m, boundary sides, n), adds the rows of fixed unknowns.
+        """
 
     @abstractmethod
     def nodal(self, vectors: Array, out: Array) -> None:

@@ -10,8 +10,13 @@ import numpy as np
 from ..kernels import Array
 from ..mesh.metric import dot
 from ..mesh.surface import SurfaceMesh
+from .assembly import Assembly
+from .decay import rough_patches
+from .outline import outline
 
-_ROUNDING = 1e-11
+_ROUNDING = 1e-11  # The relative error of a coefficient that was differentiated.
+_LAST_BITS = 32 * np.finfo(float).eps  # That of a number after a few operations.
+_JUMP = 1e-6  # A coefficient jumps if its values at a shared node differ by this fraction of its size.
 
 
 def _zeros(*components: int) -> Callable[[], Array]:
@@ -20,6 +25,18 @@ def _zeros(*components: int) -> Callable[[], Array]:
 
 def _size(coefficient: Array) -> float:
     return float(abs(coefficient).max())
+
+
+def _sizes(coefficient: Array) -> Array:
+    """The largest value on each patch, of shape (patches, 1, 1) or (1, 1, 1)."""
+    return abs(coefficient).reshape(-1, *coefficient.shape[-3:]).max(axis=(0, 2, 3))[:, None, None]
+
+
+def _is_rough(mesh: SurfaceMesh, f: Array) -> bool:
+    """Whether a function jumps, between patches or inside one."""
+    assembly = Assembly.of(mesh)
+    jumps = assembly.summed(f.copy()) - f * assembly.summed(np.ones(f.shape))
+    return _size(jumps) > _JUMP * _size(f) or bool(rough_patches(f).any())
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +54,7 @@ class Form:
     d: Array = field(default_factory=_zeros())
     constant: complex = 0  # The part of d that is a multiple of the identity, and so carries on past the mesh.
     derived: bool = False  # Whether a second-order coefficient was differentiated to reach this form.
+    rough: bool = False  # Whether that coefficient jumps, so that the weak form is not the operator's.
 
     @property
     def coefficients(self) -> tuple[Array, ...]:
@@ -54,6 +72,11 @@ class Form:
     def has_divergence_form(self) -> bool:
         """Whether the weak form is the natural one, and not an artefact of the product rule."""
         return not self.derived or self.is_symmetric or self.is_hermitian
+
+    @cached_property
+    def has_weak_form(self) -> bool:
+        """Whether the weak form stands for the operator. It does unless a factor that jumps was differentiated."""
+        return not self.rough or (self.order == 2 and self.has_divergence_form)
 
     @cached_property
     def diffusivity(self) -> Array:
@@ -113,15 +136,16 @@ class Form:
     def __add__(self, other: "Form") -> "Form":
         sums: Any = (mine + theirs for mine, theirs in zip(self.coefficients, other.coefficients))
         total = Form(self.mesh, *sums)
-        return replace(total, constant=self.constant + other.constant, derived=self.derived or other.derived)
+        derived, rough = self.derived or other.derived, self.rough or other.rough
+        return replace(total, constant=self.constant + other.constant, derived=derived, rough=rough)
 
     def scaled(self, factor: complex) -> "Form":
-        products: Any = (factor * k for k in self.coefficients)
-        return replace(Form(self.mesh, *products), constant=factor * self.constant, derived=self.derived)
+        a, A, b, c, d = (factor * k for k in self.coefficients)
+        return replace(self, a=a, A=A, b=b, c=c, d=d, constant=factor * self.constant)
 
     def adjoint(self) -> "Form":
         a, A, b, c, d = (k.conj() for k in self.coefficients)
-        return Form(self.mesh, a, A.swapaxes(0, 1), c, b, d, self.constant.conjugate(), self.derived)
+        return Form(self.mesh, a, A.swapaxes(0, 1), c, b, d, self.constant.conjugate(), self.derived, self.rough)
 
     def hermitian_part(self) -> "Form":
         return (self + self.adjoint()).scaled(0.5)
@@ -149,6 +173,7 @@ class Form:
             d=e * k,
             constant=self.constant * inner.constant,
             derived=derived,
+            rough=self.rough or inner.rough,
         )
 
     def _after(self, factor: "Form") -> "Form":
@@ -163,7 +188,8 @@ class Form:
             d = d + dot(slope, self.c)
         varies = bool(np.ptp(f.real) or np.ptp(f.imag))
         derived = self.derived or (self.order == 2 and varies)
-        return Form(self.mesh, a, A, b, c, d, self.constant * factor.constant, derived)
+        rough = self.rough or (varies and (self.order == 2 or bool(self.c.any())) and _is_rough(self.mesh, f))
+        return Form(self.mesh, a, A, b, c, d, self.constant * factor.constant, derived, rough)
 
     def divergence(self, vector: Array) -> Array:
         """The divergence of the tangential part of a vector."""
@@ -184,20 +210,47 @@ class Form:
         return np.array([self.mesh.metric.tangential(column) for column in rows.swapaxes(0, 1)]).swapaxes(0, 1)
 
     def _small(self, coefficient: Array, order: int) -> bool:
-        """Whether a coefficient of that order is rounding, next to those of its order and above."""
+        """Whether a coefficient of that order is rounding, next to those of its order and above on the same patch."""
         if not coefficient.any():
             return True
-        sizes = [_size(self.d), _size(self.b) + _size(self.c), _size(self.a) + _size(self.A)]
-        length = self.mesh.area**0.5
-        return _size(coefficient) <= _ROUNDING * sum(sizes[k] / length ** (k - order) for k in range(order, 3))
+        # A number has no error but its last bits, and a function may have been differentiated.
+        plain = self.d.size == 1
+        sizes = [abs(self.d) * (not plain), _sizes(self.b) + _sizes(self.c), _sizes(self.a) + _sizes(self.A)]
+        near = sum(sizes[k] / self.mesh.area ** ((k - order) / 2) for k in range(order, 3))
+        anywhere = np.max(near) + (_size(self.d) if order == 0 else 0)
+        return bool((abs(coefficient) <= _ROUNDING * near + _LAST_BITS * anywhere).all())
 
 
 @dataclass(frozen=True, eq=False)
 class Boundary:
-    """The condition on the boundary: "dirichlet", "unbounded", or "robin" for du/dn + alpha u."""
+    """The condition on the boundary: "dirichlet", "robin" for du/dn + alpha u, "mixed" for both, or "unbounded".
+
+    Boundary sides are counted in the order of `np.nonzero(mesh.topology.boundary)`. Values on the boundary, such as
+    `alpha` and boundary data, lie at the Chebyshev points of each side, and broadcast to (boundary sides, n).
+    """
 
     kind: str = "dirichlet"
-    alpha: Array = field(default_factory=_zeros())
+    alpha: Array = field(default_factory=lambda: np.zeros((1, 1)))
+    fixed: Array | None = None  # Of a mixed condition, whether each boundary side has the Dirichlet condition.
+
+    def held(self, mesh: SurfaceMesh) -> Array:
+        """Whether u is given on each side, of shape (patches, 4). That leaves out the outline of an unbounded mesh."""
+        held = mesh.topology.boundary & (self.kind != "robin")
+        if self.fixed is not None:
+            held[mesh.topology.boundary] = self.fixed
+        if self.kind == "unbounded":
+            held.ravel()[outline(mesh).sides] = False
+        return held
+
+    def changes(self, mesh: SurfaceMesh) -> Array:
+        """Whether each corner, of shape (patches, 4), lies at a vertex where a held side meets one that is not."""
+        vertices, held = mesh.topology.vertices, self.held(mesh)
+        ends = np.stack([vertices, np.roll(vertices, -1, axis=1)])
+        return np.isin(vertices, np.intersect1d(ends[:, held], ends[:, mesh.topology.boundary & ~held]))
+
+    def homogeneous(self) -> "Boundary":
+        """The condition with the same sides held, and the Neumann condition in place of Robin's."""
+        return Boundary(self.kind, fixed=self.fixed)
 
 
 def radiates(form: Form, boundary: Boundary) -> bool:
@@ -211,9 +264,7 @@ def floating(form: Form, boundary: Boundary) -> Array:
     mesh, topology = form.mesh, form.mesh.topology
     held = np.broadcast_to(form.d != 0, mesh.nodal_shape).any(axis=(1, 2)) if form.d.any() else np.zeros(mesh.n_patches)
     held = held + (not form._small(form._tangential(form.c), 1))
-    if boundary.kind != "robin":
-        held = held + topology.boundary.any(axis=1)
-    elif boundary.alpha.any():
-        alpha = mesh.metric.on_sides(np.broadcast_to(boundary.alpha, mesh.nodal_shape))
-        held = held + (alpha.any(axis=2) & topology.boundary).any(axis=1)
+    sides = topology.boundary.copy()
+    sides[topology.boundary] = boundary.alpha.any(axis=1) | (boundary.kind == "unbounded")
+    held = held + (sides | boundary.held(mesh)).any(axis=1)
     return np.bincount(topology.components, held) == 0

@@ -10,10 +10,11 @@ from ..kernels import Array
 from ..kernels.chebyshev import from_lobatto, lobatto_derivative, to_lobatto
 from ..kernels.leaves import assemble, collect, spread
 from ..mesh.topology import side_nodes
+from .assembly import Assembly
 from .congruence import congruent
 from .discretization import Discretization, edge_labels
 from .form import Boundary, Form
-from .weak import WeakForm
+from .weak import WeakForm, along_sides
 
 _CACHED = 2**16
 
@@ -35,15 +36,14 @@ class Galerkin(Discretization):
         nodes = np.concatenate([np.arange(n * n).reshape(n, n)[1:-1, 1:-1].ravel(), side_nodes(n)[:, :-1].ravel()])
         self.place = np.argsort(nodes).reshape(n, n)
 
-    def _labels(self) -> tuple[Array, Array]:
+    def _labels(self) -> Array:
         topology = self.mesh.topology
         corners = topology.vertices[..., None]
         between = corners.max() + 1 + edge_labels(topology, self.mesh.order - 1)
         labels = np.concatenate([corners, between], axis=2)
         if topology.collapsed.any():
             labels = np.unique(np.where(topology.collapsed[..., None], corners, labels), return_inverse=True)[1]
-        ends = np.roll(labels[..., 0], -1, axis=1)
-        return labels.reshape(len(labels), -1), np.append(labels[topology.boundary], ends[topology.boundary])
+        return labels.reshape(len(labels), -1)
 
     @cached_property
     def numbers(self) -> Array:
@@ -74,16 +74,17 @@ class Galerkin(Discretization):
             yield slice(start, start + step), self.numbers[start * self.place.size : (start + step) * self.place.size]
 
     def load(self, f: Array, data: Array | None) -> Array:
-        given = data is not None and self.boundary.kind != "robin"
-        vectors = np.zeros((self.offset + len(self.tree.numbers) if given else self.size, len(f)), f.dtype)
+        vectors = np.zeros((self.size if data is None else self.offset + len(self.tree.numbers), len(f)), f.dtype)
         for patches, numbers in self._batches(len(f)):
             loads = to_lobatto(f[:, patches]) * self.mesh.weights[patches]
-            if data is not None and not given:
-                loads += self.weak.edge_weights[patches] * to_lobatto(data[:, patches])
-            collect(np.ascontiguousarray(loads).reshape(len(f), -1), numbers, vectors)
-        if data is not None and given:
-            fixed = self.numbers >= self.size
-            vectors[self.numbers[fixed]] = to_lobatto(data).reshape(len(data), -1)[:, fixed].T
+            collect(np.ascontiguousarray(loads).reshape(len(f), -1), numbers, vectors[: self.size])
+        if data is not None:
+            held, rows = self.held, self.numbers[Assembly.of(self.mesh).rim]
+            data = np.moveaxis(along_sides(data), 0, -1)
+            np.add.at(vectors, rows[~held], self.weak.side_weights[~held, :, None] * data[~held])
+            # A vertex between two held sides takes the mean of their values.
+            vectors[self.size :] = 0
+            np.add.at(vectors, rows[held], data[held] / np.bincount(rows[held].ravel())[rows[held], None])
         return vectors
 
     def nodal(self, vectors: Array, out: Array) -> None:

@@ -29,9 +29,9 @@ class Impedance(Collocation):
         absorbing = (1j if ratio.imag > 0 else -1j) * form.strength
         self._absorption = absorbing * scale * speed * self.edge_rule
 
-    def _labels(self) -> tuple[Array, Array]:
-        labels, outer = super()._labels()
-        return np.hstack([labels, labels + labels.max() + 1]), outer
+    def _labels(self) -> Array:
+        labels = super()._labels()
+        return np.hstack([labels, labels + labels.max() + 1])
 
     def matrices(self, patches: Array) -> Array:
         b = self.inner - self.interior

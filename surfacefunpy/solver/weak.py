@@ -5,10 +5,24 @@ from functools import cached_property
 import numpy as np
 
 from ..kernels import Array
-from ..kernels.chebyshev import along_s, along_t, lobatto_rule, to_lobatto
+from ..kernels.chebyshev import along_s, along_t, chebyshev_points, interpolation_matrix, lobatto_rule, to_lobatto
 from ..mesh.metric import dot
-from ..mesh.topology import side_nodes
+from .assembly import Assembly
 from .form import Boundary, Form
+
+
+def along_sides(values: Array) -> Array:
+    """Values (..., n) at the Chebyshev points of sides, taken to their Gauss-Lobatto points."""
+    n = values.shape[-1]
+    return values if n <= 3 else values @ interpolation_matrix(chebyshev_points(n), lobatto_rule(n)[0]).T
+
+
+def _without_undershoot(alpha: Array) -> Array:
+    """As `along_sides`, but piecewise linear on a side where a coefficient that is nowhere negative would become so."""
+    result, n = along_sides(alpha), alpha.shape[-1]
+    for side in np.flatnonzero((alpha.real.min(axis=1) >= 0) & (result.real.min(axis=1) < 0)):
+        result[side] = np.interp(lobatto_rule(n)[0], chebyshev_points(n), alpha[side])
+    return result
 
 
 class WeakForm:
@@ -37,28 +51,27 @@ class WeakForm:
                 self.G[:, i] += np.stack([dot(row, dual) for dual in metric.duals], axis=1)
             if self.has_first_order:
                 self.advection[:, i], self.drift[:, i] = (weights * dot(metric.duals[i], v) for v in (b, c))
-        self.reaction = (weights * d).astype(self.dtype)
-        if boundary.kind == "robin" and boundary.alpha.any():
-            self.reaction += self.edge_weights * self._at_nodes(boundary.alpha)
+        self.reaction = self._inner_reaction = (weights * d).astype(self.dtype)
+        self._robin: Array | None = None
+        if boundary.alpha.any() and not mesh.is_closed:
+            alpha = boundary.alpha.real if self.dtype is float else boundary.alpha
+            self._robin, self.reaction = self.side_weights * _without_undershoot(alpha), self.reaction.copy()
+            Assembly.of(mesh).add_on_rim(self.reaction[None], self._robin)
 
     def _at_nodes(self, coefficient: Array) -> Array:
         coefficient = coefficient.real if self.dtype is float else coefficient
         return coefficient if coefficient.shape[-1] == 1 else to_lobatto(coefficient)
 
     @cached_property
-    def edge_weights(self) -> Array:
-        """At each node, its share of the boundary times the normal diffusivity: what turns du/dn into a load."""
+    def side_weights(self) -> Array:
+        """Arc length times the normal diffusivity at the nodes of each boundary side: what turns du/dn into a load."""
         mesh, metric = self.mesh, self.mesh.quadrature
-        P, n, _ = mesh.nodal_shape
-        normal = metric.on_sides(np.broadcast_to(self._a, mesh.nodal_shape))
+        outer, nodes = mesh.topology.boundary, np.unravel_index(Assembly.of(mesh).rim, mesh.nodal_shape)
+        normal = np.broadcast_to(self._a, mesh.nodal_shape)[nodes]
         if self._A.any():
-            A = metric.on_sides(np.broadcast_to(self._A, (3, 3, P, n, n)))
-            normal = normal + dot(dot(metric.side_normal, A), metric.side_normal)
-        shares = normal * metric.side_speed * lobatto_rule(n)[1] * mesh.topology.boundary[..., None]
-        weights = np.zeros((P, n * n), self.dtype)
-        for side, nodes in enumerate(side_nodes(n)):
-            weights[:, nodes] += shares[:, side]
-        return weights.reshape(P, n, n)
+            A, outward = np.broadcast_to(self._A, (3, 3, *mesh.nodal_shape))[:, :, *nodes], metric.side_normal[:, outer]
+            normal = normal + dot(dot(outward, A), outward)
+        return normal * mesh.side_weights[outer]
 
     @property
     def fields(self) -> list[Array]:
@@ -67,19 +80,28 @@ class WeakForm:
 
     def loads(self, u: Array) -> Array:
         """The form between each node's basis function and the functions with the values u at Gauss-Lobatto nodes."""
+        return self._loads(u, self.reaction)[0]
+
+    def inside(self, u: Array) -> tuple[Array, list[Array]]:
+        """The loads without those of a Robin condition, and the weighted flux along each parameter."""
+        return self._loads(u, self._inner_reaction)
+
+    def robin_loads(self, u: Array) -> Array:
+        """The loads of a Robin condition, of shape (m, boundary sides, n)."""
+        on_rim = u.reshape(len(u), self.reaction.size)[:, Assembly.of(self.mesh).rim]
+        return on_rim * (0 if self._robin is None else self._robin)
+
+    def _loads(self, u: Array, reaction: Array) -> tuple[Array, list[Array]]:
         metric = self.mesh.quadrature
         us, ut = metric.partials(u)
-        flux = [self.G[:, i, 0] * us + self.G[:, i, 1] * ut for i in range(2)]
-        load = self.reaction * u
+        flux = [self.G[:, i, 0] * us for i in range(2)]
+        for i in range(2):
+            flux[i] += self.G[:, i, 1] * ut
+            if self.has_first_order:
+                flux[i] += self.drift[:, i] * u
+        load = np.ascontiguousarray(along_s(metric.D.T, flux[0]))
+        load += along_t(metric.D.T, flux[1])
+        load += reaction * u
         if self.has_first_order:
-            flux = [flux[i] + self.drift[:, i] * u for i in range(2)]
             load += self.advection[:, 0] * us + self.advection[:, 1] * ut
-        load += along_s(metric.D.T, flux[0]) + along_t(metric.D.T, flux[1])
-        return load
-
-    def between(self, left: Array, right: Array) -> Array:
-        """The matrix of the form between two stacks of nodal values, conjugating the left ones."""
-        u = to_lobatto(right)
-        load = self.loads(u)
-        v = u if left is right else to_lobatto(left)
-        return v.reshape(len(v), self.reaction.size).conj() @ load.reshape(len(u), self.reaction.size).T
+        return load, flux

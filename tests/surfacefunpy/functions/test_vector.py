@@ -34,7 +34,7 @@ def test_algebra():
 @pytest.mark.parametrize("shape", [sf.sphere, sf.torus, sf.blob, sf.mobius])
 def test_div_grad_is_the_laplacian(shape):
     f = sf.SurfaceFun(shape(), lambda x, y, z: np.exp(1j * x) * y + z)
-    assert (f.grad().div() - f.lap()).norm() < 1e-12
+    assert (f.grad().div() - f.lap()).norm() < 1e-10  # Rounding in a second derivative.
 
 
 def test_curl_and_divergence():

@@ -46,10 +46,12 @@ def test_solving_undoes_applying(A, method):
 
 def test_applying_matches_the_derivatives_of_functions():
     A = np.float64(2) * Dx @ Dy - lap / 4 + (x * I) ** 2 + sum([Dz, Dz])
-    expected = 2 * u.diff("y").diff("x") - u.lap() / 4 + x**2 * u + 2 * u.diff("z")
-    assert (A @ u - expected).norm() < 1e-10
+    lap_u = sum(u.diff(axis, 2) for axis in "xyz")
+    expected = 2 * u.diff("y").diff("x") - lap_u / 4 + x**2 * u + 2 * u.diff("z")
     F = sf.Quasimatrix([u * k for k in range(12)])
-    assert ((A @ F)[11] - 11 * expected).norm() < 1e-8
+    assert (A.patchwise(u) - expected).norm() < 1e-10 and (A.patchwise(F)[11] - 11 * expected).norm() < 1e-8
+    assert (A @ u - expected).norm() < 1e-7  # The weak form differs by the mesh's error.
+    assert ((A @ F)[11] - 11 * (A @ u)).norm() < 1e-8
     assert ((lap @ lap) @ u - u.lap().lap()).norm() < 1e-10
 
 
@@ -82,7 +84,8 @@ def test_inverse_is_an_operator():
     S = (1j * I - lap).inverse()
     assert v.inner(S @ u) == pytest.approx((S.H @ v).inner(u), abs=1e-10)
     assert (pickle.loads(pickle.dumps(R)) @ u - R @ u).norm() < 1e-12
-    assert (((3 + z) * I).solve(u) - u / (3 + z)).norm() < 1e-13
+    assert (((3 + z) * I).solve(((3 + z) * I) @ u) - u).norm() < 1e-13
+    assert (((3 + z) * I).solve(u) - u / (3 + z)).norm() < 1e-10  # The two divide at different nodes.
     assert len(R @ sf.Quasimatrix([u])[:0]) == 0
 
 

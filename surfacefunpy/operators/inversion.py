@@ -1,0 +1,122 @@
+"""The inverse of an operator as an expression, which holds its factorization."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..kernels import Array
+from ..mesh.surface import SurfaceMesh
+from ..solver.action import Multiplication
+from ..solver.direct import METHODS
+from ..solver.form import Boundary, Form, radiates
+from ..solver.pencils import Solves
+from .base import OperatorBase
+from .expressions import Expression
+from .factoring import solver_for
+from .solvability import Solvability
+
+
+class _Division:
+    """The inverse of an operator with no derivatives."""
+
+    def __init__(self, d: Array) -> None:
+        if not d.all():
+            raise np.linalg.LinAlgError("The operator multiplies by a function that vanishes, so it has no inverse.")
+        self._multiplication, self.nbytes = Multiplication(d), d.nbytes
+
+    def solve(self, f: Array, data: Array | None = None) -> Array:
+        if data is not None:
+            raise ValueError("An operator with no derivatives takes no boundary data. Leave out boundary=.")
+        return self._multiplication.apply(f, np.divide)
+
+
+@dataclass(frozen=True, eq=False)
+class Inverted(Expression):
+    operator: OperatorBase
+    method: str
+    order = None
+
+    @classmethod
+    def of(cls, operator: OperatorBase, method: str | None, solver: Solves | None = None) -> "Inverted":
+        """Factor the operator, unless its `solver` is at hand."""
+        if method is not None and method not in METHODS:
+            raise ValueError(f"method must be one of {', '.join(map(repr, METHODS))} or None, not {method!r}.")
+        form = operator._form
+        if form.order == 1:
+            raise ValueError("A first-order operator is not elliptic, so it cannot be solved with. Add some diffusion.")
+        if method is None:
+            method = "galerkin" if form.has_weak_form or operator.mesh.order < 4 else "collocation"
+        made = cls(operator.mesh, operator, method)
+        vars(made)["solver"] = solver or made.solver
+        return made
+
+    @cached_property
+    def solver(self) -> Solves:
+        A = self.operator
+        return solver_for(A._expression, A._condition, self.method) if A._form.order else _Division(A._form.d)
+
+    @cached_property
+    def _solvability(self) -> Solvability:
+        return Solvability(self.operator, self.method)
+
+    def solve(self, f: Array, data: Array | None = None) -> Array:
+        """The solutions for right-hand sides (m, patches, n, n) and boundary data (m, boundary sides, n)."""
+        if not np.isfinite(f).all():
+            raise ValueError("The right-hand side is NaN or infinite somewhere. It must be finite everywhere.")
+        u = self.solver.solve(f, data)
+        self._solvability.check(f, data, u)
+        return u
+
+    def patchwise(self, values: Array) -> Array:
+        return self.solve(values)
+
+    def _by_parts(self, values: Array, boundary: Boundary) -> Array:
+        return self.solve(values)
+
+    @property
+    def radiates(self) -> bool:
+        return radiates(self.operator._form, self.operator._boundary)
+
+    def adjoint(self) -> Expression:
+        return self if self.operator.is_self_adjoint and not self.radiates else self._adjoint
+
+    @cached_property
+    def _adjoint(self) -> Expression:
+        if (self.method == "galerkin" or self.radiates) and self.operator._form.is_symmetric:
+            return _Conjugated(self.mesh, self)
+        if self.radiates:
+            raise ValueError("The adjoint of this inverse has incoming waves. Give the shift a small imaginary part.")
+        return Inverted(self.mesh, self.operator.H, self.method)
+
+    def on(self, mesh: SurfaceMesh) -> Expression:
+        return Inverted(mesh, self.operator.on(mesh), self.method)
+
+    def _form(self) -> Form:
+        raise ValueError(
+            "This operator holds an inverse, so it can be applied but has no coefficients to solve with. "
+            "Multiply the equation through by the inverted operator, or solve with the factors one by one."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _Conjugated(Expression):
+    """The adjoint of a symmetric inverse, from the same factors."""
+
+    original: Expression
+    order = None
+
+    def patchwise(self, values: Array) -> Array:
+        return self.original.patchwise(values.conj()).conj()
+
+    def _by_parts(self, values: Array, boundary: Boundary) -> Array:
+        return self.original.apply(values.conj(), boundary).conj()
+
+    def adjoint(self) -> Expression:
+        return self.original
+
+    def on(self, mesh: SurfaceMesh) -> Expression:
+        return _Conjugated(mesh, self.original.on(mesh))
+
+    def _form(self) -> Form:
+        return self.original.form

@@ -1,0 +1,98 @@
+"""Noticing a solve that has no solution.
+
+If 0 is an eigenvalue of the true operator, the mesh moves it a little, and the discrete problem has a huge solution
+that means nothing. Three tests of rising cost look for that: whether a solution is large, whether the mesh's error
+could explain its size, and whether a richer mesh gives another.
+"""
+
+import numpy as np
+
+from ..functions import quadrature
+from ..kernels import Array
+from ..kernels.chebyshev import chebyshev_points, interpolation_matrix
+from ..mesh.surface import MAX_ORDER
+from ..runtime import SingularWarning, held_warnings, warn
+from ..solver.decay import tails
+from ..solver.merges import largest
+from ..solver.pencils import factored
+from .base import OperatorBase
+
+_OF_GAP, _OF_SHIFT = 0.1, 0.01  # A solution is large if f / u is below these parts of the mean gap or of the shift.
+_MARGIN = 30  # On the error of an eigenvalue, as the last terms of its function show it.
+_ROUNDING = 1e-11  # The least such error, over the mean gap.
+_ANOTHER = 0.25  # The relative change on a richer mesh at which a solution has no correct digit.
+
+
+class Solvability:
+    """Checks the solutions that one factorization gives, and warns of those that have no correct digit."""
+
+    def __init__(self, operator: OperatorBase, method: str) -> None:
+        self._operator, self._method = operator, method
+        self._sound, self._unsound = np.inf, -np.inf  # Distances from an eigenvalue that a richer mesh has judged.
+        self._watches = operator._form.order == 2 and self._may_be_singular()
+
+    def _may_be_singular(self) -> bool:
+        """False if the signs of the coefficients keep 0 off the spectrum, or constants are all that can be null."""
+        form, boundary, mesh = self._operator._form, self._operator._boundary, self._operator.mesh
+        if boundary.kind == "unbounded" or mesh.elements or mesh.order + 2 > MAX_ORDER:
+            return False
+        if form.b.any() or form.c.any():
+            return True
+        d, alpha = form.d / form.strength, boundary.alpha
+        absorbs = any((sign * d.imag).min() > 0 and (sign * alpha.imag).min() >= 0 for sign in (1, -1))
+        return not absorbs and (d.real.min() < 0 or alpha.real.min() < 0)
+
+    def check(self, f: Array, data: Array | None, u: Array) -> None:
+        """Warn if the largest of the solutions u owes its size to an eigenvalue that may be 0."""
+        if not self._watches or not len(u):
+            return
+        form, mesh = self._operator._form, self._operator.mesh
+        gap = 4 * np.pi * abs(form.strength) / mesh.area
+        sources = _sizes(f) + (0 if data is None else _sizes(data) * self._weight_of_data(gap))
+        gains = _sizes(u) / np.where(sources > 0, sources, np.inf)
+        j = int(gains.argmax())
+        if not 1 < gains[j] * max(_OF_GAP * gap, _OF_SHIFT * abs(form.d).min()) < np.inf:
+            return
+        size = largest(np.ascontiguousarray(u[j]))
+        u, f, data = u[j, None] / size, f[j, None] / size, None if data is None else data[j, None] / size
+        mass = quadrature.norm(mesh, u) ** 2
+        distance = abs(quadrature.gram(mesh, u, f).item()) / mass if data is None else 1 / gains[j]
+        error = abs(form.strength) * mesh.order**3 * (tails(u) ** 2).sum() / mass
+        if distance > _MARGIN * error + _ROUNDING * gap or distance > self._sound / 2:
+            return
+        if distance > 2 * self._unsound:
+            if self._survives(f, data, u):
+                self._sound = distance
+                return
+            self._unsound = distance
+        warn(
+            f"The operator is singular to the mesh's accuracy: it has an eigenvalue within about {distance:.1e} of 0, "
+            "and a finer mesh gives another solution. The equation may have none, and this result has no correct "
+            "digit. If the operator has the form z * I - L, move z off the spectrum of L, or refine the mesh.",
+            SingularWarning,
+        )
+
+    def _weight_of_data(self, gap: float) -> float:
+        """The right-hand side that gives about the same solution as boundary data of size 1."""
+        A = self._operator
+        if A._boundary.held(A.mesh).any():
+            return max(gap, abs(A._form.d).min())
+        return abs(A._form.strength) * A.mesh.boundary_length / A.mesh.area
+
+    def _survives(self, f: Array, data: Array | None, u: Array) -> bool:
+        """Whether a mesh of higher order gives about the same solution."""
+        mesh = self._operator.mesh
+        fine = mesh.resample(mesh.order + 2)
+        if data is not None:
+            data = data @ interpolation_matrix(chebyshev_points(mesh.order + 1), chebyshev_points(fine.order + 1)).T
+        try:
+            with held_warnings():
+                A = self._operator.on(fine)
+                other = factored(A._form, A._boundary, self._method).solve(mesh.transfer(f, fine), data)
+        except (np.linalg.LinAlgError, MemoryError):
+            return False
+        return quadrature.norm(fine, other - mesh.transfer(u, fine)) < _ANOTHER * quadrature.norm(mesh, u)
+
+
+def _sizes(stack: Array) -> Array:
+    return np.array([largest(np.ascontiguousarray(column)) for column in stack])
