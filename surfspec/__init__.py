@@ -3,6 +3,7 @@
 from surfacefunpy import __version__
 
 from .core.contours import Circle, Ellipse
+from .eigensolvers import zoom as _zoom  # noqa: F401  (It gives Spectrum its zoom.)
 from .eigensolvers.beyn import beyn
 from .eigensolvers.eigs import count, eigs
 from .eigensolvers.feast import feast

@@ -4,12 +4,13 @@ import numpy as np
 
 from ..kernels import Array
 from .charts import Split
-from .splits import corner_split, grid_split, strip_pieces
+from .splits import corner_split, grid_split, side_split, strip_pieces
 from .surface import SurfaceMesh, require_room
 from .topology import CORNERS, Topology
 
 RATIO = 0.25  # The size of a layer over that of the next one out.
 _SMALLEST = 1e-9  # A smaller patch, next to its distance from the origin, loses its shape to rounding.
+_MOST_SLICES = 9  # The sides of thinner slices could not be told apart when they are glued.
 
 
 def widths(mesh: SurfaceMesh) -> Array:
@@ -54,3 +55,12 @@ def refined(mesh: SurfaceMesh, order: int, pieces: Array, layers: Array) -> Surf
         atlas, topology = atlas.split(split), split.topology(topology)
         layers = _carried(split, topology, (layers - 1).clip(0))
     return mesh.resample(order) if atlas is mesh.atlas else mesh._sample(atlas, topology, order)
+
+
+def sliced(mesh: SurfaceMesh, thickness: Array) -> SurfaceMesh:
+    """The mesh graded toward its sides until the patch at each is no thicker than `thickness` (patches, 4)."""
+    ratios = np.minimum(thickness[:, :2], thickness[:, 2:])[:, ::-1] / widths(mesh)
+    layers = np.ceil(np.log(ratios.clip(max=1)) / np.log(RATIO)).clip(max=_MOST_SLICES).astype(np.int64)
+    if not layers.any():
+        return mesh
+    return mesh._split(side_split(strip_pieces(mesh.topology, layers + 1) - 1, RATIO))

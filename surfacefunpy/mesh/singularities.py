@@ -34,10 +34,11 @@ def _swept(mesh: SurfaceMesh, patch: Array, side: Array) -> Array:
     return _angle(rays[:, 1:], rays[:, :-1]).sum(axis=1)
 
 
-def singularities(mesh: SurfaceMesh) -> Singularities:
+def singularities(mesh: SurfaceMesh, changes: Array | bool = False, jumps: Array | bool = False) -> Singularities:
     """From the total angle θ at each vertex: the exponent is 2π/θ inside the surface and π/θ on its boundary.
 
-    The angles are those of the surface that the mesh samples, not of its polynomial patches.
+    It is π/2θ at the vertices where the Dirichlet condition `changes` to another. Where Robin's α `jumps`, solutions
+    hold r log r. The angles are those of the surface that the mesh samples, not of its polynomial patches.
     """
     topology, vertices = mesh.topology, mesh.topology.vertices
     steps = _STEP * np.array([[0, 0], [1, 0], [2, 0], [0, 1], [0, 2]])
@@ -56,8 +57,9 @@ def singularities(mesh: SurfaceMesh) -> Singularities:
     def touched(sides: Array) -> Array:
         return total(sides | np.roll(sides, 1, axis=1)) > 0
 
-    exponents = (np.where(touched(topology.boundary), np.pi, 2 * np.pi) / total(angles).clip(1e-3)).clip(0.1, 20)
-    strengths = np.sin(np.pi * exponents.clip(0.5)) ** 2
+    turns = np.where(touched(topology.boundary), np.where(changes, np.pi / 2, np.pi), 2 * np.pi)
+    exponents = (turns / total(angles).clip(1e-3)).clip(0.1, 20)
+    strengths = np.where(jumps & (exponents < 1.5), 1, np.sin(np.pi * exponents.clip(0.5)) ** 2)
     power = total(powers.mean(axis=-1)) / total(np.ones(vertices.shape))
     in_chart = (abs(power - 1) > 0.05) & ~touched(topology.collapsed)
     exponents = np.where(in_chart, power.clip(0.3, 2), exponents)

@@ -16,6 +16,14 @@ def grid_split(pieces: Array) -> Split:
     return Split(parent, (2 * cell[:, None] + CORNERS + 1) / pieces[parent, None] - 1)
 
 
+def side_split(layers: Array, ratio: float) -> Split:
+    """Cut layers[p, i] ever thinner slices, each `ratio` times the next, off both ends of parameter i of patch p."""
+    even = grid_split(2 * layers + 1)
+    most = layers[even.parent, None]
+    rank = np.rint((1 - abs(even.corners)) * (most + 0.5))  # Of each cut, counted from the nearer end.
+    return Split(even.parent, np.sign(even.corners) * (1 - 2 * (rank > 0) * ratio ** (most + 1 - rank)))
+
+
 def strips(topology: Topology) -> Array:
     """Labels (patches, 2) for the two ways of cutting each patch, equal where one cut forces the other.
 

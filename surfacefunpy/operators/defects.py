@@ -11,8 +11,10 @@ from ..kernels import Array
 from ..kernels.chebyshev import to_lobatto
 from ..kernels.leaves import spread
 from ..solver.factorization import Factorization
-from ..solver.form import Form
+from ..solver.form import Boundary, Form
 from ..solver.galerkin import Galerkin
+from ..solver.resolution import mean_spacing
+from ..solver.symbols import Symbol
 from ..solver.weak import WeakForm
 from .operator import SurfaceOp
 
@@ -43,9 +45,9 @@ class WeakResidual:
         self._size = size = abs(form.strength)
         turned = form.scaled(size / form.strength)
         energy = Form(mesh, a=turned.a.real, A=(turned.A.real + turned.A.real.swapaxes(0, 1)) / 2)
-        if not energy.principal_values[0].min() > 1e-4 * size:
+        if not (Symbol(energy, Boundary()).is_elliptic and energy.principal_values[0].min() > 0):
             energy = Form(mesh, a=abs(form.diffusivity).clip(1e-4 * size))
-        energy = replace(energy, d=turned.d.real.clip(0) + 4 * np.pi * size / mesh.area)
+        energy = replace(energy, d=turned.d.real.clip(0) + mean_spacing(energy, Form(mesh, d=np.ones((1, 1, 1)))))
         self._leaves = leaves = Galerkin(energy, A._boundary.homogeneous())
         self._factors = Factorization.of(leaves)
         self._masses = leaves.summed(mesh.weights[None].copy(), leaves.size)

@@ -1,21 +1,25 @@
 """Refining a mesh until a computation meets a tolerance."""
 
 from collections.abc import Callable
-from functools import cached_property
+from contextlib import suppress
+from functools import cache, cached_property, partial
 from numbers import Real
 from typing import Any, TypeVar
 
 import numpy as np
 
 from ..functions.quasimatrix import Quasimatrix
+from ..functions.recipes import NotFiniteError
 from ..functions.scalar import SurfaceFun
 from ..kernels import Array
+from ..mesh.grading import sliced
 from ..mesh.planning import Forecast, best_within, cheapest, work
-from ..mesh.singularities import Singularities, singularities
 from ..mesh.surface import MAX_ORDER, SurfaceMesh
 from ..runtime import held_warnings, warn
 from ..solver import forecasts
-from ..solver.form import Form
+from ..solver.outlook import Outlook, singular_vertices
+from ..solver.symbols import Symbol
+from ..solver.tails import Tails, shares
 from .base import OperatorBase
 
 Result = TypeVar("Result")
@@ -25,7 +29,12 @@ _REACHABLE = 1e-12  # No mesh is planned for a smaller error, since rounding tak
 _HOPELESS = 1e-14  # A tolerance below this gets a modest effort.
 _MOST_WORK = 2e12
 _LITTLE_WORK = 2e10
-_PROBE_NODES = 150_000
+_SAMPLES = 150_000  # The points at which the surface and the coefficients are looked at between the nodes.
+_MOST_SAMPLES = 2_000_000  # Even a mesh with more nodes than that has its coefficients looked at, up to this many.
+_PROBE_ORDER = 80
+_FEW_COLUMNS = 16  # More functions than this are not sampled again.
+_LARGE = 600_000  # Past this many nodes, a richer mesh has an order that is higher by 1 only.
+_LAYER = 12  # The patch at a boundary layer is at most this many decay lengths thick.
 _ROUNDING = "Rounding errors allow little better than 1e-12. Ask for less."
 _STALLED = "Finer meshes stopped helping. Start from a mesh whose edges follow any jumps and kinks of the data."
 _AT_THE_LIMIT = (
@@ -39,6 +48,7 @@ class Refiner:
 
     An operator stands for its coefficients and for the waves that it takes to zero: give `L - λ * B` to resolve the
     eigenfunctions up to λ. `columns` is the number of solves on each mesh, which weighs order against patches.
+    The surface and the coefficients are looked at in about `samples` points. `outlook` holds what they foretell.
 
     >>> import surfacefunpy as sf
     >>> mesh = sf.sphere(order=4)
@@ -46,47 +56,38 @@ class Refiner:
     True
     """
 
-    def __init__(self, *parts: OperatorBase | SurfaceFun | Quasimatrix, columns: int = 1) -> None:
+    def __init__(self, *parts: OperatorBase | SurfaceFun | Quasimatrix, columns: int = 1, samples: int = _SAMPLES) -> None:
         if not parts or not all(isinstance(part, OperatorBase | SurfaceFun | Quasimatrix) for part in parts):
             raise TypeError("A Refiner takes one or more operators, functions or quasimatrices.")
-        self._parts, self._columns, self._mesh = parts, columns, parts[0].mesh
+        self._parts, self._columns, self._samples, self._mesh = parts, columns, samples, parts[0].mesh
+        self._operators = [part for part in parts if isinstance(part, OperatorBase)]
         for part in parts:
             self._mesh.require_same(part.mesh)
+        symbols = [Symbol(A._form, A._boundary) for A in self._operators]
+        self._tails = cache(partial(_tails, parts, samples))
+        self.outlook = Outlook(self._mesh, symbols, self._tails)
+
+    def _on(self, mesh: SurfaceMesh) -> "Refiner":
+        parts = (part.on(mesh) for part in self._parts)
+        return self if mesh is self._mesh else Refiner(*parts, columns=self._columns, samples=self._samples)
 
     @cached_property
-    def _singular(self) -> Singularities:
-        return singularities(self._mesh)
+    def _sliced(self) -> "Refiner":
+        """The refiner on a mesh that is graded into any thin boundary layers."""
+        return self._on(sliced(self._mesh, _LAYER / self.outlook.decay_rates.clip(1e-300)))
 
-    @property
-    def _forms(self) -> list[Form]:
-        return [part._form for part in self._parts if isinstance(part, OperatorBase)]
-
-    @cached_property
-    def _wave_numbers(self) -> Array:
-        return np.max([np.zeros(self._mesh.n_patches), *map(forecasts.wave_numbers, self._forms)], axis=0)
-
-    @cached_property
-    def _data(self) -> forecasts.Smooth:
-        """What the order misses of the geometry, coefficients and data, seen on many more nodes than the mesh has."""
-        mesh, order = self._mesh, min(int(np.sqrt(_PROBE_NODES / self._mesh.n_patches)), 80)
-        if order < mesh.order + 4:
-            return lambda order, pieces: np.zeros(pieces.shape)
-        probe, fields = mesh.resample(order), list[Array]()
-        for part in self._parts:
-            if isinstance(part, OperatorBase):
-                if any(field.shape[-1] > 1 for field in part._form.coefficients):
-                    fields += forecasts.varying(part.on(probe)._form)
-            elif part.values.size <= 16 * mesh.weights.size and (values := part.on(probe).values).any():
-                fields.append(values / abs(values).max())
-        return forecasts.data(probe, fields, self._singular)
+    def _missed(self, order: int, pieces: Array) -> Array:
+        return np.zeros(pieces.shape) if (tails := self._tails()) is None else tails.mean_square(order, pieces)
 
     def _smooth(self, error: forecasts.Smooth) -> Forecast:
-        return Forecast(error, np.zeros_like(self._singular.exponents), self._singular.exponents)
+        exponents = self.outlook.singular.exponents
+        return Forecast(error, np.zeros_like(exponents), exponents)
 
     @cached_property
     def _least_work(self) -> float:
         """The work on a mesh that only just resolves the waves."""
-        mesh, waves = self._mesh, self._smooth(forecasts.waves(self._mesh, self._wave_numbers))
+        mesh = self._mesh
+        waves = self._smooth(forecasts.waves(mesh, self.outlook.waves(hidden=False)[0], shares(mesh)))
         plan = cheapest(mesh, waves, 1e-3, self._columns, 100 * _MOST_WORK)
         return self.work(mesh) if plan is None else plan.work
 
@@ -103,33 +104,59 @@ class Refiner:
 
         Nothing is solved. Functions on it have about the error `sqrt(tol)`.
         """
-        return self._first(_checked(tol), self._limit)
+        return self._sliced._first(_checked(tol), self._limit)
 
-    def _first(self, tol: float, limit: float) -> SurfaceMesh:
-        mesh, k, target = self._mesh, self._wave_numbers, min(max(tol, _REACHABLE), 1e-3)
-        waves = forecasts.waves(mesh, k.clip(np.sqrt(8 * np.pi / mesh.area)))
+    def _first(self, tol: float, limit: float, hidden: bool = True) -> SurfaceMesh:
+        mesh, singular, target = self._mesh, self.outlook.singular, min(max(tol, _REACHABLE), 1e-3)
+        k, gaps = self.outlook.waves(hidden=hidden)
+        weights = np.maximum(shares(mesh), gaps / (gaps.sum() or 1))
+        waves = forecasts.waves(mesh, k.clip(np.sqrt(8 * np.pi / mesh.area)), weights)
         forecast = Forecast(
-            lambda order, pieces: waves(order, pieces) + self._data(order, pieces),
-            10 * forecasts.corners(mesh, self._singular, k),
-            self._singular.exponents,
+            lambda order, pieces: waves(order, pieces) + self._missed(order, pieces),
+            10 * forecasts.corners(mesh, singular, k.max(axis=1)),
+            singular.exponents,
         )
         return best_within(mesh, forecast, target, 1, self._columns, limit / 2)
+
+    def _raised(self) -> tuple[SurfaceMesh, int]:
+        """The mesh at a somewhat higher order, and the step in the order."""
+        mesh, p = self._mesh, self._mesh.order
+        step = 1 if mesh.n_patches * (p + 2) ** 2 > _LARGE else int(np.clip(round(p / 4), 2, 4))
+        return mesh.resample(p + step) if p + step <= MAX_ORDER else mesh.refine().resample(2 * p // 3), step
 
     def enriched(self) -> tuple[SurfaceMesh, float]:
         """A mesh to check results against, and the factor that turns a difference between the two into an error.
 
         The factor is larger where singular vertices make a higher order gain little.
         """
-        mesh, p = self._mesh, self._mesh.order
-        step = 1 if mesh.n_patches * (p + 2) ** 2 > 600_000 else int(np.clip(round(p / 4), 2, 4))
-        fine = mesh.resample(p + step) if p + step <= MAX_ORDER else mesh.refine().resample(2 * p // 3)
-        whole = np.ones((mesh.n_patches, 2), np.int64)
-        missed = self._data(p, whole).sum()
-        if missed > 1e-14 and self._data(p + step, whole).sum() > missed / 4:
+        (fine, step), p = self._raised(), self._mesh.order
+        whole = np.ones((self._mesh.n_patches, 2), np.int64)
+        missed = self._missed(p, whole).sum()
+        if missed > 1e-14 and self._missed(p + step, whole).sum() > missed / 4 and fine.n_patches == len(whole):
             limit = max(_LITTLE_WORK, 3 * work(fine.n_patches, fine.order, 0))
-            fine = best_within(fine, self._smooth(self._data), missed / 100, missed / 2, 0, limit)
-        exponent = forecasts.least_exponent(self._singular, self._forms)
+            fine = best_within(fine, self._smooth(self._missed), missed / 100, missed / 2, 0, limit)
+        exponent = forecasts.least_exponent(self.outlook.singular, [A._form for A in self._operators])
         return fine, float(2 / (1 - (p / (p + step)) ** (4 * exponent)))
+
+    def resolving(self, wave_error: float, data_error: float, budget: float) -> SurfaceMesh:
+        """A richer mesh whose `outlook` has those errors, or comes as near as `budget` operations allow."""
+        if self._sliced is not self:
+            return self._sliced.resolving(wave_error, data_error, budget)
+        outlook, fine = self.outlook, self._raised()[0]
+        if fine.n_patches > self._mesh.n_patches:
+            return fine
+        waves = forecasts.waves(self._mesh, *outlook.waves())
+        forecast = self._smooth(lambda *plan: waves(*plan) / wave_error + outlook.data_forecast(*plan) / data_error)
+        now = outlook.wave_error / wave_error + outlook.data_error / data_error
+        return best_within(fine, forecast, 1, now / 2, self._columns, budget)
+
+    def uncertainty(self, U: Quasimatrix) -> Array:
+        """For each column u, how far jumps and kinks inside patches may move `u.inner(A @ u)`, for the first operator.
+
+        Their effect changes erratically with the mesh, so the difference between two meshes may hide it.
+        """
+        tails = self._tails()
+        return tails.uncertainty(U.values) if tails is not None and tails.is_rough else np.zeros(len(U))
 
     def run(
         self, attempt: Callable[[SurfaceMesh], tuple[Result, float, Any]], tol: float, *, power: int = 2
@@ -138,12 +165,14 @@ class Refiner:
 
         `attempt(mesh)` returns a result, its estimated relative error, and the function or quasimatrix on that mesh
         whose roughness shows where to refine. The error goes as that of those functions to the `power`: 2 for
-        eigenvalues and other quadratic quantities, 1 for the functions themselves.
+        eigenvalues and other quadratic quantities, 1 for the functions themselves. In place of the functions it may
+        give a callable that chooses the next mesh, given the most operations that this may take.
         """
         aim, limit, enough = max(_checked(tol), _REACHABLE), self._limit, max(tol, _REACHABLE)
         if tol < _HOPELESS:
             limit, enough = max(limit / 20, self._least_work * 6), 30 * _REACHABLE
-        mesh, errors, reason = self._first(aim if power == 2 else aim**1.5, limit), list[float](), _AT_THE_LIMIT
+        mesh = self._sliced._first(aim if power == 2 else aim**1.5, limit, hidden=power == 2)
+        errors, reason = list[float](), _AT_THE_LIMIT
         for _ in range(_ROUNDS):
             try:
                 with held_warnings() as held:
@@ -162,10 +191,16 @@ class Refiner:
             if len(errors) > 2 and min(errors[-2:]) > min(errors[:-2]) / 2 and error < 1e-2:
                 reason = _STALLED
                 break
-            forecast = forecasts.from_solutions(mesh, functions.values.reshape(-1, *mesh.nodal_shape))
-            gain = max((aim / error) ** (2 / power) / 5, 1e-3 if error > 1e-2 else 1e-8)
-            coarse, mesh = mesh, best_within(mesh, forecast, gain, 0.3, self._columns, limit)
-            if mesh is coarse:
+            coarse = mesh
+            if callable(functions) and not isinstance(functions, SurfaceFun | Quasimatrix):
+                mesh = functions(limit)
+            else:
+                values = functions.values.reshape(-1, *mesh.nodal_shape)
+                singular = singular_vertices(mesh, [A.on(mesh)._boundary for A in self._operators])
+                forecast = forecasts.from_solutions(mesh, singular, values)
+                gain = max((aim / error) ** (2 / power) / 5, 1e-3 if error > 1e-2 else 1e-8)
+                mesh = best_within(mesh, forecast, gain, 0.3, self._columns, limit)
+            if mesh is coarse or self.work(mesh) > limit:
                 break
         result, error, held, mesh = best
         for warning in held:
@@ -176,6 +211,24 @@ class Refiner:
                 f"{mesh.n_patches} patches of order {mesh.order}. {_ROUNDING if tol < _HOPELESS else reason}"
             )
         return result, error
+
+
+def _tails(parts: tuple[Any, ...], samples: int) -> Tails | None:
+    """The series of the surface and the parts, from about that many samples; None if the mesh has more already."""
+    mesh = parts[0].mesh
+    operators = [A for A in parts if isinstance(A, OperatorBase)]
+    operators = [A for A in operators if any(k.shape[-1] > 1 for k in (*A._form.coefficients, A._boundary.alpha))]
+    data = [f for f in parts if not isinstance(f, OperatorBase) and f.values.size <= _FEW_COLUMNS * mesh.weights.size]
+    order = min(int(np.sqrt(samples / mesh.n_patches)), _PROBE_ORDER)
+    if mesh.n_patches * (mesh.order + 5) ** 2 <= (_MOST_SAMPLES if operators else _SAMPLES):
+        order = max(order, mesh.order + 4)
+    for probed in range(min(order, MAX_ORDER), max(order - 2, mesh.order + 3), -1):
+        with suppress(NotFiniteError):  # A singular point that one order hits, the next one misses.
+            probe = mesh.resample(probed) if operators or data else mesh
+            symbols = [Symbol(moved._form, moved._boundary) for moved in (A.on(probe) for A in operators)]
+            fields = [values / abs(values).max() for f in data if (values := f.on(probe).values).any()]
+            return Tails(mesh, probed, symbols, fields)
+    return None
 
 
 def _checked(tol: Any) -> float:

@@ -1,65 +1,34 @@
 """Where a mesh falls short: judged from the data before a solve, and from the solutions after one."""
 
-from collections.abc import Callable, Iterator
-from functools import cache
+from collections.abc import Callable
 
 import numpy as np
-from numpy.polynomial import legendre
 
 from ..kernels import Array
-from ..kernels.chebyshev import along_both, chebyshev_points
 from ..mesh.grading import widths
 from ..mesh.planning import Forecast
-from ..mesh.singularities import Singularities, singularities
+from ..mesh.singularities import Singularities
 from ..mesh.surface import SurfaceMesh
 from .form import Form
+from .tails import by_degree, legendre_basis, powers
 
 Smooth = Callable[[int, Array], Array]
 
 _SLOW = 0.25  # Energy that falls by less than this with each degree may come from a singular corner.
 
 
-@cache
-def _legendre(n: int) -> tuple[Array, Array]:
-    """The Legendre polynomials of mean square 1 at n Chebyshev points, and the inverse of that matrix."""
-    V = legendre.legvander(chebyshev_points(n), n - 1) * np.sqrt(2 * np.arange(n) + 1)
-    return V, np.linalg.inv(V)
+def waves(mesh: SurfaceMesh, k: Array, weights: Array) -> Smooth:
+    """The relative error (2p + 1) jₚ(κ)² of a wave exp(iκs) at order p, by Debye's form of the Bessel function.
 
-
-def _powers(values: Array) -> Array:
-    """The squared Legendre coefficients (patches, n, n), summed over any axes in front."""
-    series = abs(along_both(_legendre(values.shape[-1])[1], values)) ** 2
-    return series.reshape(-1, *values.shape[-3:]).sum(axis=0)
-
-
-def _by_degree(powers: Array) -> Array:
-    """Sums over the degree in the other parameter, of shape (patches, 2, n)."""
-    return np.stack([powers.sum(axis=2), powers.sum(axis=1)], axis=1)
-
-
-def _shares(mesh: SurfaceMesh) -> Array:
-    return mesh.weights.sum(axis=(1, 2))[:, None] / mesh.area
-
-
-def wave_numbers(form: Form) -> Array:
-    """The fastest oscillation of the operator's null functions on each patch."""
-    if form.order < 2:
-        return np.zeros(form.mesh.n_patches)
-    phase = form.strength / abs(form.strength)
-    a = form.scaled(1 / phase).principal_values[0] if form.A.any() else abs(form.a)
-    ratio = form.d / phase / a.clip(1e-2 * abs(form.diffusivity).clip(1e-4 * abs(form.strength)))
-    return np.sqrt(np.broadcast_to((-ratio.real).clip(0) + abs(ratio.imag), form.mesh.nodal_shape).max(axis=(1, 2)))
-
-
-def waves(mesh: SurfaceMesh, k: Array) -> Smooth:
-    """The relative error (2p + 1) jₚ(κ)² of a wave exp(iκs) at order p, by Debye's form of the Bessel function."""
-    phases, shares = (k[:, None] * widths(mesh) / 2).clip(1e-3), _shares(mesh)
+    `k` holds the wave numbers along the two parameters of each patch, whose errors are multiplied by the weights.
+    """
+    phases = (k * widths(mesh) / 2).clip(1e-3)
 
     def error(order: int, pieces: Array) -> Array:
         nu, kappa = order + 0.5, phases / pieces
         angle = np.arccosh((nu / kappa).clip(1.001))
         resolved = np.exp(-2 * nu * (angle - np.tanh(angle))) / (2 * kappa * np.tanh(angle))
-        return shares * np.where(kappa < nu, resolved, kappa / nu)
+        return weights * np.where(kappa < nu, resolved, kappa / nu)
 
     return error
 
@@ -92,36 +61,12 @@ def least_exponent(singular: Singularities, forms: list[Form]) -> float:
     return float(exponent)
 
 
-def varying(form: Form) -> Iterator[Array]:
-    """The coefficients that are not constant, each over a size that makes its effect on the spectrum relative."""
-    length = np.sqrt(form.mesh.area / (4 * np.pi))
-    for field, order in zip(form.coefficients, (2, 2, 1, 1, 0)):
-        if field.shape[-1] > 1 and field.any():
-            yield field / (abs(field).max() + abs(form.strength) * length ** (order - 2))
-
-
-def data(probe: SurfaceMesh, fields: list[Array], singular: Singularities) -> Smooth:
-    """The mean square of what an order misses of the geometry and the fields, which are sampled on `probe`."""
-    N, degrees = probe.order, np.arange(probe.order + 1)
-    shape = _by_degree(_powers(probe.local_xyz())) * (4 * degrees / widths(probe)[..., None]) ** 2
-    shape[singular.in_chart[probe.topology.vertices].any(axis=1)] = 0  # Layers see to these.
-    powers = (shape + sum(_by_degree(_powers(field)) for field in fields)) * _shares(probe)[..., None]
-    tails = np.cumsum(powers[..., ::-1], axis=-1)[..., ::-1]
-
-    def error(order: int, pieces: Array) -> Array:
-        degree = (order * pieces**0.8).astype(np.int64) + 1
-        known = np.take_along_axis(tails, degree.clip(max=N - 1)[..., None], axis=-1)[..., 0]
-        return known * 0.7 ** (degree - N + 1).clip(0)
-
-    return error
-
-
-def from_solutions(mesh: SurfaceMesh, values: Array) -> Forecast:
+def from_solutions(mesh: SurfaceMesh, singular: Singularities, values: Array) -> Forecast:
     """The forecast, of total 1 as the mesh stands, that the decay of the solutions' Legendre series suggests."""
-    p, vertices, singular = mesh.order, mesh.topology.vertices, singularities(mesh)
+    p, vertices = mesh.order, mesh.topology.vertices
     h, degrees = widths(mesh), np.arange(p + 1) ** 2
     aspect = (h[:, 1] / h[:, 0])[:, None, None]
-    energy = _by_degree(_powers(values) * (aspect * degrees[:, None] + degrees / aspect)) + 1e-300
+    energy = by_degree(powers(values) * (aspect * degrees[:, None] + degrees / aspect)) + 1e-300
     span = 2 if p < 8 else 4
     if p < 4:
         rates, errors = np.full(h.shape, 0.3), energy[..., -1]
@@ -133,7 +78,7 @@ def from_solutions(mesh: SurfaceMesh, values: Array) -> Forecast:
     errors = errors / errors.sum()
 
     # The upper part of a series peaks at the corner that makes it decay slowly.
-    V, inverse = _legendre(p + 1)
+    V, inverse = legendre_basis(p + 1)
     kept = max(p - 3, p // 2) + 1
     ends = V[[0, -1], :kept] @ inverse[:kept]
     peaks = (abs(values[..., ::p, ::p] - ends @ values @ ends.T) ** 2).sum(axis=0)[:, [0, 1, 1, 0], [0, 0, 1, 1]]

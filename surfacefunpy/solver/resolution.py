@@ -4,13 +4,17 @@ import numpy as np
 from scipy.special import gammaln
 
 from ..kernels.chebyshev import coefficients
-from .form import Form
+from .form import Boundary, Form
+from .symbols import Symbol
 
 
 def mean_spacing(stiffness: Form, mass: Form) -> float:
     """The mean gap between eigenvalues by Weyl's law: 4π over the area as the coefficients measure it."""
-    least, most = abs(stiffness.principal_values)
-    speed = np.sqrt(least * most).clip(1e-3 * max(least.max(), most.max()))
+    symbol = Symbol(stiffness, Boundary())
+    speed = symbol.speed
+    if not symbol.is_elliptic:
+        least, most = abs(stiffness.principal_values)
+        speed = np.sqrt(least * most).clip(1e-3 * max(least.max(), most.max()))
     weight = abs(mass.d) + abs(mass.diffusivity) * 4 * np.pi / mass.mesh.area
     return float(4 * np.pi / (stiffness.mesh.weights * weight / speed).sum())
 

@@ -1,13 +1,12 @@
 """An eigenvalue problem, linear or not, that can move between meshes."""
 
+from copy import copy
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike
-
 import surfacefunpy as sf
+from surfacefunpy.runtime import Formula
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +29,7 @@ class Problem:
 
     operator: Any
     B: sf.SurfaceOp | None = None
+    _is_definite = False  # Whether B is already known to be.
 
     def __post_init__(self) -> None:
         L, B = self.operator, self.B
@@ -69,7 +69,8 @@ class Problem:
             return None
         try:
             pencil = sf.Pencil(self.operator, self.B)
-            return pencil if self.B is None else pencil.prepare()  # Only a prepared pencil knows if B is definite.
+            # Only a prepared pencil knows if B is definite.
+            return pencil if self.B is None or self._is_definite else pencil.prepare()
         except ValueError:
             return None
 
@@ -87,28 +88,12 @@ class Problem:
             return Problem(self.operator.on(mesh), None if self.B is None else self.B.on(mesh))
         return Problem(Moved(self.operator.T if isinstance(self.operator, Moved) else self.operator, mesh))
 
-    def refiner(self, points: ArrayLike, columns: int) -> sf.Refiner:
-        """The refiner for eigenvalues within the bounding box of the points."""
-        z = np.asarray(points)
-        extremes = {
-            complex(z[pick(part)]) for part in (z.real, z.imag) if np.ptp(part) for pick in (np.argmin, np.argmax)
-        }
-        return sf.Refiner(*map(self.at, extremes or [complex(z[0])]), columns=columns)
-
-    def ceiling(self, k: int) -> float:
-        """About the k-th eigenvalue of a self-adjoint problem, by Weyl's law for the volume of phase space."""
-        assert self.pencil is not None
-        mesh, spacing = self.pencil.mesh, self.pencil.spacing
-        if not self.pencil.sign:
-            return 0.0
-        one = sf.SurfaceFun(mesh, 1.0)
-        V, weight = (self.operator @ one).real, one if self.B is None else (self.B @ one).real
-        wanted = (k + 1 + mesh.boundary_length * np.sqrt(k / (4 * np.pi * mesh.area))) * spacing * weight.integral()
-        low, high = float((V / weight).values.min()), float((V / weight).values.max() + wanted / weight.integral())
-        for _ in range(40):
-            middle = (low + high) / 2
-            volume = sf.SurfaceFun(mesh, (middle * weight.values - V.values).clip(0)).integral()
-            low, high = (middle, high) if volume < wanted else (low, middle)
-            if high - low < 0.01 * k * spacing / 4:
-                break
-        return high
+    def detached(self) -> "Problem":
+        """A copy for a result to keep. It holds no diagonalized patches, and no variable that a loop may change."""
+        kept = copy(self)
+        vars(kept)["_is_definite"] = self._is_definite or vars(self).get("pencil") is not None
+        if isinstance(T := self.operator, Moved):
+            vars(kept)["operator"] = Moved(Formula(T.T), T.mesh)
+        elif not isinstance(T, sf.SurfaceOp):
+            vars(kept)["operator"] = Formula(T)
+        return kept

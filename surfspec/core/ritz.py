@@ -1,12 +1,11 @@
-"""What SurfFEAST and SurfBeyn share around their loops: probes, the small eigenproblem, and the mesh's resolution."""
+"""What SurfFEAST and SurfBeyn share around their loops: probes and the small eigenproblem."""
 
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from surfacefunpy import Pencil, Quasimatrix, SurfaceMesh, SurfaceOp
-from surfacefunpy.runtime import require_memory, warn
+from surfacefunpy import Quasimatrix, SurfaceMesh
+from surfacefunpy.runtime import require_memory
 
 from .contours import Ellipse
 
@@ -127,15 +126,3 @@ def in_order(pairs: Pairs, scale: float) -> Pairs:
         pairs = pairs._replace(values=values.real)
     values, U, doubts = pairs.only(rising if real else rising[np.lexsort((values.imag[rising], column))])
     return Pairs(values, U if U.stored.imag.any() else U.real, doubts)
-
-
-def check_resolution(A: SurfaceOp, place: complex) -> None:
-    """Warn if the mesh is too coarse for the null functions of operators near A, which is T at that place."""
-    plain = A.with_bc("dirichlet")
-    for phase in (0.5, -0.5):
-        with suppress(ValueError):
-            if (pencil := Pencil(phase * (plain + plain.H))).sign > 0 and pencil.expected_error(0) > pencil.spacing:
-                warn(
-                    f"The mesh does not resolve the eigenvalues near {place:.6g}: they and their count may be far "
-                    "off. Raise the order with mesh.resample, split the patches with mesh.refine, or pass tol=."
-                )

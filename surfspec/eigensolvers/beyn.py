@@ -12,12 +12,12 @@ from surfacefunpy.runtime import warn
 from ..core.arguments import positive_integer
 from ..core.contours import Ellipse, require_contour
 from ..core.problem import Problem
-from ..core.ritz import check_resolution, in_order, inside, widened, with_nodes
+from ..core.ritz import in_order, inside, widened, with_nodes
 from ..core.shifts import Shifts
 from ..results.spectrum import Spectrum
 from .beyn_search import Search, refined
+from .checked import inside_contour
 from .holomorphy import balanced, require_holomorphic
-from .tolerance import to_tolerance
 
 _CERTAIN = 1e-8  # A larger relative error in an eigenvalue is reported.
 
@@ -49,19 +49,7 @@ def beyn(
         raise TypeError("T must be a function of λ, such as lambda z: z * I - L. For an operator use feast.")
     contour, m = require_contour(contour), None if m is None else positive_integer(m, "m")
     options: dict[str, Any] = {"method": method, "memory": memory, "progress": progress, "executor": executor}
-    if tol is not None:
-        return to_tolerance(
-            lambda moved: beyn(moved.operator, contour, m, seed=seed, **options),
-            Problem(T),
-            contour.points,
-            4 * contour.nodes,
-            tol,
-        )
-    spectrum = search(problem := Problem(T), contour, m=m, seed=seed, **options)
-    values = spectrum.values
-    far = complex(values[abs(values).argmax()]) if len(values) else contour.center + 0.5j * contour.b
-    check_resolution(problem.at(far), far)
-    return spectrum
+    return inside_contour(search, Problem(T), contour, tol, m=m, seed=seed, **options)
 
 
 def search(

@@ -10,30 +10,32 @@ from surfacefunpy.runtime import warn
 
 from ..core.arguments import positive_integer, real_interval
 from ..core.problem import Problem
+from ..estimates.resolution import count_survives, is_resolved, tally
+from ..estimates.scope import QUICK, Interval, Scope
 from ..results.spectrum import Spectrum
-from ..slicing.cuts import closed_interval, count_below
 from ..slicing.eigenpairs import eigenpairs
-from .tolerance import eigs_to_tolerance
+from .checked import in_region, is_crowded, lowest
 
 
 def count(L: SurfaceOp, a: float, b: float, *, B: SurfaceOp | None = None) -> int:
     """The number of eigenvalues of a self-adjoint L (of L u = λ B u) in [a, b], from the signs of pivots.
 
-    An eigenvalue on an end, to within rounding and 1e-8 relative, is inside.
+    An eigenvalue that is within its error of an end is inside. A warning says if the mesh may miss some.
 
     >>> import surfacefunpy as sf
     >>> count(-sf.laplacian(sf.sphere()), 0, 6)
     9
     """
-    pencil = Pencil(L, B)
-    a, b = real_interval((a, b))
-    _require_finitely_many(pencil, a, b)
+    problem, pencil = _self_adjoint(L, B)
+    interval = _holding_finitely_many(pencil, (a, b))
     if pencil.sign < 0:
-        return count(-L, -b, -a, B=B)
-    _check_ellipticity(pencil, B)
-    _check_resolution(pencil, b)
-    low, high = closed_interval(pencil, a, b)
-    return count_below(pencil, high) - count_below(pencil, low)
+        return count(-L, -interval.b, -interval.a, B=B)
+    scope = Scope(problem, interval, samples=QUICK)
+    first, last, is_close = tally(scope)
+    if _is_elliptic(problem):
+        survives = partial(count_survives, scope, last - first, first)
+        is_resolved(scope, survives, is_close or is_crowded(problem, last - first))
+    return last - first
 
 
 def eigs(
@@ -51,13 +53,14 @@ def eigs(
     """The lowest k eigenpairs of a self-adjoint L (of L u = λ B u), or all in a closed interval.
 
     The eigenfunctions are orthonormal in L2 (in the inner product of B). With `functions=False` they are not kept.
-    With `tol`, the mesh is refined until each estimated error is below tol * max(|λ|, 1 / area).
+    With `tol`, the mesh is refined until none is missing and each estimated error is below tol * |λ|. Near
+    zero, |λ| gives way to the operator's own unit, which is 1 / area for the Laplacian.
 
     >>> import surfacefunpy as sf
     >>> eigs(-sf.laplacian(sf.sphere()), 5).values.round(9)
     array([0., 2., 2., 2., 6.])
     """
-    pencil = Pencil(L, B)
+    problem, pencil = _self_adjoint(L, B)
     if (k is None) == (interval is None):
         raise ValueError("Give either k, as in eigs(L, 10), or an interval, as in eigs(L, interval=(0, 50)).")
     options: dict[str, Any] = {"functions": functions, "progress": progress, "executor": executor, "seed": seed}
@@ -69,47 +72,44 @@ def eigs(
                 "use -laplacian(mesh), or give an interval."
             )
     else:
-        interval = real_interval(interval)
-        _require_finitely_many(pencil, *interval)
+        interval = _holding_finitely_many(pencil, interval)
         if pencil.sign < 0:
-            return eigs(-L, interval=(-interval[1], -interval[0]), B=B, tol=tol, **options)._negated()
-    _check_ellipticity(pencil, B)
-    if tol is not None:
-        return eigs_to_tolerance(partial(eigs, k=k, interval=interval, **options), Problem(L, B), k, interval, tol)
-    if interval is not None:
-        _check_resolution(pencil, interval[1])
-    values, indices, U, residuals, complete = eigenpairs(pencil, Problem(L, B), k, interval, **options)
-    spectrum = Spectrum(values, U, operator=L, B=B, residuals=residuals, indices=indices, complete=complete)
-    if k and len(spectrum) and not (functions and _look_resolved(spectrum)):
-        _check_resolution(pencil, spectrum.values[-1], k)
-    return spectrum
+            return eigs(-L, interval=(-interval.b, -interval.a), B=B, tol=tol, **options).negated()
+
+    def solve(problem: Problem, slack: float = 0.0) -> Spectrum:
+        ends = None if interval is None else (interval[0] - slack, interval[1] + slack)
+        pencil = _self_adjoint(problem.operator, problem.B)[1] if problem.pencil is None else problem.pencil
+        values, indices, U, residuals, complete = eigenpairs(pencil, problem, k, ends, **options)
+        return Spectrum(values, U, operator=problem, residuals=residuals, indices=indices, complete=complete)
+
+    if not _is_elliptic(problem) and tol is None:
+        spectrum = solve(problem)
+        spectrum.complete = False
+        return spectrum
+    return lowest(solve, problem, k or 0, tol) if interval is None else in_region(solve, problem, interval, tol)
 
 
-def _require_finitely_many(pencil: Pencil, a: float, b: float) -> None:
+def _self_adjoint(L: SurfaceOp, B: SurfaceOp | None) -> tuple[Problem, Pencil]:
+    """The problem and its pencil, or an error that says why it has none."""
+    if not isinstance(L, SurfaceOp) or (problem := Problem(L, B)).pencil is None:
+        Pencil(L, B).shifted(0)
+        raise ValueError("The eigenvalues of this problem cannot be counted. Use feast.")
+    return problem, problem.pencil
+
+
+def _holding_finitely_many(pencil: Pencil, ends: Any) -> Interval:
+    a, b = real_interval(ends)
     if (b == np.inf and pencil.sign >= 0) or (a == -np.inf and pencil.sign < 0):
         raise ValueError(f"The interval ({a}, {b}) holds infinitely many eigenvalues. Give it a finite end.")
+    return Interval(a, b)
 
 
-def _check_ellipticity(pencil: Pencil, B: SurfaceOp | None) -> None:
-    if B is None and not pencil.sign:
-        warn(
-            "L is not elliptic everywhere, so its spectrum may be continuous, and the eigenvalues on a mesh may then "
-            "not converge. Compare them on a finer mesh, or use measure."
-        )
-
-
-def _look_resolved(spectrum: Spectrum) -> bool:
-    """Whether the last eigenfunctions have negligible top Chebyshev coefficients, as waves along a thin strip can."""
-    if spectrum.mesh.order < 6:
-        return False
-    series = abs(spectrum.functions[-8:].coefficients())
-    return bool(max(series[..., -2:, :].max(), series[..., -2:].max()) < 1e-4 * series.max())
-
-
-def _check_resolution(pencil: Pencil, value: float, index: int = 100) -> None:
-    """Warn if the eigenvalue with that index is likely to be off by the gap to its neighbour, or by a hundredth."""
-    if pencil.sign and np.isfinite(value) and pencil.expected_error(value) > min(1, index / 100) * pencil.spacing:
-        warn(
-            f"The mesh does not resolve the eigenvalues near {value:.6g}: they and their count may be far off. "
-            "Raise the order with mesh.resample, split the patches with mesh.refine, or pass tol= to eigs."
-        )
+def _is_elliptic(problem: Problem) -> bool:
+    """Warns if not. With a B, the operator L alone need not be."""
+    if elliptic := problem.B is not None or bool(problem.pencil and problem.pencil.sign):
+        return elliptic
+    warn(
+        "L is not elliptic everywhere, so its spectrum may be continuous, and the eigenvalues on a mesh may then "
+        "not converge. Compare them on a finer mesh, or use measure."
+    )
+    return False

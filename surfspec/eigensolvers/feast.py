@@ -7,11 +7,11 @@ from surfacefunpy import SurfaceOp
 from ..core.arguments import positive_integer
 from ..core.contours import Ellipse, require_contour
 from ..core.problem import Problem
-from ..core.ritz import check_resolution, widened
+from ..core.ritz import widened
 from ..core.shifts import Shifts
 from ..results.spectrum import Spectrum
+from .checked import inside_contour
 from .feast_search import CountedSearch, Search
-from .tolerance import to_tolerance
 
 
 def feast(
@@ -45,17 +45,7 @@ def feast(
         )
     contour, m = require_contour(contour), None if m is None else positive_integer(m, "m")
     options: dict[str, Any] = {"method": method, "memory": memory, "progress": progress, "executor": executor}
-    if tol is not None:
-        return to_tolerance(
-            lambda moved: feast(moved.operator, contour, m, B=moved.B, seed=seed, **options),
-            Problem(L, B),
-            contour.points,
-            4 * contour.nodes,
-            tol,
-        )
-    spectrum = search(problem := Problem(L, B), contour, m=m, seed=seed, **options)
-    check_resolution(problem.at(edge := contour.center + contour.a), edge)
-    return spectrum
+    return inside_contour(search, Problem(L, B), contour, tol, m=m, seed=seed, **options)
 
 
 def search(
@@ -72,6 +62,6 @@ def search(
     L, pencil = problem.operator, problem.pencil
     if pencil is not None and pencil.sign < 0:
         mirrored = Ellipse(-contour.center, contour.a, contour.b, contour.nodes)
-        return search(Problem(-L, problem.B), mirrored, slack, m=m, method=method, seed=seed, **options)._negated()
+        return search(Problem(-L, problem.B), mirrored, slack, m=m, method=method, seed=seed, **options).negated()
     with Shifts(L, problem.mass, L.mesh, **options):
         return (Search if pencil is None else CountedSearch)(problem, widened(contour, slack), method, seed).run(m or 0)

@@ -10,8 +10,9 @@ from surfacefunpy import Pencil, SurfaceOp
 from surfacefunpy.runtime import checkpoint, warn
 
 from ..core.problem import Problem
-from ..core.ritz import check_resolution, probes
+from ..core.ritz import probes
 from ..core.shifts import Shifts, strictly
+from ..estimates.resolution import check_resolution
 from ..slicing.cuts import cut_beside
 from .eigs import eigs
 

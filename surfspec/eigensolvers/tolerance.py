@@ -1,57 +1,63 @@
 """Eigenvalues to a tolerance."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 import surfacefunpy as sf
 from surfacefunpy.runtime import held_warnings
 
 from ..core.problem import Problem
-from ..estimates.errors import eigenfunctions, scales
+from ..estimates.corrections import eigenfunctions, uncertainties
+from ..estimates.scope import GAIN, Scope, fitted
 from ..results.spectrum import Spectrum
 
 _WITNESSES = 40  # The least accurate eigenfunctions, which show where to refine.
-
-
-def eigs_to_tolerance(
-    solve: Callable[..., Spectrum], problem: Problem, k: int | None, interval: tuple[float, float] | None, tol: float
-) -> Spectrum:
-    """`solve(L, B=B)`, which finds the lowest k eigenvalues or those in an interval, to a tolerance."""
-    assert problem.pencil is not None
-    if interval is None:
-        top, count = problem.ceiling(k or 1), k or 1
-    else:
-        top, bottom = interval[1], max(interval[0], problem.pencil.lower_bound)
-        count = int(np.clip((top - bottom) / problem.pencil.spacing, 10, 1e6)) if np.isfinite(bottom) else 10
-    return to_tolerance(lambda moved: solve(moved.operator, B=moved.B), problem, [top], count, tol)
+_GAINS = 1 / 30, GAIN  # The most and the least that one step asks of a rough coefficient.
 
 
 def to_tolerance(
-    solve: Callable[[Problem], Spectrum], problem: Problem, region: ArrayLike, count: int, tol: float
+    attempt: Callable[[Problem], tuple[Spectrum, Scope, bool]],
+    problem: Problem,
+    planned: Callable[[Problem], Scope],
+    somewhere: complex,
+    tol: float,
 ) -> Spectrum:
-    """`solve` on ever finer meshes, until each error is below tol * max(|λ|, 1 / area).
+    """Attempts on ever finer meshes, until none is missing and each error is below `tol`, relatively.
 
-    `region` holds points around the wanted eigenvalues, and `count` is about how many those are.
+    An attempt gives a spectrum, its scope, and whether the mesh resolves that. `planned` foresees the scope.
+    The problem is defined at λ = `somewhere`.
     """
 
-    def attempt(mesh: sf.SurfaceMesh) -> tuple[Spectrum, float, Any]:
-        spectrum = solve(moved := problem.on(mesh))
+    def judged(mesh: sf.SurfaceMesh) -> tuple[Spectrum, float, Any]:
+        spectrum, scope, resolved = attempt(start.on(mesh))
+        values, scope = spectrum.values, Scope(scope.problem, scope.region, scope.columns)
+        if not resolved:
+            return spectrum, max(1, 2 * tol), partial(_richer, scope, GAIN**2)
         with held_warnings():
-            relative = np.nan_to_num(spectrum.errors / scales(spectrum.values, mesh), nan=np.inf)
+            relative = np.nan_to_num(spectrum.errors / scope.scales(values), nan=np.inf)
+        if (error := relative.max(initial=0)) <= tol:
+            return spectrum, error, sf.SurfaceFun(mesh, 1.0)
         worst = np.sort(np.argsort(relative)[-_WITNESSES:])
-        if not len(worst) or relative.max() <= tol:
-            return spectrum, relative.max(initial=0), sf.SurfaceFun(mesh, 1.0)
-        if spectrum._functions is not None:
+        if spectrum.has_functions:
             U = spectrum.functions[worst]
         else:
             worst = worst[abs(worst - relative.argmax()) < 2 * _WITNESSES]
-            parts = list(eigenfunctions(moved, spectrum.values[worst], spectrum.indices[worst]))
+            parts = list(eigenfunctions(scope.problem, values[worst], spectrum.indices[worst]))
             worst, U = worst[np.concatenate([rows for rows, _ in parts])], sf.Quasimatrix(U for _, U in parts)
-        return spectrum, relative.max(), U * (scales(spectrum.values[worst], mesh) ** -0.5 / U.norms())
+        scales = scope.scales(values[worst])
+        if (uncertainties(scope, values[worst], U) / scales).max() > error / 4:
+            return spectrum, error, partial(_richer, scope, float(np.clip(tol / error / 2, *_GAINS)))
+        return spectrum, error, U * (scales**-0.5 / U.norms())
 
-    spectrum, error = problem.refiner(region, count).run(attempt, tol)
+    given = problem.at(somewhere).mesh
+    start = fitted(problem.on(given.resample(2)) if given.elements else problem, somewhere)
+    spectrum, error = planned(start).refiner.run(judged, tol)
     spectrum.converged = spectrum.converged and error <= tol
     return spectrum
+
+
+def _richer(scope: Scope, gain: float, budget: float) -> sf.SurfaceMesh:
+    return scope.richer(budget, gain).mesh

@@ -1,9 +1,10 @@
 """The result of an eigenvalue computation."""
 
 import os
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import Any, ClassVar, NoReturn, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,17 +12,22 @@ from numpy.typing import ArrayLike
 import surfacefunpy as sf
 from surfacefunpy.runtime import held_warnings, warn
 
+from ..core.contours import Ellipse
 from ..core.problem import Problem
 from ..core.residuals import residual_norms
-from ..estimates.errors import estimate
+from ..estimates.corrections import eigenfunctions
+from ..estimates.errors import estimate, scope_of
+from ..estimates.scope import Scope
 from . import charts
 from .tables import html_table, shown_rows, text_table
 from .weyl import weyl
 
+Extension = TypeVar("Extension", bound=Callable[..., Any])
+
 _FORMAT = 1
 _MODES_SHOWN = 12
 _UNRESOLVED = 0.1  # The relative error at which a value has no digit left.
-_WORK_TO_PRINT = 2e11
+_WORK_TO_PRINT = 2e11  # Some seconds.
 
 
 def _frozen(array: ArrayLike | None) -> Any:
@@ -34,7 +40,8 @@ def _frozen(array: ArrayLike | None) -> Any:
 class Spectrum:
     """Eigenvalues, with their eigenfunctions and what is known of their accuracy.
 
-    `complete` says that none is missing from the range asked for, and `converged` that every tolerance was met.
+    `complete` says that the range asked for holds no other eigenvalue of the true problem, as far as the checks in the
+    manual can tell, and `converged` that every tolerance was met.
     `indices` are places in the whole spectrum, from 1, or None where the spectrum has no order that can be counted.
 
     >>> from surfspec import eigs
@@ -42,6 +49,14 @@ class Spectrum:
     >>> spectrum.indices, spectrum.complete
     (array([2, 3, 4]), True)
     """
+
+    # The solvers return a Spectrum, so it cannot import them. They enter here what its methods need of them.
+    extensions: ClassVar[dict[str, Callable[..., Any]]] = {}
+
+    @classmethod
+    def extension(cls, function: Extension) -> Extension:
+        cls.extensions[function.__name__] = function
+        return function
 
     def __init__(
         self,
@@ -59,10 +74,13 @@ class Spectrum:
         self.values: np.ndarray = _frozen(values)
         self.indices: np.ndarray = _frozen(indices)
         self.complete, self.converged = bool(complete), bool(converged)
-        self._functions, self._operator, self._B = functions, operator, B
+        problem = operator if operator is None or isinstance(operator, Problem) else Problem(operator, B)
+        self.problem: Problem | None = problem and problem.detached()
+        operator = None if self.problem is None else self.problem.operator
+        self._functions, self._contour = functions, cast(Ellipse | None, None)
         self._residuals, self._errors = _frozen(residuals), _frozen(errors)
         self._mesh: Any = getattr(operator if functions is None else functions, "mesh", None)
-        self._bc = "dirichlet" if getattr(operator, "bc", None) in (None, "dirichlet") else "neumann"
+        self.bc: Any = getattr(operator, "bc", None)  # The boundary condition of a linear problem.
 
     def __len__(self) -> int:
         return len(self.values)
@@ -76,6 +94,11 @@ class Spectrum:
         return self._mesh
 
     @property
+    def has_functions(self) -> bool:
+        """Whether the eigenfunctions were kept."""
+        return self._functions is not None
+
+    @property
     def functions(self) -> sf.Quasimatrix:
         """The eigenfunctions, one column for each value."""
         if self._functions is None:
@@ -86,15 +109,29 @@ class Spectrum:
     def residuals(self) -> np.ndarray:
         """‖L u - λ B u‖ or ‖T(λ) u‖ in L2, with the operator applied patch by patch."""
         if self._residuals is None:
-            self._residuals = _frozen(residual_norms(self._operator, self._B, self.values, self.functions))
+            self._residuals = _frozen(self._residuals_of(np.arange(len(self))))
         return self._residuals
+
+    def _residuals_of(self, rows: np.ndarray) -> np.ndarray:
+        residuals, problem, values = np.full(len(rows), np.nan), self.problem, self.values[rows]
+        if problem is not None and len(rows):
+            kept = [(slice(None), self._columns(rows))]
+            for part, U in kept if self.has_functions else eigenfunctions(problem, values, self.indices[rows]):
+                residuals[part] = residual_norms(problem.operator, problem.B, values[part], U)
+        return residuals
+
+    def _columns(self, rows: np.ndarray) -> Any:
+        if self._functions is None or len(rows) == len(self):
+            return self._functions
+        together = len(rows) and rows[-1] - rows[0] == len(rows) - 1
+        return self._functions[slice(rows[0], rows[-1] + 1) if together else rows]
 
     @property
     def errors(self) -> np.ndarray:
         """Estimates of the distance from each value to the true eigenvalue with its index, computed on first use."""
         if self._errors is None:
-            self._errors = _frozen(self._estimates(np.arange(len(self))))
-            if (poor := self._errors > _UNRESOLVED * self._scales()).any():
+            self._errors = _frozen(self.estimates(np.arange(len(self))))
+            if (poor := self._errors > _UNRESOLVED * self._sizes()).any():
                 warn(
                     f"The mesh does not resolve {poor.sum()} of the {len(self)} eigenvalues: their errors may be as "
                     f"large as {self._errors[poor].max():.2g}. Raise the order with mesh.resample, split the patches "
@@ -102,16 +139,28 @@ class Spectrum:
                 )
         return self._errors
 
-    def _scales(self) -> np.ndarray:
-        return np.maximum(abs(self.values), 4 * np.pi / self.mesh.area)
+    def scales(self) -> np.ndarray:
+        """What errors are relative to: |λ|, or near zero the operator's own unit, which is 1 / area for -laplacian."""
+        return np.maximum(abs(self.values), self._unit)
 
-    def _estimates(self, rows: np.ndarray, budget: float = np.inf) -> np.ndarray:
-        """The errors of some of the values; NaN if there is no operator, or if they take more work than `budget`."""
-        if self._operator is None:
+    def _sizes(self) -> np.ndarray:
+        return np.maximum(abs(self.values), 4 * np.pi * self._unit)
+
+    @cached_property
+    def _unit(self) -> float:
+        if self.problem is None or not len(self):
+            return 1 / self.mesh.area
+        return float(scope_of(self.problem, self.values, self._contour).scales(0))
+
+    def estimates(self, rows: np.ndarray, budget: float = np.inf) -> np.ndarray:
+        """The errors at some ascending positions; NaN with no operator, or if they take over `budget` operations."""
+        if self._errors is not None:
+            return self._errors[rows]
+        if self.problem is None or not len(rows):
             return np.full(len(rows), np.nan)
-        indices = None if self.indices is None else self.indices[rows]
-        functions = self._functions if self._functions is None or len(rows) == len(self) else self._functions[rows]
-        return estimate(Problem(self._operator, self._B), self.values[rows], indices, functions, budget)
+        values, indices = self.values[rows], None if self.indices is None else self.indices[rows]
+        scope = scope_of(self.problem, values, self._contour, len(rows) * (1 if self.has_functions else 5))
+        return estimate(scope, values, indices, self._columns(rows), self.extensions["search"], budget)
 
     @cached_property
     def _glance(self) -> tuple[np.ndarray, np.ndarray]:
@@ -119,10 +168,9 @@ class Spectrum:
         rows = np.array([j for j in shown_rows(len(self)) if j is not None], int)
         residuals, errors = np.full((2, len(self)), np.nan)
         with held_warnings(), suppress(MemoryError, ValueError):
-            if self._residuals is None and self._operator is not None:
-                residuals[rows] = residual_norms(self._operator, self._B, self.values[rows], self.functions[rows])
-            if self._errors is None:
-                errors[rows] = self._estimates(rows, _WORK_TO_PRINT)
+            errors[rows] = self.estimates(rows, _WORK_TO_PRINT)
+            if self._residuals is None and self.has_functions:
+                residuals[rows] = self._residuals_of(rows)
         return residuals, errors
 
     def zoom(self, j: int, *, tol: float | None = 1e-10, radius: float | None = None, **options: Any) -> "Spectrum":
@@ -131,11 +179,7 @@ class Spectrum:
         By default the circle reaches half way to the nearest value outside the cluster. With `tol=None` the mesh stays
         as it is. The other options go to `feast`, or to `beyn` for a nonlinear problem.
         """
-        from ..eigensolvers.zoom import zoom
-
-        if self._operator is None:
-            raise ValueError("A spectrum from a file has no operator to zoom with. Call feast with a small Circle.")
-        return zoom(self, Problem(self._operator, self._B), j, tol, radius, options)
+        return self.extensions["zoom"](self, j, tol, radius, options)
 
     def plot(self, target: Any = None, kind: str = "values", **options: Any) -> Any:
         """Draw the "values", their count against "weyl"'s law, the "residuals" and errors, or the first "modes"."""
@@ -143,7 +187,7 @@ class Spectrum:
             return charts.plot_values(self.values, target, indices=self.indices, **options)
         if kind == "weyl":
             return charts.plot_counts(
-                self.values, self.indices, lambda at: weyl(self.mesh, at, bc=self._bc), target, **options
+                self.values, self.indices, lambda at: weyl(self.mesh, at, bc=self._weyl_bc), target, **options
             )
         if kind == "residuals":
             return charts.plot_residuals(self.values, self.residuals, self.errors, target, **options)
@@ -152,29 +196,41 @@ class Spectrum:
             return self.functions[:_MODES_SHOWN].plot(target, **{"titles": titles, **options})
         raise ValueError(f'kind must be "values", "weyl", "residuals" or "modes", not {kind!r}.')
 
+    @property
+    def _weyl_bc(self) -> Any:
+        return self.bc if isinstance(self.bc, sf.Mixed) else "dirichlet" if self.bc in (None, "dirichlet") else "neumann"
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write everything but the operator to a file that `load` reads."""
         errors = None
         with held_warnings(), suppress(MemoryError, ValueError):
             errors = self.errors
-        record = {"spectrum": _FORMAT, "mesh": self.mesh, "functions": self._functions, "bc": self._bc}
+        record = {"spectrum": _FORMAT, "mesh": self.mesh, "functions": self._functions, "bc": self._weyl_bc}
+        if isinstance(self.bc, sf.Mixed):
+            record |= {"bc": "dirichlet", **self.bc.record()}
+        elif isinstance(self.bc, sf.Robin):
+            record["bc.alpha"] = self.bc.alpha
         arrays = {"values": self.values, "residuals": self.residuals, "errors": errors, "indices": self.indices}
         sf.save(path, {**record, **arrays, "complete": self.complete, "converged": self.converged})
 
-    def _negated(self) -> "Spectrum":
-        """The spectrum of -L, whose indices count from the top."""
-        backward = slice(None, None, -1)
-        return Spectrum(
-            0 - self.values[backward],
-            None if self._functions is None else self._functions[backward],
-            operator=-self._operator,
-            B=self._B,
-            residuals=None if self._residuals is None else self._residuals[backward],
-            errors=None if self._errors is None else self._errors[backward],
-            indices=None if self.indices is None else self.indices[backward],
-            complete=self.complete,
-            converged=self.converged,
-        )
+    def _with(self, values: np.ndarray, functions: Any, problem: Problem | None, rows: Any) -> "Spectrum":
+        known = {"residuals": self._residuals, "errors": self._errors, "indices": self.indices}
+        facts: dict[str, Any] = {name: None if array is None else array[rows] for name, array in known.items()}
+        return Spectrum(values, functions, operator=problem, complete=self.complete, converged=self.converged, **facts)
+
+    def only(self, kept: np.ndarray, scope: Scope) -> "Spectrum":
+        """The part for which `kept` is true, which was sought in that scope."""
+        rows = np.flatnonzero(kept)
+        part = self._with(self.values[rows], self._columns(rows), scope.problem, rows)
+        part._contour = scope.region if isinstance(scope.region, Ellipse) else None
+        return part
+
+    def negated(self) -> "Spectrum":
+        """The spectrum of -L, for a self-adjoint L. Its indices count from the top."""
+        assert self.problem is not None
+        backward, problem = slice(None, None, -1), Problem(-self.problem.operator, self.problem.B)
+        functions = None if self._functions is None else self._functions[backward]
+        return self._with(0 - self.values[backward], functions, problem, backward)
 
     def _table(self) -> tuple[str, list[list[str]]]:
         """A title, and rows of text under a heading."""
@@ -182,9 +238,9 @@ class Spectrum:
         facts += ["NOT CONVERGED"] * (not self.converged)
         residuals = self._glance[0] if self._residuals is None else self._residuals
         errors = self._glance[1] if self._errors is None else self._errors
-        facts += ["UNRESOLVED"] * bool((errors > _UNRESOLVED * self._scales()).any())
+        facts += ["UNRESOLVED"] * bool((errors > _UNRESOLVED * self._sizes()).any())
         unknown = any(j is not None and np.isnan(errors[j]) for j in shown_rows(len(self)))
-        facts += ["errors left to .errors"] * (unknown and self._errors is None and self._operator is not None)
+        facts += ["errors left to .errors"] * (unknown and self._errors is None and self.problem is not None)
         rows = [["index", "value", "residual", "error"]] if len(self) else []
         for j in shown_rows(len(self)):
             if j is None:
@@ -212,5 +268,9 @@ def load(path: str | os.PathLike[str]) -> Any:
         raise ValueError(f"{path} holds a spectrum in format {record['spectrum']}, from a later release. Upgrade.")
     names = "residuals", "errors", "indices", "complete", "converged"
     spectrum = Spectrum(record["values"], record["functions"], **{name: record[name] for name in names})
-    spectrum._mesh, spectrum._bc = record["mesh"], record["bc"]
+    spectrum._mesh, spectrum.bc = record["mesh"], None if record["mesh"].is_closed else record["bc"]
+    if "bc.labels" in record:
+        spectrum.bc = sf.Mixed.from_record(record)
+    elif "bc.alpha" in record:
+        spectrum.bc = sf.Robin(record["bc.alpha"])
     return spectrum

@@ -56,8 +56,9 @@ def test_a_smooth_mode_is_not_blamed_for_its_rough_neighbours(l_shape):
 
 def test_a_mode_that_the_mesh_misses_shifts_all_later_ones(well):
     operator, ground = well
-    spectrum = ss.eigs(operator(sf.sphere(order=5, refine=0)), 4)
-    assert spectrum.values[0] > -1e-3  # No node lies in the well.
+    with pytest.warns(sf.AccuracyWarning, match="some may be missing"):
+        spectrum = ss.eigs(operator(sf.sphere(order=5, refine=0)), 4)
+    assert not spectrum.complete and spectrum.values[0] > -1e-3  # No node lies in the well.
     assert "UNRESOLVED" in repr(spectrum)
     with pytest.warns(sf.AccuracyWarning, match="does not resolve.*tol="):
         assert 1 < spectrum.errors[0] / (spectrum.values[0] - ground) < 2

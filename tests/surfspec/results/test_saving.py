@@ -40,7 +40,7 @@ def test_a_spectrum_comes_back_bit_for_bit(compute, tmp_path):
         functions = None if spectrum._functions is None else spectrum.functions.values
         arrays = spectrum.values, spectrum.residuals, spectrum.errors, spectrum.indices, spectrum.mesh.points, functions
         bits = [None if array is None else (array.dtype, array.shape, array.tobytes()) for array in arrays]
-        return bits, spectrum.complete, spectrum.converged, spectrum._bc
+        return bits, spectrum.complete, spectrum.converged, spectrum.bc
 
     spectrum = compute()
     spectrum.save(tmp_path / "first.npz")

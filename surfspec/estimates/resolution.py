@@ -1,0 +1,166 @@
+"""The one check that a mesh shows all the eigenvalues of the true problem in a region.
+
+A forecast, which solves nothing, clears most meshes. The others must give the same count as a richer mesh.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import surfacefunpy as sf
+from surfacefunpy.runtime import held_warnings, warn
+
+from ..slicing.cuts import closed_interval, count_below
+from ..slicing.eigenpairs import eigenpairs
+from .corrections import corrections
+from .errors import Search, estimate, matched, scope_of
+from .scope import QUICK, Interval, Scope, real_part
+
+_ON_THE_EDGE = 1e-8  # A value this near the edge, relatively, is inside whatever its error.
+_SHARP = 1e-6  # A value within a smaller relative error than this of the edge needs no second opinion.
+_LITTLE_WORK = 2e10  # About a second: what a richer mesh may take, however small the problem.
+_LENIENT = 10  # Forecasts are generous, so that of the richer mesh may pass the allowed error by this factor.
+_REMEDY = "Raise the order with mesh.resample, split the patches with mesh.refine, or pass tol= to have that done."
+
+
+class Tally(NamedTuple):
+    """The eigenvalues in an interval have the indices first + 1 to last, counted upward."""
+
+    first: int
+    last: int
+    is_close: bool  # Whether one of them is within its error of an end.
+
+
+def inside(scope: Scope, values: np.ndarray, indices: Any, functions: Any, search: Any = None) -> tuple[Any, bool]:
+    """Which values are in the region, or within their errors of it; and whether one is that close to its edge."""
+    region, scales, pencil = scope.region, scope.scales(values), scope.problem.pencil
+    edge = _ON_THE_EDGE * scales if isinstance(region, Interval) else _ON_THE_EDGE * (abs(region.center) + region.a)
+    kept = region.contains(values, edge)
+    rows = np.flatnonzero(~_within(region, values, scope.margin) & (~kept | _within(region, values, edge)))
+    if not len(rows):
+        return kept, False
+    found = values[rows], None if indices is None else indices[rows], None if functions is None else functions[rows]
+    near = scope_of(scope.problem, values[rows], None if isinstance(region, Interval) else region)
+    with held_warnings():
+        errors = estimate(near, *found, search) if pencil is None else corrections(near, *found)
+    kept[rows] |= region.contains(values[rows], errors)
+    close = kept[rows] & ~_within(region, values[rows], errors) & (errors > _SHARP * scales[rows])
+    return kept, bool(close.any())
+
+
+def _within(region: Any, values: np.ndarray, depth: Any) -> np.ndarray:
+    """Which values lie deeper than that inside the region. Along a flat ellipse, only its ends are an edge."""
+    if isinstance(region, Interval):
+        return region.contains(values, -depth)
+    offsets = values - region.center
+    a, b = (np.maximum(axis - depth, 1e-3 * axis) for axis in (region.a, region.b))
+    return np.hypot(offsets.real / a, offsets.imag / b) <= 1
+
+
+def tally(scope: Scope) -> Tally:
+    """Count the eigenvalues of a self-adjoint problem by the signs of pivots. Only those near an end are computed."""
+    problem, pencil, interval = scope.problem, scope.problem.pencil, real_part(scope.region)
+    assert pencil is not None
+    if interval is None:
+        return Tally(0, 0, False)
+    scope = scope if scope.region is interval else Scope(problem, interval, scope.columns, scope.samples)
+    counts, is_close = [], False
+    for side, end, closed in zip((-1, 1), interval, closed_interval(pencil, *interval)):
+        if np.isinf(end) or scope.margin <= abs(closed - end):
+            counts.append(count_below(pencil, closed))
+            continue
+        rim = end - scope.margin, end + scope.margin
+        below = count_below(pencil, rim[0])
+        if count_below(pencil, rim[1]) > below:
+            values, indices, functions, *_ = eigenpairs(pencil, problem, interval=rim)
+            kept, close = inside(scope, values, indices, functions)
+            under = (values < end) & ~kept if side < 0 else (values <= end) | kept
+            below, is_close = int(indices[under].max(initial=indices[0] - 1)), is_close or close
+        counts.append(below)
+    return Tally(counts[0], max(counts), is_close)
+
+
+def is_resolved(scope: Scope, survives: Callable[[Scope], bool], is_close: bool = False) -> bool:
+    """Whether the mesh shows the true problem's eigenvalues in the scope. Warns if not.
+
+    `survives(richer)` says whether what was found holds on a richer mesh. It is asked only if the forecast leaves
+    doubt, or if a value `is_close` to the edge of the region.
+    """
+    pencil, resolved = scope.problem.pencil, False
+    if pencil is not None and scope.mesh.elements:
+        resolved = all(pencil.resolves(z.real) for z in scope.points)
+    elif not (is_close or scope.is_doubtful):
+        resolved = True
+    else:
+        budget = max(_LITTLE_WORK, scope.refiner.work(scope.mesh))
+        scope, resolved = Scope(scope.problem, scope.region), False
+        # A richer mesh may not fit, or may have a node at a singular point of a coefficient.
+        with held_warnings(), suppress(MemoryError, ValueError):
+            richer = scope.richer(budget)
+            resolved = _can_judge(richer, scope) and survives(richer)
+    if not resolved:
+        _warn(scope.points[0])
+    return resolved
+
+
+def _can_judge(richer: Scope, scope: Scope) -> bool:
+    """Whether the richer mesh sees enough for its agreement to mean something."""
+    before, after, pencil = scope.refiner.outlook, richer.refiner.outlook, scope.problem.pencil
+    # Plain waves that a mesh cannot follow still change the number of eigenvalues below them, where that is known.
+    waves = after.hidden_error if pencil is not None and pencil.sign else after.wave_error
+    return waves <= _LENIENT * scope.allowed and after.data_error <= max(scope.allowed, 0.6 * before.data_error)
+
+
+def count_survives(scope: Scope, number: int, first: int | None, richer: Scope) -> bool:
+    """Whether a richer mesh counts that number in the scope. `first` is how many come before them, if that is known."""
+    pencil, again = richer.problem.pencil, tally(richer)
+    assert pencil is not None
+    if again.last - again.first != number:
+        return False
+    if richer.refiner.outlook.wave_error <= _LENIENT * scope.allowed:
+        return True
+    if first is None:
+        first = tally(scope).first
+    return first == again.first + (pencil.sign < 0) * (scope.problem.pencil.size - pencil.size)  # type: ignore[union-attr]
+
+
+def places_survive(scope: Scope, values: np.ndarray, indices: Any, richer: Scope) -> bool:
+    """Whether a richer mesh has eigenvalues with the same indices nearby, judged at the ends and at the widest gap."""
+    pencil = richer.problem.pencil
+    assert pencil is not None
+    if indices is None or not len(values) or not pencil.sign:
+        return True
+    order = np.argsort(indices)
+    values, indices = pencil.sign * values.real[order], indices[order]
+    allowances = scope.allowances(values, indices)
+
+    def before(shift: float) -> int:
+        below = count_below(pencil, pencil.sign * shift)
+        return below if pencil.sign > 0 else pencil.size - below
+
+    last, wide = len(values) - 1, int(np.append(np.diff(values) / allowances[1:], 0).argmax())
+    return all(before(values[j] - allowances[j]) < indices[j] for j in {0, min(wide + 1, last), last}) and all(
+        before(values[j] + allowances[j]) >= indices[j] for j in {0, wide, last}
+    )
+
+
+def values_survive(scope: Scope, values: np.ndarray, search: Search, richer: Scope) -> bool:
+    """Whether a search on a richer mesh finds as many eigenvalues in the contour, each near its own."""
+    contour: Any = scope.region
+    again = search(richer.problem, contour, richer.margin)
+    better = again.values[inside(richer, again.values, None, again.functions, search)[0]]
+    return len(better) == len(values) and bool((matched(values, better) <= scope.allowances(values, None)).all())
+
+
+def check_resolution(A: sf.SurfaceOp, place: complex) -> None:
+    """The forecast alone, where nothing is counted: warn if A, which is T at that place, has unresolved modes."""
+    outlook = sf.Refiner(A, samples=QUICK).outlook
+    if outlook.wave_error > _LENIENT:
+        _warn(place)
+
+
+def _warn(place: complex) -> None:
+    near = f"{place:.6g}" if place.imag else f"{place.real:.6g}"
+    warn(f"The mesh does not resolve the eigenvalues near {near}: some may be missing, or far off. {_REMEDY}")
