@@ -56,7 +56,9 @@ class Refiner:
     True
     """
 
-    def __init__(self, *parts: OperatorBase | SurfaceFun | Quasimatrix, columns: int = 1, samples: int = _SAMPLES) -> None:
+    def __init__(
+        self, *parts: OperatorBase | SurfaceFun | Quasimatrix, columns: int = 1, samples: int = _SAMPLES
+    ) -> None:
         if not parts or not all(isinstance(part, OperatorBase | SurfaceFun | Quasimatrix) for part in parts):
             raise TypeError("A Refiner takes one or more operators, functions or quasimatrices.")
         self._parts, self._columns, self._samples, self._mesh = parts, columns, samples, parts[0].mesh

@@ -80,7 +80,7 @@ class Spectrum:
         self._functions, self._contour = functions, cast(Ellipse | None, None)
         self._residuals, self._errors = _frozen(residuals), _frozen(errors)
         self._mesh: Any = getattr(operator if functions is None else functions, "mesh", None)
-        self.bc: Any = getattr(operator, "bc", None)  # The boundary condition of a linear problem.
+        self.bc: Any = getattr(operator, "bc", None) or "dirichlet"  # That of a linear problem on an open surface.
 
     def __len__(self) -> int:
         return len(self.values)
@@ -198,7 +198,7 @@ class Spectrum:
 
     @property
     def _weyl_bc(self) -> Any:
-        return self.bc if isinstance(self.bc, sf.Mixed) else "dirichlet" if self.bc in (None, "dirichlet") else "neumann"
+        return self.bc if isinstance(self.bc, sf.Mixed) else "dirichlet" if self.bc == "dirichlet" else "neumann"
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write everything but the operator to a file that `load` reads."""
@@ -268,7 +268,7 @@ def load(path: str | os.PathLike[str]) -> Any:
         raise ValueError(f"{path} holds a spectrum in format {record['spectrum']}, from a later release. Upgrade.")
     names = "residuals", "errors", "indices", "complete", "converged"
     spectrum = Spectrum(record["values"], record["functions"], **{name: record[name] for name in names})
-    spectrum._mesh, spectrum.bc = record["mesh"], None if record["mesh"].is_closed else record["bc"]
+    spectrum._mesh, spectrum.bc = record["mesh"], record["bc"]
     if "bc.labels" in record:
         spectrum.bc = sf.Mixed.from_record(record)
     elif "bc.alpha" in record:

@@ -62,7 +62,7 @@ def square(order):
 
 
 def line(cut, a, V):
-    """The Dirichlet eigenvalues of -(a u')' + V u on [0, 1], where a and V each have one value on each side of a cut."""
+    """The Dirichlet eigenvalues of -(a u')' + V u on [0, 1], for a and V that are constant on each side of a cut."""
     x, w = legendre.leggauss(n := 40)
     series = np.eye(n)[:, 2:] - np.eye(n)[:, :-2]
     series = np.column_stack([np.r_[0.5, 0.5, np.zeros(n - 2)], series])  # One function is 1 at the cut.
@@ -203,7 +203,9 @@ def steklov(rng, order):
 
 def half_disk(rng, order):
     """Dirichlet on the arc and on half of the diameter, Neumann on the other half."""
-    mesh = sf.parametric(lambda r, a: (r * np.cos(a), r * np.sin(a), 0 * r), (0, 1), (0, np.pi), order=order, patches=(1, 2))
+    mesh = sf.parametric(
+        lambda r, a: (r * np.cos(a), r * np.sin(a), 0 * r), (0, 1), (0, np.pi), order=order, patches=(1, 2)
+    )
     L = -sf.laplacian(mesh).with_bc("neumann", where=lambda x, y, z: (x < 0) & (abs(y) < 1e-12))
     true = np.concatenate([roots(lambda k, m=m: jv(m + 0.5, k), 1, 16, 200) for m in range(14)])
     return Known(L, np.sort(true) ** 2, most=8)
