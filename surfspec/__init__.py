@@ -11,6 +11,8 @@ from .eigensolvers.pseudospectra import pseudospectrum
 from .eigensolvers.traces import estimate_count
 from .evolution.calculus import apply_function
 from .evolution.semigroup import evolve
+from .evolution.simulation import BlowUpError, simulate
+from .evolution.waves import wave
 from .measures.measure import generalized_eigenfunction, measure
 from .results.charts import plot_pseudospectrum
 from .results.density import SpectralMeasure
@@ -18,6 +20,7 @@ from .results.spectrum import Spectrum, load
 from .results.weyl import weyl
 
 __all__ = [
+    "BlowUpError",
     "Circle",
     "Ellipse",
     "SpectralMeasure",
@@ -35,5 +38,7 @@ __all__ = [
     "measure",
     "plot_pseudospectrum",
     "pseudospectrum",
+    "simulate",
+    "wave",
     "weyl",
 ]

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from surfacefunpy import Quasimatrix, SurfaceOp
+from surfacefunpy import Quasimatrix, SurfaceFun, SurfaceOp, identity
 from surfacefunpy.runtime import checkpoint
 
-from ..core.resolvents import Family, Resolvents
+from ..core.shifts import Shifts
 from .enclosures import Sector, lowest, real_part, sectors
 
 _TOLERANCE = 1e-11
@@ -37,7 +37,7 @@ class _Range(NamedTuple):
         return max(float(high[0] - low[0]), 0)
 
 
-def flow(L: SurfaceOp, F: Quasimatrix, times: np.ndarray, resolvents: Resolvents) -> list[Quasimatrix]:
+def flow(L: SurfaceOp, F: Quasimatrix, times: np.ndarray, shifts: Shifts) -> list[Quasimatrix]:
     """The states at ascending positive times."""
     choices, accuracy = sectors(L, 2 / times[-1]), 0.5 / times[-1]
     first, hermitian = next(choices), real_part(L, 0)
@@ -56,10 +56,9 @@ def flow(L: SurfaceOp, F: Quasimatrix, times: np.ndarray, resolvents: Resolvents
             middle = np.mean(region.heights(np.array([region.left]))) * (not L.is_real)
             distance = max(5 / np.sqrt(late[0]) / np.sqrt(late[-1]), 0.1 * region.width, 0.1 * hermitian.spacing)
             shift = complex(region.left - distance, middle)
-            columns = list(resolvents.map(_arnoldi, F.values, shift, late, region))
+            columns = list(shifts.map(lambda j: _arnoldi(L, F[j], shift, late, region), range(len(F)), keep=True))
             if all(column is not None for column in columns):
-                values = np.stack(columns, axis=1)
-                return states(F, early, halvings) + [Quasimatrix.from_values(F.mesh, state) for state in values]
+                return states(F, early, halvings) + [Quasimatrix(state) for state in zip(*columns)]
         if halvings == _HALVINGS:
             raise ValueError("L is too far from self-adjoint, or too unstable, for so long a time. Use a shorter one.")
         half = times[-1] / 2
@@ -71,22 +70,19 @@ def flow(L: SurfaceOp, F: Quasimatrix, times: np.ndarray, resolvents: Resolvents
     return states(F, times, 0)
 
 
-def _arnoldi(
-    family: Family, values: np.ndarray, shift: complex, times: np.ndarray, region: _Range
-) -> np.ndarray | None:
-    """The nodal values of one function at the times, or None if the steps do not suffice.
+def _arnoldi(L: SurfaceOp, f: SurfaceFun, shift: complex, times: np.ndarray, region: _Range) -> Quasimatrix | None:
+    """The states of one function at the times, or None if the steps do not suffice.
 
     With (L - shift)⁻¹ V = V H + h v eₘᵀ, the operator L is replaced by shift + H⁻¹ on the span of V.
     """
-    R = family.inverse(shift, keep=frozenset([shift]))
-    V = Quasimatrix.from_values(R.mesh, values[None])
-    if not (size := V.norm()):
-        return np.zeros((len(times), *values.shape))
-    V, real = V / size, V.is_real and family.mirrors(shift) and not shift.imag
+    if not (size := f.norm()):
+        return Quasimatrix([f] * len(times))
+    R = (L - (shift if shift.imag else shift.real) * identity(L.mesh)).inverse("galerkin")
+    V, real = Quasimatrix(f / size), f.is_real and R.is_real
     H = np.zeros((_STEPS + 1, _STEPS), float if real else complex)
     for m in range(1, _STEPS + 1):
         checkpoint()
-        v = -(R @ V[-1])
+        v = R @ V[-1]
         for _ in range(2):
             H[:m, m - 1] += (c := V.H @ v)
             v = v - V @ c
@@ -94,7 +90,7 @@ def _arnoldi(
         exhausted = h <= 1e-15 * abs(H[0, 0])
         if exhausted or (m % (4 + m // 40 * 4) == 0 and _error(H[: m + 1, :m], shift, times, region) < _TOLERANCE):
             C = size * _exponentials(H[:m, :m], shift, times)
-            return (V @ (C.real if real else C)).values
+            return V @ (C.real if real else C)
         V = Quasimatrix([V, v / h])
     return None
 

@@ -1,21 +1,32 @@
-"""g(L) f, as a sum of resolvents at the poles of a rational approximation to g."""
+"""g(L) f, from the lowest modes and a sum of resolvents at the poles of a rational approximation to g."""
 
 from collections.abc import Callable
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from surfacefunpy import Pencil, Quasimatrix, SurfaceOp
-from surfacefunpy.runtime import held_warnings, warn
+from surfacefunpy import Pencil, Quasimatrix, SurfaceOp, identity
+from surfacefunpy.runtime import warn
 
-from ..core.resolvents import Resolvents
-from ..eigensolvers.eigs import eigs
-from .enclosures import columns, highest, real_part, sectors
-from .rational import Fraction, Region, approximate
+from ..core.problem import Problem
+from ..core.shifts import Shifts
+from ..results.spectrum import Spectrum
+from ..slicing.cuts import floor
+from .arguments import columns, tolerance
+from .distribution import Distribution, distribution, mesh_errors
+from .enclosures import highest, projected, real_part, sectors
+from .jumps import at_eigenvalues
+from .modes import count_through, lowest_modes
+from .rational import NOTHING, Fraction, Region, approximate
 
 _MOST_MODES = 1024
+_FIRST_MODES, _FIRST_NUMBERS = 256, 2e6  # Modes, and numbers in them, that cost no more than the poles of a fraction.
 _CROUZEIX = 1 + np.sqrt(2)  # ‖g(L)‖ is at most this times the largest abs(g) on the numerical range.
+_CANCELLED = 100  # The size of g counts for at most this many times ‖g(L) f‖ / ‖f‖.
+_PRESENT = 1e-7  # A smaller part of f in an eigenspace may be the eigenfunction's own error.
+_UNRESOLVED = 1e-2  # The relative error of an eigenvalue whose mode belongs to the mesh more than to the surface.
+_MAGNIFIED = 300  # g magnifies noise if it is this many times larger on the noise than on the rest of f.
+_HARMLESS, _TOLERABLE = 1e-6, 1e-5  # Shares of the result: noise that is left in, and doubt that is not reported.
 
 _Function = Callable[[np.ndarray], np.ndarray]
 
@@ -42,17 +53,16 @@ def apply_function(
     """
     if not callable(g) or isinstance(g, SurfaceOp):
         raise TypeError("g must be a function of a number, as in apply_function(np.sqrt, L, f).")
-    if not isinstance(tol, Real) or not 0 < tol < 1:
-        raise ValueError(f"tol must be a number between 0 and 1, not {tol!r}.")
-    F = columns(L, f)
-    with Resolvents(L, method="galerkin", progress=progress, executor=executor) as resolvents:
-        pencil = resolvents.family.pencil
-        if pencil is not None and pencil.sign < 0:
-            return apply_function(lambda x: g(0 - x), -L, f, tol=tol, progress=progress, executor=executor)
-        if pencil is None:
-            result, error = _sectorial(_on_arrays(g), L, F, tol, resolvents)
+    F, tol = columns(L, f), tolerance(tol)
+    if (pencil := Problem(L).pencil) is not None and pencil.sign < 0:
+        return apply_function(lambda x: g(0 - x), -L, f, tol=tol, progress=progress, executor=executor)
+    with Shifts(L, L.mesh, progress=progress, executor=executor) as shifts:
+        if not F.norm():
+            result, error = F, 0.0
+        elif pencil is None:
+            result, error = _sectorial(_on_arrays(g), L, F, tol, shifts)
         else:
-            result, error = _self_adjoint(_on_arrays(g), L, F, tol, resolvents, pencil)
+            result, error = _self_adjoint(_on_arrays(g), L, projected(L, F, 1 / pencil.spacing), tol, shifts, pencil)
     if error > tol:
         warn(
             f"g(L) f may be off by {error:.1e} times the sizes of g and f, above tol = {tol:g}: no rational function "
@@ -62,69 +72,127 @@ def apply_function(
 
 
 def _self_adjoint(
-    g: _Function, L: SurfaceOp, F: Quasimatrix, tol: float, resolvents: Resolvents, pencil: Pencil
+    g: _Function, L: SurfaceOp, F: Quasimatrix, tol: float, shifts: Shifts, pencil: Pencil
 ) -> tuple[Quasimatrix, float]:
     """The lowest modes are taken exactly, and as many more as it takes for a fraction to serve for the rest."""
-    end, k, sizes = highest(pencil), pencil.nullity + 4, F.norms().clip(1e-300)
+    if not F.norm():
+        return F, 0.0
+    bottom, end, sizes = floor(pencil).shift, highest(pencil), F.norms().clip(np.finfo(float).tiny)
+    spread = distribution(pencil, F, bottom)
+    spread = spread._replace(nodes=spread.nodes.clip(max=end))
+    if (k := _modes_above_noise(g, spread, Region(bottom, 0, end, pencil.spacing), pencil)) is not None:
+        modes = lowest_modes(L, pencil, k)
+        return modes.functions @ _scaled(g, modes, modes.functions.H @ F, sizes, pencil), 0.0
+    # Only at the eigenvalues themselves does a narrow feature of g show, so the modes that hold f are always taken.
+    holding = count_through(pencil, spread.nodes[spread.tails > tol][-1] + pencil.spacing)
+    k = max(pencil.nullity + 4, min(holding, _FIRST_MODES, _MOST_MODES, int(_FIRST_NUMBERS / pencil.size)))
     while True:
-        with held_warnings():  # Unresolved modes are still modes of the discrete operator.
-            modes = eigs(L, k := min(k, pencil.size), progress=False)
-        if not modes.complete:
-            raise RuntimeError(f"The lowest {k} eigenfunctions did not converge. Try another order.")
+        modes = lowest_modes(L, pencil, k)
         λ, U = modes.values, modes.functions
         rest = F - U @ (C := U.H @ F)
+        share = float((rest.norms() / sizes).max()) * (k < pencil.size)
         region = Region(λ[-1], 0, end, pencil.spacing)
-        size, share = _size(g, region, λ), float((rest.norms() / sizes).max(initial=0)) * (k < pencil.size)
-        fraction = approximate(g, region, λ, tol * size / share) if share else Fraction(np.empty(0), np.empty(0), 0)
-        if (error := fraction.error * share / size) <= tol or k >= _MOST_MODES:
+        seen = _finite(g, np.concatenate([λ, spread.nodes, region.edge(10_000)]))
+        low = np.hypot.reduce(abs(seen[: len(λ), None] * C) / sizes)[F.norms() > 0].min()
+        high = spread.norm(_finite(g, spread.nodes) * (spread.nodes > λ[-1]))
+        size = max(min(abs(seen).max(), _CANCELLED * np.hypot(low, high)), np.finfo(float).tiny)
+        fraction = approximate(g, region, λ, tol * size / share, spread.nodes) if share else NOTHING
+        error, unseen = fraction.error * share / size, share > tol and (seen == seen[0]).all()
+        if (error <= tol and not unseen) or k >= _MOST_MODES:
             break
         k = min(4 * k, _MOST_MODES)
-    if not np.isfinite(error):
+    if not np.isfinite(fraction.error):
         raise ValueError(f"g is NaN or infinite somewhere between {λ[-1]:.6g} and {end:.6g}, where L has eigenvalues.")
-    gλ = g(λ)
-    if (present := ~np.isfinite(gλ) & (abs(C) > 1e-7 * sizes).any(axis=1)).any():
-        where = f"g is {gλ[present][0]} at the eigenvalue {λ[present][0]:.6g}, and f has a part in its eigenspace"
-        if λ[present].any():
+    if unseen and not seen[0]:
+        _warn_of_zero(f"If it is a narrow band above {λ[-1]:.6g}, use eigs(L, interval=...) for the modes inside.")
+    above = _applied(fraction, L, rest, shifts)
+    return above + U @ (_scaled(g, modes, C, sizes, pencil) - U.H @ above), error
+
+
+def _modes_above_noise(g: _Function, spread: Distribution, region: Region, pencil: Pencil) -> int | None:
+    """The number of modes to keep, if g grows so fast that the rest would drown the result. Otherwise None.
+
+    On a mesh even the smoothest f has a faint part in the highest modes, which is noise, and s³ may magnify it by 1e15.
+    The modes are then cut off where their terms are smallest. If no cut is good, all stay, with a warning.
+    """
+    x, nodes, tails = region.edge(1000), spread.nodes, spread.tails
+    sizes, values = abs(_finite(g, x)), abs(_finite(g, nodes))
+    if not sizes.max() > 1.01 * sizes[x < x[0] + region.length / 2].max():
+        return None
+    resolved = (mesh_errors(pencil, nodes) > _UNRESOLVED * (nodes - x[0] + pencil.spacing)).cumsum() == 0
+    level = tails[~resolved].max(initial=tails[-1])
+    clean = tails > 3 * level
+    signal = spread.norm(values * clean) if clean.any() else values[resolved].max(initial=values[0])
+    noise = spread.norm(values * ~clean)
+    if noise <= max(_HARMLESS, _MAGNIFIED * level) * signal:
+        return None
+    terms = np.where(resolved & (tails < 30 * level), values * tails, np.inf)
+    k = count_through(pencil, nodes[terms.argmin()])
+    if terms.min() <= _TOLERABLE * signal and k <= _MOST_MODES:
+        return k
+    warn(
+        f"g magnifies the part of f that the mesh does not resolve, from {level:.1e} of f to "
+        f"{noise / np.hypot(signal, noise):.1e} of the result, which may be off by as much. Use a finer mesh, a "
+        "smoother f that meets the boundary condition, or a g that grows more slowly."
+    )
+    return None
+
+
+def _scaled(g: _Function, modes: Spectrum, C: np.ndarray, sizes: np.ndarray, pencil: Pencil) -> np.ndarray:
+    """The coefficients C of the modes, times g at their eigenvalues."""
+    λ, present = modes.values, (abs(C) > _PRESENT * sizes).any(axis=1)
+    gλ = at_eigenvalues(g, modes, present, pencil.spacing)
+    if (lost := present & ~np.isfinite(gλ)).any():
+        where = f"g is {gλ[lost][0]} at the eigenvalue {λ[lost][0]:.6g}, and f has a part in its eigenspace"
+        if λ[lost].any():
             raise ValueError(f"{where}. For a complex g of a negative number, write np.sqrt(x + 0j) and the like.")
         warn(f"{where}. That part is left out. Subtract it yourself, as in f - f.mean().")
-    high = _applied(fraction, rest, resolvents)
-    return high + U @ (np.where(np.isfinite(gλ), gλ, 0)[:, None] * C - U.H @ high), error
+    return np.where(np.isfinite(gλ), gλ, 0)[:, None] * C
 
 
-def _sectorial(
-    g: _Function, L: SurfaceOp, F: Quasimatrix, tol: float, resolvents: Resolvents
-) -> tuple[Quasimatrix, float]:
-    best, hermitian = (np.inf, Fraction(np.empty(0), np.empty(0), np.inf)), real_part(L, 0)
+def _sectorial(g: _Function, L: SurfaceOp, F: Quasimatrix, tol: float, shifts: Shifts) -> tuple[Quasimatrix, float]:
+    """A fraction serves on the first sector around the numerical range where one is good enough."""
+    best, hermitian = (np.inf, NOTHING, 0.0), real_part(L, 0)
     for vertex, angle in sectors(L, 0.01 * hermitian.spacing if hermitian else np.inf):
         assert hermitian is not None
         region = Region(vertex, angle, highest(hermitian), hermitian.spacing)
-        size = _size(g, region._replace(vertex=max(vertex.real, 0) + 1j * vertex.imag), np.empty(0))
-        fraction = approximate(g, region, np.empty(0), tol * size / _CROUZEIX)
-        best = min(best, (_CROUZEIX * fraction.error / size, fraction), key=lambda pair: pair[0])
-        if best[0] <= tol:
+        x = max(vertex.real, 0) + 1j * vertex.imag + region.along(10_000)
+        sizes = abs(_finite(g, x)).clip(np.finfo(float).tiny)
+        size = sizes[(x - x[0]).real < 10 * region.gap].max() if sizes[-1] > 0.99 * sizes.max() else sizes.max()
+        fraction = approximate(g, region, np.empty(0), tol * size / _CROUZEIX, np.empty(0))
+        best = min(best, (_CROUZEIX * fraction.error / sizes.max(), fraction, size), key=lambda entry: entry[0])
+        if _CROUZEIX * fraction.error <= tol * size or best[0] < 1e-13:  # No other sector would beat rounding.
             break
-    if not best[0] < 1e-2:
+    misfit, fraction, size = best
+    if not misfit < 1e-2:
         raise ValueError(
             "L is not self-adjoint, so g must be analytic, and of moderate size, on a sector around its numerical "
             f"range. It is not, even with the vertex at {vertex.real:.3g}. For exp(-t L) use evolve."
         )
-    result, x = _applied(best[1], F, resolvents), region.edge(20)
-    return result.real if L.is_real and F.is_real and np.allclose(g(x.conj()), g(x).conj()) else result, best[0]
+    if not _finite(g, x).any():
+        _warn_of_zero("L is not self-adjoint, so g must be analytic. For the modes in a narrow band use feast.")
+    result, x = _applied(fraction, L, F, shifts), region.edge(20)
+    if L.is_real and F.is_real and np.allclose(g(x.conj()), g(x).conj(), atol=0):
+        result = result.real
+    gain = (result.norms()[F.norms() > 0] / F.norms()[F.norms() > 0]).min()
+    return result, _CROUZEIX * fraction.error / (max(size, gain) if size < sizes.max() else size)
 
 
-def _applied(fraction: Fraction, F: Quasimatrix, resolvents: Resolvents) -> Quasimatrix:
-    needed = len(fraction.poles) and len(F)
-    return resolvents.sums(fraction.poles, fraction.weights, F, keep=False)[0] if needed else 0 * F
+def _applied(fraction: Fraction, L: SurfaceOp, F: Quasimatrix, shifts: Shifts) -> Quasimatrix:
+    def solve(z: complex) -> Quasimatrix:
+        return (z * identity(L.mesh) - L).solve(F, method="galerkin")
+
+    return shifts.sums(solve, fraction.poles, fraction.weights, keep=False)[0] if len(fraction.poles) else 0 * F
 
 
-def _size(g: _Function, region: Region, below: np.ndarray) -> float:
-    """The largest abs(g) on the spectrum; for a g that grows without end, the largest on its lower part."""
-    x = np.append(below, (region.vertex if region.angle else region.vertex.real) + region.along(10_000))
-    sizes = np.nan_to_num(abs(g(x)), nan=0, posinf=0)
-    offsets = (x - region.vertex).real
-    if sizes.max() > 1.01 * sizes[offsets < region.length / 2].max():
-        sizes = sizes[offsets < np.sqrt(region.gap * region.length)]
-    return max(float(sizes.max()), 1e-290)
+def _warn_of_zero(remedy: str) -> None:
+    warn(f"g is zero wherever it was sampled, so the result is zero. {remedy}")
+
+
+def _finite(g: _Function, x: np.ndarray) -> np.ndarray:
+    """g(x), with zero where it is undefined."""
+    y = g(x)
+    return np.where(np.isfinite(y), y, 0)
 
 
 def _on_arrays(g: Callable[[Any], Any]) -> _Function:

@@ -1,16 +1,22 @@
-"""Regions that hold the numerical range of a discretized operator, found by counting eigenvalues."""
+"""Regions that hold the numerical range of a discretized operator, found by counting eigenvalues.
+
+Every count comes from `cut_near`, which moves its shift where rounding errors would grow enough to spoil it.
+"""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from surfacefunpy import Pencil, Quasimatrix, Robin, SurfaceFun, SurfaceOp
+from surfacefunpy import KeptFactors, Pencil, Quasimatrix, Robin, SurfaceFun, SurfaceOp, identity
 
 from ..core.ritz import probes
 from ..slicing.cuts import floor
+from ..slicing.windows import cut_near
 
 _ANGLES = 0.8, 1.17, 1.37, 1.47, 1.52
+_FINEST = 1e-9  # Counts cannot tell shifts apart that are relatively nearer than this.
+_INSTANT = 1e-30  # This share of a typical time moves nothing, even on the smallest patch.
 
 
 class Sector(NamedTuple):
@@ -20,36 +26,33 @@ class Sector(NamedTuple):
     angle: float
 
 
-def columns(L: Any, f: Any) -> Quasimatrix:
-    """f as a quasimatrix, after the checks that every function of an operator needs."""
-    if not isinstance(L, SurfaceOp):
-        raise TypeError(f"L must be a SurfaceOp, such as -laplacian(mesh), not {type(L).__name__}.")
-    if L.bc == "unbounded":
-        raise ValueError("An unbounded surface has a continuous spectrum, which this cannot enclose. Use measure.")
-    F = Quasimatrix(f if isinstance(f, SurfaceFun | Quasimatrix) else SurfaceFun(L.mesh, f))
-    if not np.isfinite(F.values).all():
-        raise ValueError("f is NaN or infinite somewhere. It must be finite everywhere.")
-    L @ F[:0]  # Refuses another mesh.
-    return F
-
-
 def lowest(pencil: Pencil, accuracy: float) -> float:
     """A number below the lowest eigenvalue, by at most `accuracy`."""
     low, step = floor(pencil).shift, max(accuracy, 0.61 * pencil.spacing)
-    while not pencil.shifted(low + step).below:
-        low, step = low + step, 2 * step
-    while step > max(accuracy, 1e-9 * (pencil.spacing + abs(low))):
-        step /= 2
-        low += step * (not pencil.shifted(low + step).below)
+    while not (cut := cut_near(pencil, low + step, step / 8)).below:
+        low, step = cut.shift, 2 * step
+    high = cut.shift
+    while high - low > max(accuracy, _FINEST * (pencil.spacing + abs(low))):
+        cut = cut_near(pencil, (low + high) / 2, (high - low) / 4)
+        low, high = (low, cut.shift) if cut.below else (cut.shift, high)
     return low
 
 
 def highest(pencil: Pencil) -> float:
     """A number above every eigenvalue of the discrete problem."""
     top = 4.1 * pencil.spacing * pencil.size
-    while pencil.shifted(top).below < pencil.size:
+    while (cut := cut_near(pencil, top, top / 8)).below < pencil.size:
         top *= 2
-    return top
+    return cut.shift
+
+
+def projected(L: SurfaceOp, F: Quasimatrix, time: float) -> Quasimatrix:
+    """The nearest functions that L acts on: continuous, made of the mesh's elements, and zero where L holds them.
+
+    They are the limit of (I + ε L)⁻¹ F as ε goes to zero, and `time` is a typical size of 1 / L.
+    """
+    with KeptFactors(0).use():
+        return (identity(L.mesh) / (ε := _INSTANT * time) + L).solve(F, method="galerkin") / ε
 
 
 def real_part(L: SurfaceOp, turn: float) -> Pencil | None:
@@ -83,6 +86,6 @@ def sectors(L: SurfaceOp, accuracy: float) -> Iterator[Sector]:
     if not found:
         raise ValueError(
             "L is not sectorial: its leading part must be a diffusion, as in -laplacian(mesh), times a number at most "
-            "87° from the positive axis. For exp(-i t H) with a self-adjoint H, use "
-            "apply_function(lambda x: np.exp(-1j * t * x), H, f)."
+            "87° from the positive axis. evolve also takes 1j * H for a self-adjoint H. For 1j * H with an absorbing "
+            "potential or boundary, use simulate(L, lambda t, u: 0, f, t)."
         )

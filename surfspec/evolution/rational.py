@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -59,15 +60,23 @@ class Fraction(NamedTuple):
         return sum((w / (pole - x) for pole, w in zip(self.poles, self.weights)), np.zeros(len(x)))
 
 
-def approximate(g: Callable[[np.ndarray], np.ndarray], region: Region, avoid: np.ndarray, goal: float) -> Fraction:
-    """A fraction within `goal` of g, or else the best one found. No pole lies in the region or on a point to avoid."""
-    x, fine = region.edge(_FIT), region.edge(_CHECK)
+NOTHING = Fraction(np.empty(0), np.empty(0), 0.0)
+
+
+def approximate(
+    g: Callable[[np.ndarray], np.ndarray], region: Region, avoid: np.ndarray, goal: float, check: np.ndarray
+) -> Fraction:
+    """A fraction within `goal` of g, or else the best one found. No pole lies in the region or on a point to avoid.
+
+    The error is measured on a fine grid, and at those of the points `check` that are in the region.
+    """
+    x, fine = region.edge(_FIT), np.append(region.edge(_CHECK), check[check >= region.vertex.real])
     if region.angle:  # The boundary speaks for the inside only if g has no singularity there.
-        fine = np.append(fine, region.vertex + region.along(_FIT))
+        fine = np.append(fine, region.vertex + region.along(_CHECK))
     exact = g(fine)
     if not np.isfinite(exact).all() or not np.isfinite(g(x)).all():
-        return Fraction(np.empty(0), np.empty(0), np.inf)
-    best = Fraction(np.empty(0), np.empty(0), size := float(abs(exact).max()))
+        return NOTHING._replace(error=np.inf)
+    best = NOTHING._replace(error=(size := float(abs(exact).max())))
     real = np.isrealobj(x) and not exact.imag.any()
     # On a sector a short trial comes first, since no number of poles helps a g that is not analytic there.
     for terms in [_TRIAL_POLES] * bool(region.angle) + [_MOST_POLES] * 3:
@@ -99,7 +108,9 @@ def _poles(
     """The poles that AAA finds, with a ring in place of any that is multiple or on a point to avoid."""
     from scipy.interpolate import AAA
 
-    with warnings.catch_warnings(action="ignore"):  # The caller checks the error itself.
+    poles = np.empty(0, complex)
+    # AAA breaks down on data that are zero but for a few points. The caller checks the error, whatever happens.
+    with warnings.catch_warnings(action="ignore"), suppress(ValueError, np.linalg.LinAlgError):
         poles = AAA((x - region.vertex.real) / region.length, y, rtol=rtol, max_terms=terms, clean_up=False).poles()
     poles = region.vertex.real + region.length * poles
     distance = region.distance(poles)
@@ -119,6 +130,6 @@ def _fitted(poles: np.ndarray, x: np.ndarray, y: np.ndarray, region: Region, rea
     """The least-squares fraction with these poles, and as its error the rounding that its terms bring."""
     distance = region.distance(poles)
     weights = np.linalg.lstsq(distance / (poles - x[:, None]), y, rcond=1e-15)[0]
-    if real:
+    if real and len(poles):
         weights = (weights + weights[abs(poles[:, None] - poles.conj()).argmin(axis=1)].conj()) / 2
     return Fraction(poles, weights * distance, _ROUNDING * abs(weights).sum())

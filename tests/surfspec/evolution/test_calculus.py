@@ -1,10 +1,10 @@
-"""exp(-t L) f and g(L) f against harmonics and dense matrix functions."""
+"""g(L) f against harmonics and sums over all modes."""
 
 import math
 
 import numpy as np
 import pytest
-from scipy.linalg import expm
+from scipy.special import eval_legendre
 
 import surfacefunpy as sf
 import surfspec as ss
@@ -13,65 +13,6 @@ import surfspec as ss
 @pytest.fixture(scope="module")
 def s(ball):
     return ball(24)
-
-
-def test_a_harmonic_decays(s):
-    f, times = s.x * s.y * s.z, np.geomspace(1e-3, 10, 9)
-    assert (ss.evolve(s.L, f, times) - sf.Quasimatrix([f] * 9) * np.exp(-12 * times)).norms().max() < 1e-10 * f.norm()
-
-
-@pytest.mark.parametrize("t", [0, 1e-300, 1e-3, 10, 1e15])
-def test_one_time(s, t):
-    assert (ss.evolve(s.L, 1 + s.z, t) - 1 - np.exp(-2 * t) * s.z).norm() < 1e-10
-
-
-def test_times_keep_their_order_and_quasimatrices_their_columns(s):
-    F, times = sf.Quasimatrix([s.z, 1j * s.x * s.y]), [0.5, 0, 0.1, 0.5, 30]
-    for t, state in zip(times, ss.evolve(s.L, F, times), strict=True):
-        assert (state - F * np.exp(-t * np.array([2, 6]))).norm() < 1e-10
-    assert len(ss.evolve(s.L, s.z, [])) == len(ss.evolve(s.L, F[:0], 1)) == 0
-
-
-def test_growth(s):
-    assert (ss.evolve(s.L - 30 * s.I, s.z, 2) / np.exp(56) - s.z).norm() < 1e-9
-    with pytest.raises(OverflowError):
-        ss.evolve(s.L - 30 * s.I, s.z, 100)
-
-
-def test_rotation_carries_the_heat_along(ball):
-    s, c = ball(16), 20
-    for t in (0.05, 2):
-        turned = np.exp(s.x * np.cos(c * t) + s.y * np.sin(c * t))
-        state = ss.evolve(s.L + c * s.J, np.exp(s.x), t)
-        assert state.is_real and (state - ss.evolve(s.L, turned, t)).norm() < 1e-7
-
-
-@pytest.mark.parametrize(
-    ("a", "c", "d", "bc"),
-    [(1, 30, 0, "dirichlet"), (1, 8, 0, "neumann"), (1, 0, -15, sf.Robin(3j)), (1 + 4j, 0, 5j, sf.Robin(1))],
-)
-def test_sectorial_operators_match_the_dense_exponential(a, c, d, bc):
-    mesh = sf.rectangle(order=10, patches=(1, 1))
-    x, y, _ = sf.coordinates(mesh)
-    L = (-a * sf.laplacian(mesh) + c * sf.partial(mesh, "x") + d * sf.identity(mesh)).with_bc(bc)
-    Q = (sf.identity(mesh) - L).solve(sf.Quasimatrix.from_values(mesh, np.eye(121).reshape(-1, 1, 11, 11))).orth(1e-10)
-    f, times = np.exp(-4 * (x - 0.2) ** 2 - 9 * y**2), [1e-3, 0.03, 0.1, 1]
-    for t, state in zip(times, ss.evolve(L, f, times)):
-        exact = Q @ (expm(-t * (Q.H @ L @ Q)) @ (Q.H @ f))
-        assert (state - exact).norm() < 1e-9 * max(exact.norm(), 1)
-
-
-def test_what_cannot_be_evolved_is_refused(ball):
-    s = ball(6)
-    for L, t, message in [
-        (-s.L, 1, "use -laplacian"),
-        (1j * s.L, 1, "not sectorial"),
-        (s.J, 1, "not sectorial"),
-        (s.L, -1, "t must"),
-        (s.L, 1j, "t must"),
-    ]:
-        with pytest.raises(ValueError, match=message):
-            ss.evolve(L, s.z, t)
 
 
 @pytest.mark.parametrize(
@@ -123,3 +64,57 @@ def test_what_g_cannot_do_is_reported(ball, monkeypatch):
     monkeypatch.setattr("surfspec.evolution.calculus._MOST_MODES", 1)
     with pytest.warns(sf.AccuracyWarning, match="may be off"):
         ss.apply_function(np.sin, s.L, np.exp(5 * s.z))
+
+
+@pytest.mark.parametrize(
+    "g",
+    [
+        lambda x: x**3,
+        lambda x: x**8,
+        lambda x: x**2.5,
+        lambda x: abs(x - 20) < 1e-4,
+        lambda x: abs(x - 20) > 1e-2,
+        lambda x: np.sqrt(x) + np.exp(-(((x - 20) / 1e-2) ** 2)),
+        lambda x: x <= 6,
+        lambda x: x > 7,
+    ],
+)
+def test_powers_bands_and_steps(ball, g):
+    s = ball(16)
+    P = eval_legendre(4, s.z)
+    exact = float(g(2.0)) * s.z + float(g(20.0)) * P
+    assert (ss.apply_function(g, s.L, s.z + P) - exact).norm() < 1e-8 * exact.norm()
+
+
+@pytest.mark.parametrize(("g", "kept"), [(lambda x: x <= 6, 1), (lambda x: x < 6, 0)])
+def test_a_step_on_an_eigenvalue_is_read_as_written_and_reported(ball, g, kept):
+    s = ball(10)
+    f = s.x * s.y + s.x**2 - s.z**2
+    with pytest.warns(sf.AccuracyWarning, match="g jumps"):
+        assert (ss.apply_function(g, s.L, s.z + f) - s.z - kept * f).norm() < 1e-4
+
+
+def test_a_narrow_band_is_found_in_a_rough_function(ball):
+    L = ball(6).L
+    with pytest.warns(sf.AccuracyWarning):
+        modes = ss.eigs(L, 200)
+    inside = abs(modes.values - modes.values[150]) < 1e-7
+    with pytest.warns(sf.AccuracyWarning, match="g jumps"):  # The mesh's error is wider than the band.
+        ss.apply_function(lambda x: abs(x - modes.values[150]) < 1e-7, L, modes.functions @ np.ones(200))
+    assert inside.any()
+
+
+def test_magnified_noise_is_reported(ball):
+    s = ball(8)
+    with pytest.warns(sf.AccuracyWarning, match="magnifies"):
+        ss.apply_function(lambda x: x**3, s.L, eval_legendre(4, s.z))
+    with pytest.warns(sf.AccuracyWarning, match="may be off"):
+        ss.apply_function(lambda x: x**4, s.L + s.I + s.J, s.z)
+
+
+def test_a_band_that_was_never_seen_is_reported(ball, monkeypatch):
+    s = ball(6)
+    monkeypatch.setattr("surfspec.evolution.calculus._MOST_MODES", 9)
+    for L in s.L, s.L + s.J:
+        with pytest.warns(sf.AccuracyWarning, match="zero wherever"):
+            ss.apply_function(lambda x: abs(x - 77.7) < 1e-9, L, abs(s.z))

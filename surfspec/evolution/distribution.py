@@ -1,0 +1,60 @@
+"""Where in the spectrum of a self-adjoint operator some functions lie, found without any eigenfunction."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import eigh_tridiagonal
+
+from surfacefunpy import Pencil, Quasimatrix
+from surfacefunpy.runtime import checkpoint
+
+_NODES = 64  # Neighbouring nodes are then about a tenth apart, in the middle of the spectrum.
+_EXHAUSTED = 1e-15
+
+
+class Distribution(NamedTuple):
+    """A Gauss rule: Σ weights g(nodes) ≈ Σ f* g(L) f / f* f, summed over the functions f that are not zero.
+
+    The nodes ascend. The part of the functions above a node is no heavier than the weights from that node on.
+    """
+
+    nodes: np.ndarray
+    weights: np.ndarray
+
+    @property
+    def tails(self) -> np.ndarray:
+        """For each node, a bound on the relative norm of the part above it."""
+        return np.sqrt(self.weights[::-1].cumsum()[::-1])
+
+    def norm(self, values: np.ndarray) -> float:
+        """About ‖g(L) f‖ / ‖f‖, from the values of g at the nodes."""
+        return float(np.hypot.reduce(np.sqrt(self.weights) * abs(values)))
+
+
+def normalized(F: Quasimatrix) -> Quasimatrix:
+    """The columns that are not zero, scaled to norm 1."""
+    norms = F.norms()
+    return F[norms > 0] / norms[norms > 0]
+
+
+def distribution(pencil: Pencil, F: Quasimatrix, bottom: float) -> Distribution:
+    """By Lanczos steps with (L - shift)⁻¹, all columns as one vector. No eigenvalue lies below `bottom`."""
+    V = normalized(F)
+    reach = pencil.spacing * np.sqrt(pencil.size)  # Half way up the spectrum, on a logarithmic scale.
+    R, count = pencil.inverse(bottom - reach), len(V)
+    V, previous = V / np.sqrt(count), 0 * V
+    α, β = list[float](), [0.0]
+    while len(α) < _NODES and (not α or β[-1] > _EXHAUSTED):
+        checkpoint()
+        W = reach * (R @ V) - β[-1] * previous
+        α.append(sum(v.inner(w).real for v, w in zip(V, W)))
+        W = W - α[-1] * V
+        β.append(W.norm())
+        V, previous = W / max(β[-1], _EXHAUSTED), V
+    θ, Y = eigh_tridiagonal(np.array(α), np.array(β[1:-1]))
+    return Distribution(bottom + reach * (1 / θ[::-1].clip(_EXHAUSTED, 1) - 1), count * Y[0, ::-1] ** 2)
+
+
+def mesh_errors(pencil: Pencil, values: np.ndarray) -> np.ndarray:
+    """Rough sizes for the errors that the mesh gives eigenvalues near these."""
+    return np.array([pencil.expected_error(value) for value in values.tolist()])

@@ -1,0 +1,179 @@
+"""g(t, L) f for many times t, where L is self-adjoint and g oscillates without dying away.
+
+No contour passes around such a g, and no short rational function fits it on the whole spectrum of a mesh. But a smooth
+f lies, to within the tolerance, below some eigenvalue `top`, and g need only be right up to there. That takes either
+the modes below `top`, or a Chebyshev series in one resolvent. The first costs the same at any time, and the cost of the
+second grows with the time, so the cheaper is chosen. In both, the part of f above `top` moves as if its eigenvalue were
+about `top`, which keeps the norm exactly.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.fft import dct
+from scipy.linalg import eigh
+from scipy.special import erfc
+
+from surfacefunpy import Pencil, Quasimatrix, SurfaceOp
+from surfacefunpy.runtime import available_memory, checkpoint, warn
+
+from ..core.progress import progress_bar
+from .distribution import Distribution, distribution, mesh_errors
+from .enclosures import projected
+from .modes import count_through, lowest_modes
+
+# Work is counted in solves with one column.
+_SOLVES_A_MODE = 3
+_SMALL_WORK = 1e7  # Solves times unknowns that take a second or two. So much is spent even on what the mesh gets wrong.
+_MOST_SOLVES = 100_000
+_LOST = 10  # Radians of phase that the mesh gets wrong in a wave that is not worth following.
+_LIVES = 35  # After so many of its lives, a damped wave is below rounding.
+_POLISHED = 128
+_BATCH = 32  # Terms of the series that are added in one matrix product.
+_EDGE = 5.7  # erfc of this is below rounding.
+_VISIBLE, _VISIBLE_AT_LOW_ORDER = 1e-2, 0.2  # The mesh's relative error that deserves a warning.
+
+
+class Motion(NamedTuple):
+    """u(t) = Σ g(t, λ)[j] F[j] in an eigenspace. `g` maps arrays of t and λ to an array with a first axis for j.
+
+    `frequency` is the rate at which the phase turns at an eigenvalue λ, for λ above the spectrum's `bottom`.
+    `life` is the time in which damping shrinks a wave by the factor e.
+    """
+
+    g: Callable[[np.ndarray, np.ndarray], np.ndarray]
+    frequency: Callable[[np.ndarray], np.ndarray]
+    bottom: float
+    life: float = np.inf
+
+
+def oscillate(
+    L: SurfaceOp, pencil: Pencil, motion: Motion, Fs: list[Quasimatrix], times: np.ndarray, tol: float, **options: Any
+) -> list[Quasimatrix]:
+    """The states at the times, to `tol` times the size of the data."""
+    F, span, parts = projected(L, Quasimatrix(Fs), 1 / pencil.spacing), float(abs(times).max()), len(Fs)
+    if not F.norm():
+        return [0 * Fs[0]] * len(times)
+    spread = distribution(pencil, F, motion.bottom)
+    tops = np.append(spread.nodes, spread.nodes[-1]).clip(motion.bottom) + pencil.spacing
+    tails = np.append(spread.tails, 0)  # The last stands for the whole of f, which the last node may fall short of.
+    detuned = motion.frequency(spread.nodes + mesh_errors(pencil, spread.nodes)) - motion.frequency(spread.nodes)
+    slips = min(span, motion.life) * detuned
+
+    def turns(top: float) -> float:
+        """The terms of a series that reaches `top`: the largest rate of the phase in the angle of the series."""
+        length = top - motion.bottom
+        return 20 * min(span, _LIVES * motion.life) * float(np.ptp(motion.frequency(top + length * np.array([0, 0.1]))))
+
+    def work(top: float) -> float:
+        modes = min((top - motion.bottom) / pencil.spacing, pencil.size)
+        fits = 64 * modes * np.prod(L.mesh.stored_shape) < available_memory()
+        return min(turns(top), _SOLVES_A_MODE * modes if fits else np.inf)
+
+    works = np.array([work(top) for top in tops])
+    worthwhile = max((works * pencil.size <= _SMALL_WORK).sum() - 1, (slips.cumsum() < _LOST).sum())
+    wanted = min((tails > tol / 2).sum(), worthwhile)
+    chosen = min(wanted, max((works <= _MOST_SOLVES).sum() - 1, 0))
+    if chosen < wanted:
+        warn(
+            f"The result may be off by {min(2 * tails[chosen], 2):.1e} times the size of the data, above tol = {tol:g}: "
+            f"following its finest waves for so long would take {works[wanted]:.1e} solves. "
+            "Use a shorter time, smoother data or a larger tol."
+        )
+    _check_mesh(spread, slips, L, span)
+    top = tops[chosen]
+    if works[chosen] < turns(top):
+        return _by_modes(L, pencil, motion, F, parts, times, top, **options)
+    return _by_series(pencil, motion, F, parts, times, top, turns(top), options["progress"])
+
+
+def _check_mesh(spread: Distribution, slips: np.ndarray, L: SurfaceOp, span: float) -> None:
+    error = spread.norm(slips.clip(max=2)) / np.sqrt(spread.weights.sum())
+    if error > (_VISIBLE if L.mesh.order > 4 else _VISIBLE_AT_LOW_ORDER):
+        warn(
+            f"The mesh does not resolve the waves in the data: by t = {span:.6g} their phases may have put the result "
+            f"off by {min(error, 1):.0%}. Use mesh.refine or mesh.resample, or smoother data that meet the boundary "
+            "condition."
+        )
+
+
+def _by_modes(
+    L: SurfaceOp,
+    pencil: Pencil,
+    motion: Motion,
+    F: Quasimatrix,
+    parts: int,
+    times: np.ndarray,
+    top: float,
+    **options: Any,
+) -> list[Quasimatrix]:
+    modes = lowest_modes(L, pencil, count_through(pencil, top), **options)
+    U = modes.functions
+    # Rayleigh-Ritz takes the modes that hold most of the data from ten digits to rounding, and the energy with them.
+    light, heavy = map(np.sort, np.split(abs(U.H @ F).sum(axis=1).argsort(), [max(len(U) - _POLISHED, 0)]))
+    V = U[heavy]
+    U = Quasimatrix([U[light], V @ eigh(V.H @ L @ V, V.H @ V)[1]])
+    C, rest = np.zeros((len(U), len(F))), F
+    for _ in range(2):
+        C = C + (c := U.H @ rest)
+        rest = rest - U @ c
+    g = motion.g(times[:, None], np.append(modes.values[np.append(light, heavy)], top))
+    low = U @ np.einsum("jtk,kjc->ktc", g[..., :-1], C.reshape(len(U), parts, -1)).reshape(len(U), -1)
+    width = len(F) // parts
+    return _split(low + rest @ np.kron(g[..., -1], np.eye(width)), width)
+
+
+def _by_series(
+    pencil: Pencil,
+    motion: Motion,
+    F: Quasimatrix,
+    parts: int,
+    times: np.ndarray,
+    top: float,
+    turns: float,
+    progress: bool | None,
+) -> list[Quasimatrix]:
+    """Σ c_k T_k(X) F, where X = 2 σ (L - bottom + σ)⁻¹ - I has its spectrum in [-1, 1], and 0 stands for `top`."""
+    σ, width = top - motion.bottom, len(F) // parts
+    c, R = _coefficients(motion, times, σ, turns), pencil.inverse(motion.bottom - σ)
+    batch, total = list[Quasimatrix](), 0
+    before, term = 2 * σ * (R @ F) - F, F  # T₋₁ is T₁.
+    with progress_bar(progress, c.shape[-1], "terms") as bar:
+        for k in range(c.shape[-1]):
+            checkpoint()
+            batch.append(term)
+            if len(batch) == _BATCH or k == c.shape[-1] - 1:
+                weights = np.moveaxis(c[..., k + 1 - len(batch) : k + 1], -1, 0).reshape(-1, c.shape[1])
+                total = total + Quasimatrix(batch) @ np.kron(weights, np.eye(width))
+                bar.update(len(batch))
+                batch = []
+            before, term = term, 4 * σ * (R @ term) - 2 * term - before
+    return _split(total, width)
+
+
+def _coefficients(motion: Motion, times: np.ndarray, σ: float, turns: float) -> np.ndarray:
+    """The Chebyshev series of g in X = cos ψ, for which λ = bottom + σ tan²(ψ / 2). Past ψ = π / 2, λ levels off.
+
+    A wide bend lets the phase turn faster before it stops, and a narrow one takes terms of its own.
+    """
+    bend = min(0.08, 1 / np.sqrt(turns + 1))
+    middle, count = np.pi / 2 + _EDGE * bend, int(2 * turns + 24 / bend)
+    before = np.inf
+    while True:
+        ψ = np.pi * (np.arange(count) + 0.5) / count
+        kept = erfc((ψ - middle) / bend) / 2
+        g = motion.g(
+            times[:, None], motion.bottom + σ * (kept * np.tan(ψ / 2) ** 2 + (1 - kept) * np.tan(middle / 2) ** 2)
+        )
+        c = dct(g, axis=-1) / count
+        c[..., 0] /= 2
+        sizes = (abs(c) / abs(g).max(axis=-1, keepdims=True).clip(np.finfo(float).tiny)).max(axis=(0, 1))
+        # The series has converged when its end is at the level of rounding, or when more points do not lower it.
+        if (end := sizes[-count // 5 :].max()) < 1e-14 or before / 10 < end < 1e-6:
+            return c[..., : np.flatnonzero(sizes > 2 * end + 1e-15).max(initial=0) + 1]
+        count, before = 2 * count, end
+
+
+def _split(states: Any, width: int) -> list[Quasimatrix]:
+    return [states[first : first + width] for first in range(0, len(states), width)]
