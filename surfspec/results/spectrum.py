@@ -181,6 +181,17 @@ class Spectrum:
         """
         return self.extensions["zoom"](self, j, tol, radius, options)
 
+    def derivative(self, change: sf.SurfaceVec | sf.SurfaceOp) -> np.ndarray:
+        """dλ/dt for each value, when the surface moves by t times a vector field, or L gains t times an operator.
+
+        Within a multiple eigenvalue these are the derivatives for t > 0, ascending.
+        """
+        return self.extensions["derivative"](self, change)
+
+    def shape_gradient(self, j: int) -> np.ndarray:
+        """The gradient of `values[j]` with respect to `mesh.points`, or to `mesh.vertices` on a polygon mesh."""
+        return self.extensions["shape_gradient"](self, j)
+
     def plot(self, target: Any = None, kind: str = "values", **options: Any) -> Any:
         """Draw the "values", their count against "weyl"'s law, the "residuals" and errors, or the first "modes"."""
         if kind == "values":
