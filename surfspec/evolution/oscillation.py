@@ -77,7 +77,7 @@ def oscillate(
     chosen = min(wanted, max((works <= _MOST_SOLVES).sum() - 1, 0))
     if chosen < wanted:
         warn(
-            f"The result may be off by {min(2 * tails[chosen], 2):.1e} times the size of the data, above tol = {tol:g}: "
+            f"The result may be off by {min(2 * tails[chosen], 2):.1e} of the data's size, above tol = {tol:g}: "
             f"following its finest waves for so long would take {works[wanted]:.1e} solves. "
             "Use a shorter time, smoother data or a larger tol."
         )

@@ -134,7 +134,7 @@ def test_memory_does_not_grow_with_the_steps(ball):
         return size
 
     peak(1)
-    assert peak(128) < 1.5 * peak(16)
+    assert peak(64) < 1.2 * peak(16)
 
 
 def test_bad_input_is_refused(ball):
