@@ -1,5 +1,6 @@
 """Functions and operators on surfaces, in the style of Chebfun."""
 
+from .functions import numpy_functions as _numpy_functions
 from .functions.geometry import gaussian_curvature, mean_curvature, normal, volume
 from .functions.quasimatrix import Quasimatrix
 from .functions.random import random_functions
@@ -23,6 +24,7 @@ from .plot.surfaces import plot_mesh
 from .runtime import AccuracyWarning, MeshWarning
 
 __version__ = "0.1.0"
+_numpy_functions.register()
 
 __all__ = [
     "AccuracyWarning",

@@ -8,10 +8,12 @@ import numpy as np
 from ..kernels import Array
 from ..mesh import metric
 from ..mesh.surface import SurfaceMesh, whole_number
+from ..mesh.triangles import TriangleMesh
 from ..solver.action import action
 from ..solver.assembly import Assembly
 from ..solver.divergence import weak_divergence
 from ..solver.form import Boundary, Form
+from ..solver.triangles.action import projected
 
 
 def axis_number(axis: Any) -> int:
@@ -38,13 +40,16 @@ def gradient(mesh: SurfaceMesh, values: Array) -> Array:
 
 def divergence(mesh: SurfaceMesh, field: Array) -> Array:
     """The surface divergence, with the jumps of the flow between patches."""
-    return weak_divergence(mesh, field)
+    values = weak_divergence(mesh, field)
+    return projected(mesh, values[None])[0] if isinstance(mesh, TriangleMesh) else values
 
 
 def laplacian(mesh: SurfaceMesh, values: Array) -> Array:
     """The Laplace-Beltrami operator, with the kinks between patches."""
     apply = action(Form(mesh, a=-np.ones((1, 1, 1))), Boundary()).apply
-    return apply(values.reshape(-1, *mesh.nodal_shape)).reshape(values.shape)
+    lead = values.shape[: -1 if mesh.is_compact(values) else -3]
+    result = apply(values.reshape(-1, *values.shape[len(lead) :]))
+    return result.reshape(*lead, *result.shape[1:])
 
 
 def curl(mesh: SurfaceMesh, field: Array) -> Array:
@@ -86,4 +91,5 @@ def take(mesh: SurfaceMesh, values: Array, index: Any) -> Array:
 
 def join(mesh: SurfaceMesh, *stacks: Array) -> Array:
     """Functions and stacks of functions as one stack."""
-    return np.concatenate([stack.reshape(-1, *mesh.nodal_shape) for stack in stacks])
+    shape = mesh.stored_shape if mesh.is_compact(stacks[0]) else mesh.nodal_shape
+    return np.concatenate([stack.reshape(-1, *shape) for stack in stacks])

@@ -5,7 +5,7 @@ import numpy as np
 from ..kernels import Array
 from ..mesh.surface import SurfaceMesh
 from ..runtime import require_memory
-from .quadrature import lengths, product, unweighted, weighted
+from .quadrature import gram, lengths, product, unweighted, weighted
 
 
 class Householder:
@@ -15,12 +15,13 @@ class Householder:
         from scipy.linalg import get_lapack_funcs
 
         require_memory(3 * values.nbytes, f"Factoring {len(values):,} columns", "Use fewer, or a smaller mesh.")
-        A = weighted(mesh, values).T
+        self._mesh = mesh
+        A = self._weighted(values).T
         k = min(A.shape)
         # The pivot rows take the rounding errors, and are the columns that complete Q when F lacks rank. The heaviest
         # nodes serve best: they lie inside the largest patches, and unweighting magnifies their errors least.
-        heaviest = np.argpartition(-mesh.weights.ravel(), max(k - 1, 0))[:k]
-        self._mesh, self._swaps = mesh, (np.setdiff1d(np.arange(k), heaviest), heaviest[heaviest >= k])
+        heaviest = np.argpartition(-self._weights, max(k - 1, 0))[:k]
+        self._swaps = np.setdiff1d(np.arange(k), heaviest), heaviest[heaviest >= k]
         self._swap(A)
         T = np.zeros((0, 0))
         if k:
@@ -39,11 +40,11 @@ class Householder:
         vectors = product(-(self._T @ (self._V[:k].conj().T @ C)).T, self._V.T)
         vectors[:, :k] += C.T
         self._swap(vectors.T)
-        return unweighted(self._mesh, vectors)
+        return self._unweighted(vectors)
 
     def project(self, values: Array) -> Array:
         """Q* G, for the nodal values of G."""
-        B, k = weighted(self._mesh, values).T, len(self.R)
+        B, k = self._weighted(self._mesh.nodal(values)).T, len(self.R)
         self._swap(B)
         return self._signs * (B[:k] - self._V[:k] @ (self._T.conj().T @ product(B.conj().T, self._V).conj().T))
 
@@ -67,9 +68,50 @@ class Householder:
         C = Vh[:rank].conj().T @ (U[:, :rank].conj().T @ self.project(values) / s[:rank, None])
         return C if shortest else C / sizes[:, None]
 
+    @property
+    def _weights(self) -> Array:
+        return self._mesh.weights.ravel()
+
+    def _weighted(self, values: Array) -> Array:
+        return weighted(self._mesh, values)
+
+    def _unweighted(self, vectors: Array) -> Array:
+        return unweighted(self._mesh, vectors)
+
     def _swap(self, A: Array) -> None:
         first, second = self._swaps
         A[first], A[second] = A[second], A[first]
+
+
+class Compact(Householder):
+    """The same for the coefficients of triangle elements, whose mass matrix is not diagonal.
+
+    Reflections make the columns orthonormal for its diagonal. They are then so well conditioned in L2 that the Cholesky
+    factor of their Gram matrix finishes the work, to rounding.
+    """
+
+    def __init__(self, mesh: SurfaceMesh, values: Array) -> None:
+        super().__init__(mesh, values)
+        self._rough = super().times(np.eye(len(self.R)))
+        self._V = np.empty((len(self._V), 0))
+        self._U = np.linalg.cholesky(gram(mesh, self._rough, self._rough)).conj().T
+        self.R = self._U @ self.R
+
+    def times(self, C: Array) -> Array:
+        return product(np.linalg.solve(self._U, C).T, self._rough)
+
+    def project(self, values: Array) -> Array:
+        return np.linalg.solve(self._U.conj().T, gram(self._mesh, self._rough, values))
+
+    @property
+    def _weights(self) -> Array:
+        return self._mesh.mass.diagonal()
+
+    def _weighted(self, values: Array) -> Array:
+        return values * np.sqrt(self._weights)
+
+    def _unweighted(self, vectors: Array) -> Array:
+        return np.divide(vectors, np.sqrt(self._weights), out=vectors)
 
 
 def svd(R: Array) -> tuple[Array, Array, Array]:

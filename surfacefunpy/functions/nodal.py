@@ -1,7 +1,7 @@
 """What functions, vector fields and quasimatrices share: values on a mesh, and one path for all arithmetic."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from numbers import Integral, Number
 from typing import Any, ClassVar, Self
 
@@ -11,52 +11,85 @@ from ..kernels import Array, frozen
 from ..kernels.chebyshev import coefficients
 from ..kernels.scattered import evaluate
 from ..mesh.surface import SurfaceMesh
+from ..mesh.tessellation import to_pyvista
+from ..mesh.vertex_data import at_vertices
 from . import calculus, quadrature
 from .locating import locate
 from .recipes import Recipe
 from .sampling import floating
 
-# NumPy functions that are no ufuncs, yet act pointwise or have a method of the same meaning.
-_POINTWISE = {np.where, np.clip, np.real, np.imag, np.angle, np.sinc, np.round, np.nan_to_num}
-_METHODS: dict[Any, str] = {
-    **{f: f.__name__ for f in (np.max, np.min, np.mean, np.dot, np.cross, np.linalg.norm, np.linalg.qr, np.linalg.svd)},
-    np.vdot: "inner",
-    np.linalg.matrix_rank: "rank",
-}
+# The handler of NumPy's functions that are no ufuncs. It needs the subclasses, so it puts itself here.
+NUMPY_FUNCTIONS: list[Callable[..., Any]] = []
+# These take functions of a space of triangle elements, and constants, to functions of that space.
+_LINEAR = np.add, np.subtract, np.negative, np.positive, np.conjugate, np.real, np.imag
+
+
+class ComparisonOfUnlikeFunctions:
+    """What == and != give for functions on different meshes: enough for `in`, and an error in any arithmetic."""
+
+    def __init__(self, truth: bool) -> None:
+        self._truth = truth
+
+    def __bool__(self) -> bool:
+        return self._truth
+
+
+def _comparison(ufunc: np.ufunc) -> Callable[..., Any]:
+    """Pointwise == or !=. Lists and dicts ask it for a truth value, and get that of `is` or `is not`."""
+
+    def method(self: Any, other: Any) -> Any:
+        truth = (self is other) == (ufunc is np.equal)
+        try:
+            result = pointwise(ufunc, (self, other))
+        except ValueError:
+            return ComparisonOfUnlikeFunctions(truth)
+        if result is not NotImplemented:
+            result._truth = truth
+        return result
+
+    return method
 
 
 def _operator(ufunc: np.ufunc, reflected: bool = False) -> Callable[..., Any]:
     def method(*operands: Any) -> Any:
-        return _pointwise(ufunc, operands[::-1] if reflected else operands)
+        return pointwise(ufunc, operands[::-1] if reflected else operands)
 
     return method
 
 
 class Nodal:
-    """Immutable values of shape (..., patches, n, n) at the Chebyshev points of a mesh."""
+    """Immutable values of shape (..., patches, n, n) at the Chebyshev points of a mesh.
+
+    On a mesh of triangle elements they may be held in compact form, as coefficients of shape (..., unknowns).
+    """
 
     _stacked: ClassVar[str] = ""  # What the first axis counts, if there is one before the patches.
     _mesh: SurfaceMesh
-    _values: Array
+    _stored: Array
     _recipe: Recipe | None
+    _truth: bool | None = None
 
     def _set(self, mesh: SurfaceMesh, values: Array, recipe: Recipe | None = None) -> None:
-        self._mesh, self._values, self._recipe = mesh, frozen(values.view()), recipe
+        self._mesh, self._stored, self._recipe = mesh, frozen(values.view()), recipe
 
     @classmethod
     def wrap(cls, mesh: SurfaceMesh, values: Array, recipe: Recipe | None = None) -> Self:
-        """An object that holds these very values, unchecked."""
+        """An object that holds these very values or coefficients, unchecked."""
         made = cls.__new__(cls)
         made._set(mesh, values, recipe)
         return made
 
     @classmethod
-    def _make(cls, mesh: SurfaceMesh, rule: Callable[..., Array], *operands: Any) -> Self:
-        """The object with the values `rule(mesh, *operands)`. It has a recipe if every function among them has."""
+    def _make(cls, mesh: SurfaceMesh, rule: Callable[..., Array], *operands: Any, linear: bool = False) -> Self:
+        """The object with the values `rule(mesh, *operands)`. It has a recipe if every function among them has.
+
+        A `linear` rule works on compact coefficients as it does on nodal values.
+        """
         functions = [a for a in operands if isinstance(a, Nodal)]
         for function in functions:
             mesh.require_same(function._mesh)
-        values = rule(mesh, *(a._values if isinstance(a, Nodal) else a for a in operands))
+        compact = linear and all(mesh.is_compact(function._stored) for function in functions)
+        values = rule(mesh, *((a._stored if compact else a._values) if isinstance(a, Nodal) else a for a in operands))
         if any(function._recipe is None for function in functions):
             return cls.wrap(mesh, values)
         return cls.wrap(mesh, values, Recipe.of(rule, *(a._recipe if isinstance(a, Nodal) else a for a in operands)))
@@ -67,37 +100,42 @@ class Nodal:
         return self._mesh
 
     @property
+    def _values(self) -> Array:
+        """The nodal values, which unlike `values` are not kept if they have to be made."""
+        return self._mesh.nodal(self._stored)
+
+    @cached_property
     def values(self) -> Array:
         """The read-only values at `mesh.points`, of shape (patches, n, n) after any axis of columns or components."""
-        return self._values
+        return frozen(self._values)
 
     @property
     def stored(self) -> Array:
-        """The read-only array that holds the function, of shape `mesh.stored_shape` after any axis of columns."""
-        return self._values
+        """The read-only array that holds the function: its `values`, or the coefficients of triangle elements."""
+        return self._stored
 
     @property
     def is_real(self) -> bool:
         """Whether the values are stored as real numbers."""
-        return self._values.dtype.kind != "c"
+        return self._stored.dtype.kind != "c"
 
     @property
     def real(self) -> Self:
         """The real part."""
-        return self if self.is_real else _pointwise(np.real, (self,))
+        return self if self.is_real else pointwise(np.real, (self,))
 
     @property
     def imag(self) -> Self:
         """The imaginary part."""
-        return _pointwise(np.imag, (self,))
+        return pointwise(np.imag, (self,))
 
     def conj(self) -> Self:
         """The complex conjugate."""
-        return self if self.is_real else _pointwise(np.conjugate, (self,))
+        return self if self.is_real else pointwise(np.conjugate, (self,))
 
     def integral(self) -> Any:
         """The integral over the surface: a number, or one for each column or component."""
-        integrals = quadrature.integrals(self._mesh, self._values)
+        integrals = quadrature.integrals(self._mesh, self._stored)
         return integrals if self._stacked else integrals.item()
 
     def mean(self) -> Any:
@@ -110,11 +148,11 @@ class Nodal:
 
     def lap(self) -> Self:
         """The Laplace-Beltrami operator, div grad, on each column or component. It counts kinks between patches."""
-        return self._make(self._mesh, calculus.laplacian, self)
+        return self._make(self._mesh, calculus.laplacian, self, linear=True)
 
     def continuous(self) -> Self:
         """The function with its jumps between patches removed, by averaging at the nodes that they share."""
-        return self._make(self._mesh, calculus.averaged, self)
+        return self if self._mesh.is_compact(self._stored) else self._make(self._mesh, calculus.averaged, self)
 
     def coefficients(self) -> Array:
         """The Chebyshev coefficients on each patch, shaped like `values`: [..., i, j] multiplies T_i(s) T_j(t)."""
@@ -130,7 +168,9 @@ class Nodal:
         if not isinstance(mesh, SurfaceMesh):
             raise TypeError(f"on() takes a SurfaceMesh, not {type(mesh).__name__}.")
         if self._mesh.is_same(mesh):
-            return self.wrap(mesh, self._values, self._recipe)
+            return self.wrap(mesh, self._stored, self._recipe)
+        if self._mesh.is_compact(self._stored) and (embedding := self._mesh.embedding(mesh)) is not None:
+            return self.wrap(mesh, np.ascontiguousarray((embedding @ self._stored.T).T), self._recipe)
         if self._recipe is not None and (values := self._recipe.move(self._values, self._mesh, mesh)) is not None:
             return self.wrap(mesh, values, self._recipe)
         if self._mesh.is_related(mesh):
@@ -149,19 +189,20 @@ class Nodal:
         Columns or components lie along a last axis. A point within `tol` of the surface counts as the nearest point
         on it; by default that is sqrt(area / 4π) / 1000, or the mesh's own error if larger.
         """
-        values = evaluate(self._values, *locate(self._mesh, points, tol))
+        sites = locate(self._mesh, points, tol)
+        values = (
+            self._mesh.at(self._stored, *sites)
+            if self._mesh.is_compact(self._stored)
+            else evaluate(self._stored, *sites)
+        )
         return np.moveaxis(values, 0, -1) if self._stacked else values[()]
 
     def at_vertices(self) -> Array:
         """The values at the vertices of the mesh's file, in its order. Columns or components lie along a last axis."""
-        from ..mesh.vertex_data import at_vertices
-
-        return at_vertices(self._mesh, self._values).T
+        return at_vertices(self._mesh, self._stored).T
 
     def to_pyvista(self, name: str = "f", samples: int | None = None) -> Any:
         """A PyVista mesh of the surface that holds the values as the point array `name`."""
-        from ..mesh.tessellation import to_pyvista
-
         return to_pyvista(self._mesh, {name: self._values}, samples)
 
     __add__, __radd__ = _operator(np.add), _operator(np.add, True)
@@ -172,6 +213,7 @@ class Nodal:
     __neg__, __pos__, __abs__ = _operator(np.negative), _operator(np.positive), _operator(np.absolute)
     __lt__, __le__ = _operator(np.less), _operator(np.less_equal)
     __gt__, __ge__ = _operator(np.greater), _operator(np.greater_equal)
+    __eq__, __ne__, __hash__ = _comparison(np.equal), _comparison(np.not_equal), object.__hash__
     __and__, __or__, __invert__ = _operator(np.logical_and), _operator(np.logical_or), _operator(np.logical_not)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any, **options: Any) -> Any:
@@ -183,40 +225,31 @@ class Nodal:
                 "Use its methods, such as .integral() and .max(), or work on its .values."
             )
         if ufunc.nout > 1:
-            return tuple(_pointwise(partial(_output, ufunc, k), operands) for k in range(ufunc.nout))
-        return _pointwise(ufunc, operands)
+            return tuple(pointwise(partial(_output, ufunc, k), operands) for k in range(ufunc.nout))
+        return pointwise(ufunc, operands)
 
     def __array_function__(self, function: Any, types: Any, operands: tuple[Any, ...], options: dict[str, Any]) -> Any:
-        if function in _POINTWISE:
-            if any(isinstance(a, Nodal) for a in options.values()):
-                raise TypeError(f"Give np.{function.__name__} its functions by position, not by keyword.")
-            if function is np.where and len(operands) != 3:
-                raise TypeError("Write np.where(condition, f, g). For the indices of nodes, work on .values.")
-            given = tuple(a for a in operands if a is not None)
-            gaps = tuple(k for k, a in enumerate(operands) if a is None)
-            return _pointwise(partial(_with_gaps, function, gaps, options), given)
-        if (name := _METHODS.get(function)) and operands and operands[0] is self and hasattr(self, name):
-            return getattr(self, name)(*operands[1:], **options)
-        return function.__wrapped__(*operands, **options)
+        return NUMPY_FUNCTIONS[0](function, *operands, **options)
 
     def __bool__(self) -> bool:
+        if self._truth is not None:
+            return self._truth
         raise TypeError(f"A {type(self).__name__} is neither true nor false. Test a number, such as .norm() or .min().")
 
     def __copy__(self) -> Self:
         return self
 
     def __getstate__(self) -> tuple[Any, ...]:
-        return self._mesh, self._values, self._recipe and self._recipe.packed()
+        return self._mesh, self._stored, self._recipe and self._recipe.packed()
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         self._set(state[0], state[1], Recipe.unpacked(state[2]))
 
     def _describe(self, what: str) -> str:
-        patches = self._mesh.n_patches
-        return f"{type(self).__name__}({what}, on {patches} patch{'es' * (patches != 1)} of order {self._mesh.order})"
+        return f"{type(self).__name__}({what}, on {self._mesh.cells.replace(', order', ' of order')})"
 
 
-def _pointwise(function: Callable[..., Any], operands: tuple[Any, ...]) -> Any:
+def pointwise(function: Callable[..., Any], operands: tuple[Any, ...]) -> Any:
     """A function of numbers, applied node by node. A row of numbers has one for each column or component."""
     nodal = [a for a in operands if isinstance(a, Nodal)]
     stacks = [a for a in nodal if a._stacked]
@@ -224,9 +257,10 @@ def _pointwise(function: Callable[..., Any], operands: tuple[Any, ...]) -> Any:
     arguments = [a if isinstance(a, Nodal) else _constant(a, leader) for a in operands]
     if any(a is None for a in arguments) or any(a._stacked != leader._stacked for a in stacks):
         return NotImplemented
-    if len(counts := {len(a._values) for a in stacks} - {1}) > 1:
+    if len(counts := {len(a._stored) for a in stacks} - {1}) > 1:
         raise ValueError(f"The operands have {min(counts)} and {max(counts)} {leader._stacked}; they need as many.")
-    return leader._make(leader._mesh, _apply, function, *arguments)
+    scaling = len(nodal) == 1 and (function is np.multiply or (function is np.divide and operands[0] is leader))
+    return leader._make(leader._mesh, _apply, function, *arguments, linear=scaling or function in _LINEAR)
 
 
 def _constant(operand: Any, leader: Nodal) -> Any:
@@ -239,9 +273,9 @@ def _constant(operand: Any, leader: Nodal) -> Any:
         return None
     if row.ndim == 0:
         return floating(row).item()
-    if leader._stacked and row.shape in ((len(leader._values),), (1, len(leader._values))):
+    if leader._stacked and row.shape in ((len(leader._stored),), (1, len(leader._stored))):
         return floating(row).reshape(-1, 1, 1, 1)
-    remedy = f"Give one number for each of its {len(leader._values)} {leader._stacked}. " if leader._stacked else ""
+    remedy = f"Give one number for each of its {len(leader._stored)} {leader._stacked}. " if leader._stacked else ""
     raise ValueError(
         f"An array of shape {row.shape} does not combine with a {type(leader).__name__}. "
         f"{remedy}Nodal values become a function by SurfaceFun(mesh, values)."
@@ -249,17 +283,11 @@ def _constant(operand: Any, leader: Nodal) -> Any:
 
 
 def _apply(mesh: SurfaceMesh, function: Callable[..., Any], *arguments: Any) -> Array:
+    if any(isinstance(a, np.ndarray) and mesh.is_compact(a) for a in arguments):  # Rows must then broadcast to it.
+        arguments = tuple(a[..., 0, 0] if np.ndim(a) == 4 else a for a in arguments)
     if function is np.power and isinstance(arguments[1], int | float):
         return arguments[0] ** arguments[1]  # The operator has fast paths.
     return floating(function(*arguments))
-
-
-def _with_gaps(function: Callable[..., Any], gaps: tuple[int, ...], options: dict[str, Any], *given: Any) -> Array:
-    """The function's value, with None put back at these places among its arguments."""
-    arguments = list(given)
-    for place in gaps:
-        arguments.insert(place, None)
-    return function(*arguments, **options)
 
 
 def _output(ufunc: np.ufunc, index: int, *arguments: Any) -> Array:

@@ -1,4 +1,4 @@
-"""Integrals, inner products and norms of nodal values, by the Gauss-Lobatto rule."""
+"""Integrals, inner products and norms: by the Gauss-Lobatto rule, or by the mass matrix of triangle elements."""
 
 from numbers import Real
 from typing import Any
@@ -16,10 +16,15 @@ from ..kernels.chebyshev import (
 )
 from ..kernels.extrema import largest_length
 from ..mesh.surface import SurfaceMesh
+from ..runtime import parallel_map
+
+_COLUMNS = 32  # The mass matrix of triangle elements meets this many functions at a time, to bound the memory.
 
 
 def rows(values: Array) -> Array:
-    """Nodal values (..., patches, n, n) with the nodes along one axis."""
+    """Nodal values (..., patches, n, n) with the nodes along one axis. Compact coefficients are so already."""
+    if values.ndim < 3:
+        return values
     return values.reshape(*values.shape[:-3], values.shape[-3] * values.shape[-2] * values.shape[-1])
 
 
@@ -37,11 +42,19 @@ def unweighted(mesh: SurfaceMesh, vectors: Array) -> Array:
 
 def integrals(mesh: SurfaceMesh, values: Array) -> Array:
     """The integral of each function."""
+    if mesh.is_compact(values):
+        return values @ mesh.shape_integrals
     return rows(values) @ rows(along_both(_to_lobatto_matrix(mesh).T, mesh.weights))
 
 
 def gram(mesh: SurfaceMesh, left: Array, right: Array) -> Array:
     """The inner products of two stacks of functions, conjugating the left ones."""
+    if mesh.is_compact(left) and (len(right) <= len(left) or not mesh.is_compact(right)):
+        parts = parallel_map(lambda k: product(left, mesh.loads(right[k]).conj()).conj(), _batches(right))
+        products = np.hstack(list(parts))
+        return (products + products.conj().T) / 2 if left is right else products
+    if mesh.is_compact(right):
+        return gram(mesh, right, left).conj().T
     if left is right and not np.iscomplexobj(left):
         vectors = weighted(mesh, left)
         return vectors @ vectors.T
@@ -53,6 +66,24 @@ def gram(mesh: SurfaceMesh, left: Array, right: Array) -> Array:
         np.conjugate(dual, out=dual)
     products = product(dual, rows(right).T)
     return (products + products.conj().T) / 2 if left is right else products
+
+
+def _batches(stack: Array) -> list[slice]:
+    return [slice(start, start + _COLUMNS) for start in range(0, max(len(stack), 1), _COLUMNS)]
+
+
+def norms(mesh: SurfaceMesh, stack: Array) -> Array:
+    """The L2 norm of each function."""
+    if not mesh.is_compact(stack):
+        return lengths(weighted(mesh, stack))
+
+    def some(k: slice) -> Array:
+        sizes = lengths(stack[k])
+        with np.errstate(invalid="ignore"):
+            unit = stack[k] / sizes.clip(1e-300)[:, None]
+        return sizes * np.sqrt(np.einsum("jk,kj->j", unit.conj(), mesh.loads(unit)).real)
+
+    return np.concatenate(list(parallel_map(some, _batches(stack))))
 
 
 def product(A: Array, B: Array) -> Array:
@@ -85,7 +116,8 @@ def norm(mesh: SurfaceMesh, values: Array, p: Any = 2) -> float:
     if not isinstance(p, Real) or not float(p) >= 1:
         raise ValueError(f"p must be a number of at least 1, or np.inf, not {p!r}.")
     if p == 2:
-        return float(lengths(weighted(mesh, values).reshape(1, -1))[0])
+        return float(lengths(norms(mesh, values)[None])[0])
+    values = mesh.nodal(values)
     if not 0 < (scale := float(abs(values).max())) < np.inf:
         return scale
     if p == np.inf:

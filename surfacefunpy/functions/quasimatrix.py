@@ -9,8 +9,10 @@ from numpy.typing import ArrayLike
 
 from ..kernels import Array
 from ..mesh.surface import SurfaceMesh
+from ..mesh.tessellation import to_pyvista
+from ..mesh.vertex_data import from_vertices
 from . import calculus, quadrature
-from .factorizations import Householder, svd
+from .factorizations import Compact, Householder, svd
 from .nodal import Nodal
 from .sampling import floating, numbers, require_finite, require_mesh
 from .scalar import SurfaceFun
@@ -39,15 +41,15 @@ class Quasimatrix(Nodal):
             )
         if not parts:
             raise ValueError("An empty list does not say which mesh to use. F[:0] is a quasimatrix with no columns.")
-        joined = self._make(parts[0].mesh, calculus.join, *parts)
-        self._set(joined._mesh, joined._values, joined._recipe)
+        joined = self._make(parts[0].mesh, calculus.join, *parts, linear=True)
+        self._set(joined._mesh, joined._stored, joined._recipe)
 
     @classmethod
     def from_values(cls, mesh: SurfaceMesh, values: ArrayLike, *, copy: bool = True) -> "Quasimatrix":
         """The quasimatrix with these nodal values (columns, patches, n, n). Without `copy`, they must not change."""
         require_mesh(mesh)
         array = numbers(values, "The values of a quasimatrix") if copy else floating(np.asarray(values))
-        if array.shape[1:] != mesh.nodal_shape:
+        if array.shape[1:] not in (mesh.nodal_shape, mesh.stored_shape):
             raise ValueError(
                 f"values must have shape (columns, {str(mesh.nodal_shape)[1:]} on this mesh, not {array.shape}."
             )
@@ -56,15 +58,13 @@ class Quasimatrix(Nodal):
     @classmethod
     def from_vertices(cls, mesh: SurfaceMesh, values: ArrayLike) -> "Quasimatrix":
         """The quasimatrix with the values (vertices, columns) at the vertices of the mesh's file, in its order."""
-        from ..mesh.vertex_data import from_vertices
-
         require_mesh(mesh)
         if np.ndim(values) != 2:
             raise ValueError(f"values must have the shape (vertices, columns), not {np.shape(values)}.")
-        return cls.from_values(mesh, from_vertices(mesh, np.transpose(values)))
+        return cls.wrap(mesh, from_vertices(mesh, np.transpose(values)))
 
     def __len__(self) -> int:
-        return len(self._values)
+        return len(self._stored)
 
     def __iter__(self) -> Iterator[SurfaceFun]:
         return (self[j] for j in range(len(self)))
@@ -79,24 +79,36 @@ class Quasimatrix(Nodal):
         if chosen.ndim > 1:
             raise IndexError("Pick columns with a whole number, a slice, a list of whole numbers or a mask.")
         kind = Quasimatrix if chosen.ndim else SurfaceFun
-        return kind._make(self._mesh, calculus.take, self, index if isinstance(index, slice) else chosen)
+        return kind._make(self._mesh, calculus.take, self, index if isinstance(index, slice) else chosen, linear=True)
 
     def __matmul__(self, other: Any) -> Any:
+        if isinstance(other, Adjoint):
+            return Outer(self, other)
         if (C := _matrix(other)) is None:
             return NotImplemented
         if C.ndim not in (1, 2) or len(C) != len(self):
             raise ValueError(f"F has {len(self)} columns, so C in F @ C needs as many rows, not the shape {C.shape}.")
-        return (Quasimatrix if C.ndim == 2 else SurfaceFun)._make(self._mesh, _combine, self, C)
+        return (Quasimatrix if C.ndim == 2 else SurfaceFun)._make(self._mesh, _combine, self, C, linear=True)
 
     @property
     def H(self) -> "Adjoint":
         """The adjoint: `F.H @ G` is the array of the inner products of the columns of F with those of G."""
         return Adjoint(self)
 
+    @property
+    def T(self) -> "Adjoint":
+        """The transpose: `F.T @ G` holds the integrals of the products of the columns, conjugating none."""
+        return Adjoint(self.conj())
+
+    @property
+    def shape(self) -> tuple[float, int]:
+        """(inf, columns): a column has a value at each point of the surface."""
+        return np.inf, len(self)
+
     def norms(self, p: float = 2) -> Array:
         """The Lp norm of each column."""
         if p == 2:
-            return quadrature.lengths(quadrature.weighted(self._mesh, self._values))
+            return quadrature.norms(self._mesh, self._stored)
         return np.array([column.norm(p) for column in self])
 
     def norm(self, p: int | str = "fro") -> float:
@@ -107,7 +119,7 @@ class Quasimatrix(Nodal):
             )
         if p == 2:
             return float(svd(self._factored().R)[1].max(initial=0))
-        return quadrature.norm(self._mesh, self._values)
+        return quadrature.norm(self._mesh, self._stored)
 
     def grad(self) -> tuple["Quasimatrix", "Quasimatrix", "Quasimatrix"]:
         """The x, y and z components of the columns' surface gradients."""
@@ -146,7 +158,8 @@ class Quasimatrix(Nodal):
         if not isinstance(f, SurfaceFun | Quasimatrix):
             raise TypeError(f"lstsq fits a SurfaceFun or a Quasimatrix, not {type(f).__name__}.")
         self._mesh.require_same(f.mesh)
-        C = self._factored().least_squares(require_finite(f.mesh, f.values).reshape(-1, *f.mesh.nodal_shape), rtol)
+        given = require_finite(f.mesh, f.stored)
+        C = self._factored().least_squares(given if isinstance(f, Quasimatrix) else given[None], rtol)
         return C if isinstance(f, Quasimatrix) else C[:, 0]
 
     def plot(self, target: Any = None, **options: Any) -> Any:
@@ -163,15 +176,13 @@ class Quasimatrix(Nodal):
 
     def to_pyvista(self, name: str = "f", samples: int | None = None) -> Any:
         """A PyVista mesh of the surface that holds the columns as the point arrays f0, f1 and so on."""
-        from ..mesh.tessellation import to_pyvista
-
         return to_pyvista(self._mesh, {f"{name}{j}": column for j, column in enumerate(self._values)}, samples)
 
     def __repr__(self) -> str:
         return self._describe(f"{len(self)} {'real' if self.is_real else 'complex'} column{'s' * (len(self) != 1)}")
 
     def _factored(self) -> Householder:
-        return Householder(self._mesh, self._values)
+        return (Compact if self._mesh.is_compact(self._stored) else Householder)(self._mesh, self._stored)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -186,8 +197,22 @@ class Adjoint:
             return NotImplemented
         self.H.mesh.require_same(other.mesh)
         if isinstance(other, SurfaceFun):
-            return quadrature.gram(other.mesh, self.H.values, other.values[None])[:, 0]
-        return quadrature.gram(other.mesh, self.H.values, other.values)
+            return quadrature.gram(other.mesh, self.H.stored, other.stored[None])[:, 0]
+        return quadrature.gram(other.mesh, self.H.stored, other.stored)
+
+    @property
+    def T(self) -> Quasimatrix:
+        """The transpose, a quasimatrix."""
+        return self.H.conj()
+
+    @property
+    def shape(self) -> tuple[int, float]:
+        """(rows, inf)."""
+        return len(self.H), np.inf
+
+    def conj(self) -> "Adjoint":
+        """The complex conjugate."""
+        return Adjoint(self.H.conj())
 
     def __rmatmul__(self, other: Any) -> Any:
         C = _matrix(other)
@@ -207,6 +232,27 @@ class Adjoint:
         return f"{self.H!r}.H"
 
 
+@dataclass(frozen=True, eq=False)
+class Outer:
+    """F @ G.H, which takes f to F @ (G.H @ f). With F and G the same orthonormal columns, it projects onto them."""
+
+    columns: Quasimatrix
+    rows: Any
+    __array_ufunc__ = None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.rows, Adjoint) and len(self.rows.H) != len(self.columns):
+            raise ValueError(
+                f"F @ G.H needs as many columns in G as in F, not {len(self.rows.H)} and {len(self.columns)}."
+            )
+
+    def __matmul__(self, other: Any) -> Any:
+        if isinstance(other, Outer):
+            return Outer(self @ other.columns, other.rows)
+        product = self.rows @ other  # Numbers if `other` holds functions, and further rows if it is an operator.
+        return self.columns @ product if isinstance(product, np.ndarray) else Outer(self.columns, product)
+
+
 def _matrix(operand: Any) -> Array | None:
     """An array of numbers as doubles; None for anything else."""
     if isinstance(operand, np.ndarray | list | tuple) and (array := np.asarray(operand)).dtype.kind in "biufc":
@@ -215,4 +261,4 @@ def _matrix(operand: Any) -> Array | None:
 
 
 def _combine(mesh: SurfaceMesh, values: Array, C: Array) -> Array:
-    return quadrature.product(C.T, quadrature.rows(values)).reshape(*C.shape[1:], *mesh.nodal_shape)
+    return quadrature.product(C.T, quadrature.rows(values)).reshape(*C.shape[1:], *values.shape[1:])

@@ -1,5 +1,7 @@
 """Smooth random functions."""
 
+from math import prod
+
 import numpy as np
 
 from ..kernels import Array
@@ -7,6 +9,7 @@ from ..kernels.chebyshev import to_lobatto
 from ..kernels.waves import cosine_of_turns
 from ..mesh.shapes import positive_number
 from ..mesh.surface import SurfaceMesh, whole_number
+from ..mesh.triangles import TriangleMesh
 from ..runtime import parallel_map, require_memory
 from .quasimatrix import Quasimatrix
 from .sampling import require_mesh
@@ -28,22 +31,18 @@ def random_functions(
     20
     """
     require_mesh(mesh)
-    m, nodes = whole_number(m, "m", 0), mesh.weights.size
+    m, nodes = whole_number(m, "m", 0), prod(mesh.stored_shape)
     count = m + m // 2 + 128
     require_memory(8 * m * (nodes + count), f"{m:,} functions on {nodes:,} nodes", "Ask for fewer.")
-    component = mesh.topology.components
-    if wavelength is None:
-        wavenumber = _resolved_wavenumbers(mesh, m)[component, None, None, None]
-    else:
-        wavenumber = np.array(2 * np.pi / positive_number(wavelength, "wavelength"))
+    points, owner, centres, resolved = _layout(mesh, m)
+    wavenumber = resolved[owner, None] if wavelength is None else 2 * np.pi / positive_number(wavelength, "wavelength")
 
     rng = np.random.default_rng(seed)
     directions = rng.standard_normal((3, count))
     waves = directions * np.cbrt(rng.random(count)) / np.linalg.norm(directions, axis=0)  # Uniform in the unit ball.
-    phases = rng.random((mesh.n_components, count))
+    phases = rng.random((len(centres), count))
     amplitudes = rng.standard_normal((m, count)) * np.sqrt(2 / count)
-    points = (wavenumber / (2 * np.pi) * (mesh.points - _centres(mesh)[component, None, None])).reshape(-1, 3)
-    owner = np.repeat(component, nodes // mesh.n_patches)
+    points = wavenumber / (2 * np.pi) * (points - centres[owner])
     values = np.empty((m, nodes))
 
     def fill(start: int) -> None:
@@ -54,25 +53,24 @@ def random_functions(
         values[:, block] = amplitudes @ turns.T
 
     list(parallel_map(fill, range(0, nodes, _BLOCK)))
-    return Quasimatrix.wrap(mesh, values.reshape(m, *mesh.nodal_shape))
+    return Quasimatrix.wrap(mesh, values.reshape(m, *mesh.stored_shape))
 
 
-def _totals(mesh: SurfaceMesh, per_patch: Array) -> Array:
-    return np.bincount(mesh.topology.components, per_patch)
+def _layout(mesh: SurfaceMesh, m: int) -> tuple[Array, Array, Array, Array]:
+    """The points where functions are stored and their components; each component's centre and largest wavenumber.
 
-
-def _centres(mesh: SurfaceMesh) -> Array:
-    """The centre of mass of each component, which refining does not move."""
-    moments = (to_lobatto(np.moveaxis(mesh.points, -1, 0)) * mesh.weights).sum(axis=(2, 3))
-    return (
-        np.array([_totals(mesh, moment) for moment in moments]).T
-        / _totals(mesh, mesh.weights.sum(axis=(1, 2)))[:, None]
-    )
-
-
-def _resolved_wavenumbers(mesh: SurfaceMesh, m: int) -> Array:
-    """The largest wavenumber on each component: what its nodes resolve, and by Weyl's law room for 4 m modes."""
-    areas = mesh.weights.sum(axis=(1, 2))
-    total = _totals(mesh, areas)
-    spacing = _totals(mesh, areas * np.sqrt(areas)) / total / mesh.order
-    return np.maximum(2 * np.pi / (_NODES_PER_WAVELENGTH * spacing), np.sqrt(16 * np.pi * m / total))
+    The centre is that of mass, which refining does not move. The wavenumber is what the nodes resolve, and by Weyl's
+    law leaves room for 4 m modes.
+    """
+    if isinstance(mesh, TriangleMesh):
+        points, owner = np.stack([mesh.coordinate(axis) for axis in range(3)], axis=1), mesh.pieces
+        areas, component = mesh.triangulation.areas, owner[mesh.labels[:, 0]]
+        moments, spacings = points[mesh.labels[:, :3]].mean(axis=1).T * areas, np.sqrt(2 * areas) / mesh.degree
+    else:
+        areas, component = mesh.weights.sum(axis=(1, 2)), mesh.topology.components
+        points, owner = mesh.points.reshape(-1, 3), np.repeat(component, (mesh.order + 1) ** 2)
+        moments = (to_lobatto(np.moveaxis(mesh.points, -1, 0)) * mesh.weights).sum(axis=(2, 3))
+        spacings = np.sqrt(areas) / mesh.order
+    total, spacing, *centre = (np.bincount(component, part) for part in (areas, areas * spacings, *moments))
+    resolved = np.maximum(2 * np.pi * total / (_NODES_PER_WAVELENGTH * spacing), np.sqrt(16 * np.pi * m / total))
+    return points, owner, (centre / total).T, resolved

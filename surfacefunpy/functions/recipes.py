@@ -54,7 +54,9 @@ class Recipe:
         last_use = {a: step for step in self.steps for a in step.arguments if isinstance(a, _Step)}
         known: dict[_Step, Array] = {}
         for step in self.steps:
-            known[step] = step.rule(mesh, *(known[a] if isinstance(a, _Step) else a for a in step.arguments))
+            known[step] = mesh.nodal(
+                step.rule(mesh, *(known[a] if isinstance(a, _Step) else a for a in step.arguments))
+            )
             for a in step.arguments:
                 if isinstance(a, _Step) and last_use[a] is step:
                     known.pop(a, None)

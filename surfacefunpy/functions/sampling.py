@@ -32,6 +32,9 @@ def require_mesh(mesh: Any) -> None:
 def require_finite(mesh: SurfaceMesh, values: Array) -> Array:
     """The nodal values, or an error that says where they are not finite."""
     if not (finite := np.isfinite(values)).all():
+        if mesh.is_compact(values):
+            with np.errstate(invalid="ignore"):
+                require_finite(mesh, mesh.nodal(values[~finite.all(axis=-1)][0]))
         where = np.unravel_index(finite.argmin(), values.shape)
         x, y, z = mesh.points[where[-3:]]
         raise NotFiniteError(

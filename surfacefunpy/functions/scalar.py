@@ -10,10 +10,12 @@ from ..kernels import Array
 from ..kernels.extrema import peak
 from ..kernels.scattered import evaluate
 from ..mesh.surface import SurfaceMesh
+from ..mesh.triangles import TriangleMesh
+from ..mesh.vertex_data import from_vertices
 from . import calculus, quadrature
 from .nodal import Nodal
 from .recipes import Recipe
-from .sampling import nodal_values, require_finite, require_mesh, sample
+from .sampling import nodal_values, numbers, require_finite, require_mesh, sample
 
 
 class SurfaceFun(Nodal):
@@ -34,37 +36,39 @@ class SurfaceFun(Nodal):
         require_mesh(mesh)
         if isinstance(f, SurfaceFun):
             moved = f.on(mesh)
-            self._set(mesh, moved._values, moved._recipe)
+            self._set(mesh, moved._stored, moved._recipe)
         elif isinstance(f, Nodal):
             raise TypeError(f"A {type(f).__name__} holds several functions. Pick one by indexing it.")
         elif callable(f):
             self._set(mesh, sample(mesh, f), Recipe.of(sample, f))
+        elif np.ndim(f):
+            self._set(mesh, nodal_values(mesh, f))
         else:
-            self._set(mesh, nodal_values(mesh, f), Recipe.of(nodal_values, f) if np.ndim(f) == 0 else None)
+            constant = numbers(f, "The values of a function")
+            values = np.full(mesh.stored_shape, constant) if np.isfinite(constant) else nodal_values(mesh, f)
+            self._set(mesh, values, Recipe.of(nodal_values, f))
 
     @classmethod
     def from_vertices(cls, mesh: SurfaceMesh, values: ArrayLike) -> "SurfaceFun":
         """The function with one given value at each vertex of the mesh's file, in the file's order."""
-        from ..mesh.vertex_data import from_vertices
-
         require_mesh(mesh)
         if np.ndim(values) != 1:
             raise ValueError(
                 f"values must hold one number for each vertex, not have the shape {np.shape(values)}. "
                 "For several functions use Quasimatrix.from_vertices."
             )
-        return cls(mesh, from_vertices(mesh, values))
+        return cls.wrap(mesh, from_vertices(mesh, values))
 
     def inner(self, other: "SurfaceFun") -> Any:
         """The integral of conj(f) g, where f is this function, as in `np.vdot`."""
         if not isinstance(other, SurfaceFun):
             raise TypeError(f"inner takes a SurfaceFun, not {type(other).__name__}. For a quasimatrix use F.H @ f.")
         self._mesh.require_same(other._mesh)
-        return quadrature.gram(self._mesh, self._values[None], other._values[None]).item()
+        return quadrature.gram(self._mesh, self._stored[None], other._stored[None]).item()
 
     def norm(self, p: float = 2) -> float:
         """The Lp norm, (∫ |f|^p)^(1/p), for p from 1 to `np.inf`."""
-        return quadrature.norm(self._mesh, self._values[None], p)
+        return quadrature.norm(self._mesh, self._stored[None], p)
 
     def max(self) -> float:
         """The largest value of a real function, between the nodes too."""
@@ -94,12 +98,15 @@ class SurfaceFun(Nodal):
 
     def __repr__(self) -> str:
         if self.is_real:
-            return self._describe(f"values from {self._values.min():.4g} to {self._values.max():.4g}")
-        return self._describe(f"complex, modulus up to {abs(self._values).max():.4g}")
+            return self._describe(f"values from {self._stored.min():.4g} to {self._stored.max():.4g}")
+        return self._describe(f"complex, modulus up to {abs(self._stored).max():.4g}")
 
     def _extremum(self, sign: int) -> tuple[float, Array]:
         if not self.is_real:
             raise TypeError("Complex values have no order. Use f.real or f.imag, or f.norm(np.inf) for the modulus.")
+        if isinstance(self._mesh, TriangleMesh) and self._mesh.degree == 1 and self._mesh.is_compact(self._stored):
+            vertex = (sign * require_finite(self._mesh, self._stored)).argmax()
+            return float(self._stored[vertex]), np.array([self._mesh.coordinate(axis)[vertex] for axis in range(3)])
         scale = abs(require_finite(self._mesh, self._values)).max() or 1.0
         value, patch, (s, t) = peak(self._values[None] / (sign * scale))
         point = evaluate(np.moveaxis(self._mesh.points[patch, None], -1, 0), np.array(0), s, t)
@@ -120,4 +127,4 @@ def coordinates(mesh: SurfaceMesh) -> tuple[SurfaceFun, SurfaceFun, SurfaceFun]:
 
 
 def _coordinate(mesh: SurfaceMesh, axis: int) -> Array:
-    return np.ascontiguousarray(mesh.points[..., axis])
+    return mesh.coordinate(axis) if isinstance(mesh, TriangleMesh) else np.ascontiguousarray(mesh.points[..., axis])

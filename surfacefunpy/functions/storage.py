@@ -36,7 +36,7 @@ def _pack(name: str, obj: Any, members: Members, meshes: dict[SurfaceMesh, int])
         return {"type": "mesh", "mesh": meshes.setdefault(obj, len(meshes))}
     for kind, (cls, _) in _FUNCTIONS.items():
         if isinstance(obj, cls):
-            return _pack(name, obj.mesh, members, meshes) | {"type": kind, "array": members.add(name, obj.values)}
+            return _pack(name, obj.mesh, members, meshes) | {"type": kind, "array": members.add(name, obj.stored)}
     plain = isinstance(obj, np.ndarray | np.generic | int | float | complex) and not np.ma.isMaskedArray(obj)
     if plain and (array := np.asarray(obj)).dtype.kind in "biufcSU":
         return {"type": "array" if isinstance(obj, np.ndarray) else "number", "array": members.add(name, array)}
@@ -57,7 +57,8 @@ def _unpack(item: dict[str, Any], arrays: dict[str, Array], meshes: list[Surface
         case "mesh":
             return meshes[item["mesh"]]
     (cls, axes), mesh = _FUNCTIONS[item["type"]], meshes[item["mesh"]]
-    return cls.wrap(mesh, Unpacker(arrays).array(item["array"], "fc", *axes, *mesh.nodal_shape))
+    shape = mesh.stored_shape if mesh.is_compact(arrays[item["array"]]) else mesh.nodal_shape
+    return cls.wrap(mesh, Unpacker(arrays).array(item["array"], "fc", *axes, *shape))
 
 
 def save(path: FilePath, obj: Any) -> None:
@@ -81,7 +82,7 @@ def save(path: FilePath, obj: Any) -> None:
     items = {name: _pack(name, value, members, meshes) for name, value in named.items()}
     records = [pack_mesh(mesh, members, f"mesh{k}") for mesh, k in meshes.items()]
     contents = {"items": items} if named is obj else {"item": items["values"]}
-    write_archive(path, {**contents, "meshes": records}, members)
+    write_archive(path, {**contents, "meshes": records}, members, 2 if any(mesh.elements for mesh in meshes) else 1)
 
 
 def load(path: FilePath) -> Any:

@@ -14,7 +14,7 @@ from numpy.lib.format import read_array, write_array
 from ..kernels import Array
 from ..runtime import FilePath, replacing, require_memory
 
-FORMAT, VERSION = "surfacefunpy", 1
+FORMAT, VERSION = "surfacefunpy", 2
 _HEADER = "_header"
 _PLAIN_NAME = re.compile(r"[A-Za-z][\w.-]{0,99}(?<!\.npy)", re.ASCII)
 
@@ -34,9 +34,9 @@ class Members(dict[str, Array]):
         return next((key for key, known in self.items() if known is array), None) or self.add(name, array)
 
 
-def write_archive(path: FilePath, header: dict[str, Any], members: Members) -> None:
-    """Write the file atomically."""
-    text = np.array(json.dumps({"format": FORMAT, "version": VERSION, **header}))
+def write_archive(path: FilePath, header: dict[str, Any], members: Members, version: int = 1) -> None:
+    """Write the file atomically. Only triangle elements need version 2, so earlier releases open all other files."""
+    text = np.array(json.dumps({"format": FORMAT, "version": version, **header}))
     with replacing(path) as draft, ZipFile(draft, "w") as archive:
         for name, array in {_HEADER: text, **members}.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:

@@ -3,11 +3,18 @@
 from functools import cache
 from typing import Any
 
+import numpy as np
+
 from ..kernels import Array
+from ..mesh.arguments import whole_number
 from ..mesh.charts import Atlas, Blend, Chart, PolynomialChart, Sites, Split
+from ..mesh.faces import Faces
+from ..mesh.polygons import Polygons, checked_points
 from ..mesh.subdivision import LimitChart
 from ..mesh.surface import SurfaceMesh
 from ..mesh.topology import Topology
+from ..mesh.triangles import ELEMENTS, TriangleMesh
+from ..mesh.triangulation import Triangulation
 from .archive import Members
 
 
@@ -17,8 +24,16 @@ def pack_mesh(mesh: SurfaceMesh, members: Members, prefix: str) -> dict[str, Any
     def put(group: str, **arrays: Array | None) -> dict[str, str]:
         return {key: members.share(f"{prefix}.{group}{key}", a) for key, a in arrays.items() if a is not None}
 
+    record: dict[str, Any] = {}
+    if isinstance(source := mesh.source, Polygons):
+        given = put("given.", vertices=source.vertices, corners=source.faces.corners, sizes=source.faces.sizes)
+        record["polygons"] = given | {"kind": source.kind}
+    if isinstance(mesh, TriangleMesh):
+        root = mesh.triangulation.root
+        sound = put("", corners=root.faces.corners, same=root.same)
+        return record | sound | {"degree": mesh.degree, "level": mesh.triangulation.level}
     atlas, topology = mesh.atlas, mesh.topology
-    record: dict[str, Any] = put(
+    record |= put(
         "", points=mesh.points, edges=topology.edges, reversed=topology.reversed, collapsed=topology.collapsed
     )
     if isinstance(atlas.chart, PolynomialChart):
@@ -26,12 +41,21 @@ def pack_mesh(mesh: SurfaceMesh, members: Members, prefix: str) -> dict[str, Any
     elif isinstance(atlas.chart, LimitChart):
         record["chart"] = put("chart.", points=atlas.chart.points, quads=atlas.chart.quads)
     else:  # A formula is code, which is never saved: the patches stand for it.
-        return record
+        return {key: name for key, name in record.items() if key != "polygons"}
     record["splits"] = [put(f"split{k}.", parent=s.parent, corners=s.corners) for k, s in enumerate(atlas.splits)]
     if atlas.vertices is not None and atlas.blend is not None:
         record["sites"] = put("sites.", **atlas.vertices._asdict())
         record["blend"] = [put(f"blend{k}.", vertices=v, weights=w) for k, (v, w) in enumerate(atlas.blend.groups)]
     return record
+
+
+def _recovered(chart: Chart, sites: Sites, groups: tuple[tuple[Array, Array | None], ...]) -> Polygons | None:
+    """The flat polygons of a file that does not list them, from its chart. Vertices that no face uses are NaN."""
+    if not isinstance(chart, PolynomialChart) or any(weights is None or weights.shape[-1] > 2 for _, weights in groups):
+        return None
+    vertices = chart.points[sites.patch, (sites.s > 0) * 1, (sites.t > 0) * 1]
+    vertices[sites.patch < 0] = np.nan
+    return Polygons.given(vertices, Faces.from_blocks([rows for rows, _ in groups]), "flat")
 
 
 class Unpacker:
@@ -53,11 +77,28 @@ class Unpacker:
 
     def mesh(self, record: dict[str, Any]) -> SurfaceMesh:
         """The mesh of a record."""
+        if "degree" in record:
+            return self._triangles(record)
         points = self.array(record["points"], "f", None, None, None, 3)
         edges = self.array(record["edges"], "i", len(points), 4, within=(0, 4 * len(points) - 1))
         topology = Topology(edges, *(self.array(record[key], "b", *edges.shape) for key in ("reversed", "collapsed")))
         atlas = self._atlas(record, len(points)) if "chart" in record else Atlas(PolynomialChart(points))
         return SurfaceMesh.assembled(points, topology, atlas)
+
+    def _polygons(self, names: dict[str, str]) -> Polygons:
+        vertices = self.array(names["vertices"], "f", None, 3)
+        sizes = self.array(names["sizes"], "i", None, within=(3, 2**31))
+        corners = self.array(names["corners"], "i", int(sizes.sum()), within=(0, len(vertices) - 1))
+        return Polygons.given(vertices, Faces(corners, sizes), names["kind"])
+
+    def _triangles(self, record: dict[str, Any]) -> SurfaceMesh:
+        source = self._polygons(record["polygons"])
+        numbers = 0, len(source.vertices) - 1
+        faces = Faces.from_blocks([self.array(record["corners"], "i", None, within=numbers).reshape(-1, 3)])
+        same = self.array(record["same"], "i", len(source.vertices), within=numbers)
+        triangulation = Triangulation(checked_points(source.vertices, faces.corners)[0], faces, same, source)
+        degree = whole_number(record["degree"], "degree", 1, len(ELEMENTS))
+        return TriangleMesh(triangulation, degree).refine(record["level"])
 
     def _new_chart(self, points: str, quads: str | None = None) -> tuple[Chart, int]:
         if quads is None:
@@ -86,7 +127,8 @@ class Unpacker:
         groups = tuple(self._blend_group(names, len(patch)) for names in record["blend"])
         if sum(len(rows) * (1 if weights is None else weights.shape[1]) for rows, weights in groups) != first:
             raise ValueError("the elements of a mesh do not match its chart")
-        return Atlas(chart, tuple(splits), sites, Blend(groups))
+        source = self._polygons(record["polygons"]) if "polygons" in record else _recovered(chart, sites, groups)
+        return Atlas(chart, tuple(splits), sites, Blend(groups), source)
 
     def _blend_group(self, names: dict[str, str], vertices: int) -> tuple[Array, Array | None]:
         if "weights" not in names:

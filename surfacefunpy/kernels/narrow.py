@@ -62,6 +62,23 @@ def _add_row(typing_context: Any, operands: Any) -> Any:
     return types.none(operands), generate
 
 
+@intrinsic
+def combine_rows(typing_context: Any, operands: Any) -> Any:
+    """target = Σ factors[k] B[rows[k]] for k below count, where B and the target have rows of eight real entries."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        count, factors, rows, B, target = cgutils.unpack_tuple(builder, values[0])
+        total = cgutils.alloca_once_value(builder, _ROW(None))
+        with cgutils.for_range(builder, count) as loop:
+            factor, row = (builder.load(builder.gep(pointer, [loop.index])) for pointer in (factors, rows))
+            b = builder.load(_row(builder, B, row), align=8)
+            builder.store(_multiply_add(builder, factor, b, builder.load(total)), total)
+        builder.store(builder.load(total), _row(builder, target, cgutils.intp_t(0)), align=8)
+        return context.get_dummy_value()
+
+    return types.none(operands), generate
+
+
 @intrinsic(prefer_literal=True)
 def _tile(typing_context: Any, height: Any, operands: Any) -> Any:
     """C[i] = sign Σ A[i row_step + k column_step] B[k] (+ C[i] if adding), for i below height and k below depth.

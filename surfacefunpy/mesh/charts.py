@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -132,6 +132,18 @@ class Blend:
         return np.concatenate(blocks, axis=-3)
 
 
+class Source(Protocol):
+    """The polygons that a mesh was made from, as they were given."""
+
+    @property
+    def vertices(self) -> Array: ...
+
+    @property
+    def rows(self) -> Array | list[Array]: ...
+
+    def submesh(self, keep: Any, like: Any) -> Any: ...
+
+
 @dataclass(frozen=True, eq=False)
 class Atlas:
     """A chart and the splits made since. Meshes that share a chart are the same surface, and can trade functions."""
@@ -140,6 +152,7 @@ class Atlas:
     splits: tuple[Split, ...] = ()
     vertices: Sites | None = None  # Where the vertices of a mesh file lie on the chart; patch -1 for unused ones.
     blend: Blend | None = None  # How values at those vertices spread over the chart.
+    source: Source | None = None
 
     def split(self, split: Split) -> "Atlas":
         """The atlas after one more split."""

@@ -35,7 +35,7 @@ def _merged(same: Array, first: Array, second: Array) -> Array:
 def weld(points: Array, faces: Faces, used: Array) -> Array:
     """For each vertex, the first of the `used` ones at the same place, which stands for them all."""
     same = firsts(row_labels(*points.T), used)
-    faces = Faces(same[faces.corners], faces.sizes)
+    faces = faces.renamed(same)
     noise = rounding(points[used])
     lengths = np.linalg.norm(points[faces.corners] - points[faces.ends], axis=1)
     short = lengths <= THIN * np.maximum.reduceat(lengths, faces.starts)[faces.owner] + noise
@@ -122,7 +122,7 @@ def _zip_up(points: Array, faces: Faces, flat: Array) -> tuple[Faces, Array]:
 def tidy(points: Array, faces: Faces, same: Array) -> tuple[Faces, Array]:
     """The distinct faces that have an area, on the representatives `same` of the vertices; and `same`, updated."""
     while True:
-        faces = _without_repeats(Faces(same[faces.corners], faces.sizes))
+        faces = _without_repeats(faces.renamed(same))
         if not (flat := _on_a_line(points, faces)).any():
             break
         faces, twins = _zip_up(points, faces, flat)

@@ -11,22 +11,11 @@ from ..kernels import Array
 from ..kernels.chebyshev import interpolation_matrix, resample
 from .charts import Atlas, Blend, PolynomialChart, Sites, Split
 from .cleaning import THIN, first_rows, firsts, rounding
-from .faces import Faces
-from .polygons import checked_points, corner_weights, default_order, from_faces
+from .faces import Faces, corner_weights
+from .lagrange import UNIT, lattice
+from .polygons import Polygons, checked_points, default_order, from_faces
 from .surface import SurfaceMesh
 from .topology import row_labels
-
-_UNIT = {3: np.array([[0, 0], [1, 0], [0, 1]]), 4: np.array([[0, 0], [1, 0], [1, 1], [0, 1]])}
-
-
-def lattice(sides: int, degree: int) -> Array:
-    """The whole-number places of an element's nodes: its corners, each side in turn, and then the inside likewise."""
-    if degree <= 0:
-        return np.zeros((int(degree == 0), 2), np.int64)
-    unit = _UNIT[sides]
-    steps = np.arange(1, degree)[:, None] * (np.roll(unit, -1, axis=0) - unit)[:, None]
-    rim = (degree * unit[:, None] + steps).reshape(-1, 2)
-    return np.concatenate([degree * unit, rim, 1 + lattice(sides, degree - (3 if sides == 3 else 2))])
 
 
 class Elements(NamedTuple):
@@ -42,7 +31,7 @@ class Elements(NamedTuple):
         if count == self.sides or (self.sides, count) == (4, 8):
             return count // self.sides
         degree = (isqrt(8 * count + 1) - 3) // 2 if self.sides == 3 else isqrt(count) - 1
-        if self.sides not in _UNIT or len(lattice(self.sides, degree)) != count:
+        if self.sides not in UNIT or len(lattice(self.sides, degree)) != count:
             raise ValueError(f"an element with {self.sides} sides and {count} nodes is not a Lagrange element.")
         return degree
 
@@ -69,17 +58,21 @@ def _has_area(points: Array, block: Elements) -> Array:
 
 def _weights_and_sites(block: Elements, cut: bool, n: int) -> tuple[Array, Sites]:
     """The weights of an element's nodes at the n x n points of its patches, and the nodes' sites on those patches."""
-    corners = np.tensordot(_UNIT[block.sides].T, corner_weights(block.sides, cut), 1)
-    split = Split(np.zeros(corners.shape[1], np.int64), 2 * np.moveaxis(corners[..., *_UNIT[4].T], 0, -1) - 1)
+    corners = np.tensordot(UNIT[block.sides].T, corner_weights(block.sides, cut), 1)
+    split = Split(np.zeros(corners.shape[1], np.int64), 2 * np.moveaxis(corners[..., *UNIT[4].T], 0, -1) - 1)
     s, t = 2 * lattice(block.sides, block.degree)[: block.nodes.shape[1]].T / block.degree - 1
     return block.basis(*resample(corners, n)), split.down(Sites(np.zeros(len(s), np.int64), s, t))
 
 
-def from_elements(vertices: ArrayLike, blocks: Sequence[Elements], order: int | None, smooth: bool) -> SurfaceMesh:
+def from_elements(
+    vertices: ArrayLike, blocks: Sequence[Elements], order: int | None, smooth: bool, elements: str | None = None
+) -> SurfaceMesh:
     """The surface of the elements. Unless all are quadrilaterals, each is cut into one patch for each corner."""
     degree = max((block.degree for block in blocks), default=1)
     if degree == 1:
-        return from_faces(vertices, Faces.from_blocks([block.nodes for block in blocks]), order, smooth)
+        return from_faces(vertices, Faces.from_blocks([block.nodes for block in blocks]), order, smooth, elements)
+    if elements is not None:
+        raise ValueError("its elements are curved, and elements= is for flat triangles. Leave it out.")
     if smooth:
         raise ValueError("its elements are already curved, and only flat faces can be smoothed. Leave out smooth.")
     if any(block.sides > 4 for block in blocks):
@@ -105,5 +98,6 @@ def from_elements(vertices: ArrayLike, blocks: Sequence[Elements], order: int | 
         count += weights.shape[1] * len(block.nodes)
     blend = Blend(tuple(groups))
     chart = PolynomialChart(np.ascontiguousarray(np.moveaxis(blend(points.T), 0, -1)))
-    mesh = SurfaceMesh.glued(chart.points, Atlas(chart, (), Sites(patch[same], s[same], t[same]), blend))
+    source = Polygons.given(vertices, Faces.from_blocks([nodes[:, :sides] for sides, nodes in blocks]), "curved")
+    mesh = SurfaceMesh.glued(chart.points, Atlas(chart, (), Sites(patch[same], s[same], t[same]), blend, source))
     return mesh.resample(default_order(count, degree) if order is None else order)

@@ -15,6 +15,15 @@ def sums(labels: Array, rows: Array, size: int) -> Array:
     return np.stack([np.bincount(labels, column, size) for column in rows.T], axis=1)
 
 
+def corner_weights(size: int, cut: bool) -> Array:
+    """The weight of each vertex of a face at the corners of the face's patches, of shape (size, patches, 2, 2)."""
+    own = np.eye(size)
+    if not cut:
+        return own[:, [[[0, 3], [1, 2]]]]
+    before, after = (own + np.roll(own, 1, axis=1)) / 2, (own + np.roll(own, -1, axis=1)) / 2
+    return np.stack([own, before, after, np.full_like(own, 1 / size)], axis=-1).reshape(size, size, 2, 2)
+
+
 @dataclass(frozen=True, eq=False)
 class Faces:
     """The corners of all the faces, one face after another. A corner also stands for the side that leaves it."""
@@ -38,6 +47,9 @@ class Faces:
 
     def __len__(self) -> int:
         return len(self.sizes)
+
+    def __reduce__(self) -> tuple[type, tuple[Array, Array]]:
+        return Faces, (self.corners, self.sizes)
 
     def __add__(self, other: "Faces") -> "Faces":
         return Faces(np.concatenate([self.corners, other.corners]), np.concatenate([self.sizes, other.sizes]))
@@ -97,13 +109,24 @@ class Faces:
         """The vertices of one face."""
         return self.corners[self.starts[index] : self.starts[index] + self.sizes[index]]
 
+    def first_corners(self, vertices: int) -> Array:
+        """For each of so many vertices, the first corner that lies on it, or -1."""
+        first = np.full(vertices, -1)
+        first[self.corners[::-1]] = np.arange(len(self.corners))[::-1]
+        return first
+
+    def renamed(self, names: Array) -> "Faces":
+        """The faces with vertex v replaced by names[v]. If none changes, what is known about them is kept."""
+        corners = names[self.corners]
+        return self if np.array_equal(corners, self.corners) else Faces(corners, self.sizes)
+
     def select(self, keep: Array) -> "Faces":
         """The faces marked in `keep`."""
         return self if keep.all() else Faces(self.corners[keep[self.owner]], self.sizes[keep])
 
     def blocks(self) -> Iterator[Array]:
         """The corners of the faces of each size, smallest first, in arrays of shape (faces, size)."""
-        for size in np.unique(self.sizes):
+        for size in np.flatnonzero(np.bincount(self.sizes)):
             yield self.starts[self.sizes == size, None] + np.arange(size)
 
     def by_size(self) -> "Faces":

@@ -1,23 +1,30 @@
 """Meshes from vertices and faces."""
 
 from collections.abc import Iterable
-from math import sqrt
+from dataclasses import dataclass, replace
+from math import log, sqrt
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..kernels import Array
+from ..kernels import Array, frozen
+from ..runtime import require_memory
 from .charts import Atlas, Blend, Chart, PolynomialChart, Sites
 from .cleaning import tidy, weld
 from .convex import is_convex, triangulate
-from .faces import Faces
+from .faces import Faces, corner_weights
 from .subdivision import ControlMesh, LimitChart
 from .surface import MAX_COORDINATE, SurfaceMesh
 from .topology import CORNERS
+from .triangles import ELEMENTS, TriangleMesh
+from .triangulation import Triangulation
 
 _USUAL_UNKNOWNS, _MOST_UNKNOWNS = 100_000, 2_000_000
 _HIGHEST_DEFAULT = 16
+# With more triangles than this, patches would get order 2, at six times the cost of quadratic elements.
+_MANY_TRIANGLES = _USUAL_UNKNOWNS / 2.5**2 / 3
+_BYTES_PER_CORNER = 200
 
 
 def default_order(patches: int, degree: int = 1) -> int:
@@ -65,19 +72,8 @@ def _as_faces(faces: Any) -> Faces:
     return Faces(corners.astype(np.int64), sizes)
 
 
-def corner_weights(size: int, cut: bool) -> Array:
-    """The weight of each vertex of a face at the corners of the face's patches, of shape (size, patches, 2, 2)."""
-    own = np.eye(size)
-    if not cut:
-        return own[:, [[[0, 3], [1, 2]]]]
-    before, after = (own + np.roll(own, 1, axis=1)) / 2, (own + np.roll(own, -1, axis=1)) / 2
-    return np.stack([own, before, after, np.full_like(own, 1 / size)], axis=-1).reshape(size, size, 2, 2)
-
-
 def _vertex_sites(faces: Faces, same: Array, cut: bool) -> Sites:
-    corner = np.full(len(same), -1)
-    corner[faces.corners[::-1]] = np.arange(len(faces.corners))[::-1]
-    patch, which = np.divmod(corner[same], 1 if cut else 4)
+    patch, which = np.divmod(faces.first_corners(len(same))[same], 1 if cut else 4)
     return Sites(patch, *CORNERS[which].T)
 
 
@@ -89,18 +85,96 @@ def _limit_chart(points: Array, faces: Faces) -> LimitChart:
     return LimitChart(control.points, control.faces.corners.reshape(-1, 4))
 
 
-def from_faces(vertices: ArrayLike, faces: Faces, order: int | None, smooth: bool) -> SurfaceMesh:
+@dataclass(frozen=True, eq=False)
+class Polygons:
+    """Vertices and faces as they were given. Their `kind` of surface is "flat", "smooth" or "curved"."""
+
+    vertices: Array
+    faces: Faces
+    kind: str
+
+    @classmethod
+    def given(cls, vertices: ArrayLike, faces: Faces, kind: str) -> "Polygons":
+        """With a read-only copy of checked vertices, as points in space."""
+        with np.errstate(invalid="ignore"):
+            points = np.asarray(vertices, float)
+        return cls(frozen(np.pad(points, [(0, 0), (0, 3 - points.shape[1])])), faces, kind)
+
+    @property
+    def rows(self) -> Array | list[Array]:
+        """The vertex numbers of each face: one array if all faces have as many, or else a list."""
+        corners, sizes = frozen(self.faces.corners.view()), self.faces.sizes
+        return corners.reshape(len(sizes), -1) if np.ptp(sizes) == 0 else np.split(corners, self.faces.starts[1:])
+
+    def submesh(self, keep: ArrayLike, like: SurfaceMesh) -> SurfaceMesh:
+        """The mesh of the faces whose vertices are all kept, as fine as `like` and with its elements or order."""
+        if self.kind == "curved":
+            raise ValueError("submesh needs flat faces, and these elements are curved. Cut the mesh where it is made.")
+        keep, count = np.asarray(keep), len(self.vertices)
+        if keep.shape != (count,) or keep.dtype.kind not in "biuf":
+            raise ValueError(
+                f"The mesh has {count} vertices, but the mask has {keep.size} values"
+                f"{f', in the shape {keep.shape}' * (keep.ndim != 1)}. Give True or False for each vertex. If these "
+                f"are vertex numbers, use np.isin(np.arange({count}), numbers)."
+            )
+        if unknown := np.isnan(keep[np.unique(self.faces.corners)]).sum() if keep.dtype.kind == "f" else 0:
+            raise ValueError(f"The mask is NaN at {unknown} vertices. To drop those, pass np.nan_to_num(mask).")
+        kept = np.logical_and.reduceat(keep.astype(bool)[self.faces.corners], self.faces.starts)
+        if not kept.any():
+            raise ValueError(
+                f"The mask keeps {np.count_nonzero(keep)} of {count} vertices, and no face has all its vertices among "
+                "them. It must be true where the surface stays."
+            )
+        return replace(self, faces=self.faces.select(kept)).mesh_like(like)
+
+    def mesh_like(self, like: SurfaceMesh) -> SurfaceMesh:
+        """The mesh of these polygons with the elements or the order of another, and refined as often."""
+        if isinstance(like, TriangleMesh):
+            return from_faces(self.vertices, self.faces, None, False, like.elements).refine(like.triangulation.level)
+        splits = like.atlas.splits
+        growth = like.n_patches / (splits[0].parent[-1] + 1) if splits else 1
+        mesh = from_faces(self.vertices, self.faces, like.order, self.kind == "smooth")
+        return mesh.refine(int(log(growth + 0.5, 4)))
+
+
+def _check_elements(elements: str | None, order: int | None, smooth: bool) -> None:
+    if elements not in (None, *ELEMENTS[:2]):
+        raise ValueError(f'elements must be "linear", "quadratic" or None, not {elements!r}.')
+    if elements and order is not None:
+        raise ValueError("Give elements= for triangle elements or order= for quadrilateral patches, but not both.")
+    if elements and smooth:
+        raise ValueError("Triangle elements are flat, so they cannot be smooth. Leave out elements= or smooth=.")
+
+
+def from_faces(
+    vertices: ArrayLike, faces: Faces, order: int | None, smooth: bool, elements: str | None = None
+) -> SurfaceMesh:
     """`from_polygons`, for faces that are already in flat arrays."""
+    _check_elements(elements, order, smooth)
     points, used = checked_points(vertices, faces.corners)
     if (few := faces.sizes < 3).any():
         raise ValueError(f"A face needs three vertices, but face {few.argmax()}, from 0, has {faces.sizes[few][0]}.")
+    if others := np.count_nonzero(faces.sizes > 3):
+        if elements:
+            raise ValueError(
+                f"Triangle elements need triangles, but {others} of the {len(faces)} faces have more than three "
+                "vertices. Leave out elements=, or triangulate the mesh first."
+            )
+    elif not (elements or smooth) and order is None and len(faces) > _MANY_TRIANGLES:
+        elements = "quadratic"
+    require_memory(_BYTES_PER_CORNER * len(faces.corners), f"A mesh of {len(faces):,} faces", "Simplify it first.")
+    source = Polygons.given(vertices, Faces(faces.corners, faces.sizes), "smooth" if smooth else "flat")
     faces, same = tidy(points, faces, weld(points, faces, used))
     for _ in range(8):  # Triangles of a tangled face can be flat, and removing those changes their neighbours.
-        if smooth or (convex := is_convex(points, faces)).all():
+        if smooth or (sound := faces.sizes == 3 if elements else is_convex(points, faces)).all():
             break
-        faces, same = tidy(points, triangulate(points, faces, ~convex), same)
+        faces, same = tidy(points, triangulate(points, faces, ~sound), same)
     else:
         raise ValueError("Some faces are too tangled to be cut into triangles. Triangulate the mesh first.")
+    if elements:
+        triangles = TriangleMesh(Triangulation(points, faces, same, source), ELEMENTS.index(elements) + 1)
+        triangles.warn_of_defects()
+        return triangles
 
     faces, cut = faces.by_size(), not faces.all_quads
     blend = Blend(tuple((faces.corners[block], corner_weights(block.shape[1], cut)) for block in faces.blocks()))
@@ -108,7 +182,7 @@ def from_faces(vertices: ArrayLike, faces: Faces, order: int | None, smooth: boo
     topology = faces.topology(cut)
     if order is None:
         order = default_order(len(topology.edges), 3 if smooth else 1)
-    mesh = SurfaceMesh._sample(Atlas(chart, (), _vertex_sites(faces, same, cut), blend), topology, order)
+    mesh = SurfaceMesh._sample(Atlas(chart, (), _vertex_sites(faces, same, cut), blend, source), topology, order)
     mesh._warn_of_seams()
     if smooth:
         mesh._warn_of_folds()
@@ -116,15 +190,23 @@ def from_faces(vertices: ArrayLike, faces: Faces, order: int | None, smooth: boo
 
 
 def from_polygons(
-    vertices: ArrayLike, faces: Iterable[Iterable[int]], *, order: int | None = None, smooth: bool = False
+    vertices: ArrayLike,
+    faces: Iterable[Iterable[int]],
+    *,
+    order: int | None = None,
+    smooth: bool = False,
+    elements: str | None = None,
 ) -> SurfaceMesh:
     """The surface with these vertices, of shape (vertices, 3) or (vertices, 2), and faces, numbered from 0.
 
-    If all faces are convex quadrilaterals, each is a patch. Otherwise each convex face is cut into one patch for each
-    corner, and the others into triangles first. `smooth=True` takes the Catmull-Clark limit surface instead.
-    `order=None` picks an order that suits the number of patches.
+    `elements` is "linear" or "quadratic" for finite elements on a mesh of triangles. `order` asks for quadrilateral
+    patches of that order instead: a convex quadrilateral is one patch if all faces are such, and otherwise each face is
+    cut into one patch for each corner. With neither, over 5,333 triangles get quadratic elements, and any other mesh
+    gets an order that suits its size. `smooth=True` takes the Catmull-Clark limit surface of the faces.
 
     >>> from_polygons([[0, 0, 0], [1, 0, 0], [0, 1, 0]], [[0, 1, 2]], order=4)
     SurfaceMesh(3 patches, order 4, area 0.5, 1 component, 1 boundary loop)
+    >>> from_polygons([[0, 0, 0], [1, 0, 0], [0, 1, 0]], [[0, 1, 2]], elements="linear")
+    SurfaceMesh(1 triangle, linear elements, area 0.5, 1 component, 1 boundary loop)
     """
-    return from_faces(vertices, _as_faces(faces), order, smooth)
+    return from_faces(vertices, _as_faces(faces), order, smooth, elements)

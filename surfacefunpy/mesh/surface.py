@@ -1,7 +1,6 @@
 """The mesh of high-order quadrilateral patches."""
 
 from functools import cached_property
-from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,11 +9,13 @@ from numpy.typing import ArrayLike
 from ..kernels import Array, frozen
 from ..kernels.chebyshev import chebyshev_points, lobatto_rule, resample, to_lobatto
 from ..runtime import require_memory
-from .charts import Atlas, PolynomialChart, Sites, Split, interpolate, node_sites
+from .arguments import whole_number
+from .charts import Atlas, PolynomialChart, Sites, Source, Split, interpolate, node_sites
 from .defects import warn_of_closed_slits, warn_of_folds, warn_of_seams
 from .matching import match_sides
 from .metric import Metric
 from .splits import grid_split
+from .tessellation import to_pyvista
 from .topology import Topology
 
 if TYPE_CHECKING:
@@ -25,18 +26,14 @@ MAX_COORDINATE = 1e60  # The squares of areas must not overflow.
 _BYTES_PER_NODE = 400
 
 
-def whole_number(value: object, name: str, least: int, most: float = np.inf) -> int:
-    """The value as an int, or an error that says which are allowed."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
-        span = f"of at least {least}" if most == np.inf else f"from {least} to {most}"
-        raise ValueError(f"{name} must be a whole number {span}, not {value!r}.")
-    return int(value)
-
-
 def require_room(patches: int, order: int) -> None:
     """Refuse a bad order, or a mesh too large for memory, before anything is allocated."""
     n = whole_number(order, "order", 1, MAX_ORDER) + 1
     require_memory(_BYTES_PER_NODE * patches * n * n, f"A mesh of {patches:,} patches at order {order}")
+
+
+class NoPolygonsError(ValueError, AttributeError):
+    """A mesh was not made from polygons. As an AttributeError it lets hasattr and inspect pass over the mesh."""
 
 
 class SurfaceMesh:
@@ -161,6 +158,35 @@ class SurfaceMesh:
         """The number of connected pieces of the boundary."""
         return self.topology.n_boundary_loops
 
+    @property
+    def vertices(self) -> Array:
+        """The vertices of the polygons that the mesh was made from, in the file's numbering; of shape (vertices, 3)."""
+        return self._polygons.vertices
+
+    @property
+    def faces(self) -> Any:
+        """The vertex numbers of those polygons: an array with a row for each, or a list if their sizes differ."""
+        return self._polygons.rows
+
+    def submesh(self, keep: ArrayLike) -> "SurfaceMesh":
+        """The mesh of the faces whose vertices all have a true value in `keep`. The vertices keep their numbers.
+
+        >>> from surfacefunpy import from_polygons
+        >>> square = from_polygons([[0, 0], [1, 0], [1, 1], [0, 1]], [[0, 1, 2], [0, 2, 3]], elements="linear")
+        >>> square.submesh([True, True, True, False]).faces
+        array([[0, 1, 2]])
+        """
+        return self._polygons.submesh(keep, self)
+
+    @property
+    def _polygons(self) -> Source:
+        if (source := self.source) is None:
+            raise NoPolygonsError(
+                "This mesh has no vertices or faces of its own: only one from read_mesh or from_polygons has. "
+                "Its nodes are in .points, and .to_pyvista() cuts it into flat cells."
+            )
+        return source
+
     def refine(self, times: int = 1) -> "SurfaceMesh":
         """The mesh with every patch cut into 4**times. A shape from a formula is sampled again."""
         pieces = 2 ** whole_number(times, "times", 0, 30)
@@ -173,16 +199,14 @@ class SurfaceMesh:
 
     def to_pyvista(self, samples: int | None = None) -> "pyvista.PolyData":
         """The surface as flat cells, with `samples` points along the side of each patch."""
-        from .tessellation import to_pyvista
-
         return to_pyvista(self, samples=samples)
 
     def __repr__(self) -> str:
-        def some(count: int, noun: str, ending: str = "s") -> str:
-            return f"{count} {noun}{ending * (count != 1)}"
+        def some(count: int, noun: str) -> str:
+            return f"{count} {noun}{'s' * (count != 1)}"
 
         return (
-            f"SurfaceMesh({some(self.n_patches, 'patch', 'es')}, order {self.order}, area {self.area:.6g}, "
+            f"SurfaceMesh({self.cells}, area {self.area:.6g}, "
             f"{some(self.n_components, 'component')}, {some(self.n_boundary_loops, 'boundary loop')})"
         )
 
@@ -195,6 +219,16 @@ class SurfaceMesh:
     # What follows serves the other layers of the package.
 
     @property
+    def cells(self) -> str:
+        """What the mesh consists of, in words."""
+        return f"{self.n_patches} patch{'es' * (self.n_patches != 1)}, order {self.order}"
+
+    @property
+    def source(self) -> Source | None:
+        """The polygons that the mesh was made from, if it was."""
+        return self.atlas.source
+
+    @property
     def nodal_shape(self) -> tuple[int, ...]:
         """The shape of a function's nodal values."""
         return self._points.shape[:3]
@@ -203,6 +237,24 @@ class SurfaceMesh:
     def stored_shape(self) -> tuple[int, ...]:
         """The shape of the array that holds a solution."""
         return self.nodal_shape
+
+    def is_compact(self, array: Array) -> bool:
+        """Whether an array of functions holds the coefficients of triangle elements, and not nodal values."""
+        return False
+
+    def nodal(self, array: Array) -> Array:
+        """The nodal values of functions that are held in either way."""
+        return array
+
+    if TYPE_CHECKING:  # Where `is_compact` holds, the mesh is a TriangleMesh and has these.
+        mass: Any
+        shape_integrals: Any
+
+        def at(self, array: Array, patch: Array, s: Array, t: Array) -> Array: ...
+
+        def loads(self, stack: Array) -> Array: ...
+
+        def embedding(self, other: "SurfaceMesh") -> Any: ...
 
     def local_xyz(self) -> Array:
         return np.ascontiguousarray(np.moveaxis(self._points - self._points[:, :1, :1], -1, 0))
@@ -231,11 +283,11 @@ class SurfaceMesh:
         return self.quadrature.side_speed * lobatto_rule(self.order + 1)[1]
 
     def _split(self, split: Split, order: int | None = None) -> "SurfaceMesh":
-        return self._sample(self.atlas.split(split), split.topology(self.topology), order or self.order)
+        return SurfaceMesh._sample(self.atlas.split(split), split.topology(self.topology), order or self.order)
 
     def is_same(self, other: "SurfaceMesh") -> bool:
         """Whether nodal values mean the same on both meshes."""
-        return self is other or np.array_equal(self._points, other._points)
+        return self is other or (other.elements is None and np.array_equal(self._points, other._points))
 
     def require_same(self, other: "SurfaceMesh") -> None:
         if not self.is_same(other):

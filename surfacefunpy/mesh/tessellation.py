@@ -2,15 +2,16 @@
 
 from collections.abc import Iterator, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from ..kernels import Array
 from ..kernels.chebyshev import along_both, chebyshev_points, interpolation_matrix
 from ..runtime import require_memory
-from .surface import SurfaceMesh, whole_number
-from .topology import side_nodes
+from .arguments import whole_number
+from .metric import Metric
+from .topology import Topology, side_nodes
 
 if TYPE_CHECKING:
     import pyvista
@@ -24,7 +25,28 @@ _JUMP = 1e-3
 _CREASE = np.cos(np.radians(33))
 
 
-def default_samples(mesh: SurfaceMesh, cells: float = _CELLS) -> int:
+class Patches(Protocol):
+    """What a mesh must tell in order to be cut up."""
+
+    topology: Topology
+
+    @property
+    def points(self) -> Array: ...
+
+    @property
+    def n_patches(self) -> int: ...
+
+    @property
+    def order(self) -> int: ...
+
+    @property
+    def nodal_shape(self) -> tuple[int, ...]: ...
+
+    @property
+    def metric(self) -> Metric: ...
+
+
+def default_samples(mesh: Patches, cells: float = _CELLS) -> int:
     """The points along a patch's side: four a degree if that makes no more than `cells` cells, and at least one."""
     wanted = max(4 * mesh.order, np.sqrt(_FEWEST_CELLS / mesh.n_patches))
     return 1 + max(mesh.order, int(min(wanted, np.sqrt(cells / mesh.n_patches))))
@@ -33,7 +55,7 @@ def default_samples(mesh: SurfaceMesh, cells: float = _CELLS) -> int:
 class Tessellation:
     """Each patch sampled on an even grid of its parameters. Points are listed patch by patch, so edges repeat."""
 
-    def __init__(self, mesh: SurfaceMesh, samples: int | None = None) -> None:
+    def __init__(self, mesh: Patches, samples: int | None = None) -> None:
         self.mesh = mesh
         self.samples = default_samples(mesh) if samples is None else whole_number(samples, "samples", 2)
         self.size = mesh.n_patches * self.samples**2
@@ -98,7 +120,7 @@ def _unit(vectors: Array) -> Array:
     return vectors / np.maximum(np.linalg.norm(vectors, axis=0), 1e-300)
 
 
-def _real_arrays(mesh: SurfaceMesh, arrays: Mapping[str, Array]) -> Iterator[tuple[str, Array]]:
+def _real_arrays(mesh: Patches, arrays: Mapping[str, Array]) -> Iterator[tuple[str, Array]]:
     for name, values in arrays.items():
         values = np.asarray(values)
         if values.shape not in (mesh.nodal_shape, (3, *mesh.nodal_shape)):
@@ -112,13 +134,14 @@ def _real_arrays(mesh: SurfaceMesh, arrays: Mapping[str, Array]) -> Iterator[tup
 
 
 def to_pyvista(
-    mesh: SurfaceMesh, arrays: Mapping[str, Array] | None = None, samples: int | None = None
+    mesh: Patches, arrays: Mapping[str, Array] | None = None, samples: int | None = None
 ) -> "pyvista.PolyData":
     """The surface as quadrilateral cells, with nodal values (patches, n, n) or (3, patches, n, n) as point data.
 
     A complex array becomes `name_real` and `name_imag`. `samples` is the number of points along a patch's side.
     Patches share their points except where an array jumps. The cell array `patch` numbers them.
 
+    >>> from surfacefunpy import SurfaceMesh
     >>> s, t = np.meshgrid([-1, 1], [-1, 1], indexing="ij")
     >>> square = SurfaceMesh([np.stack([s, t, 0 * s], axis=-1)])
     >>> to_pyvista(square, {"x": square.points[..., 0]}, samples=3).n_points

@@ -56,6 +56,12 @@ class Topology:
         edges = row_labels(np.minimum(quads, following), np.maximum(quads, following))
         return cls(edges, quads > following, np.zeros(quads.shape, bool))
 
+    def part(self, patches: Array) -> "Topology":
+        """The sides of some patches. Their edges keep the numbers, and the counts of sheets, that they have here."""
+        part = Topology(self.edges[patches], self.reversed[patches], self.collapsed[patches])
+        vars(part)["sheets"] = self.sheets
+        return part
+
     @cached_property
     def sheets(self) -> Array:
         """How many sides lie on each edge."""

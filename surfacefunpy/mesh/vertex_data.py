@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from ..kernels import Array
 from .charts import Atlas, Sites, interpolate, node_sites
 from .surface import SurfaceMesh
+from .triangles import TriangleMesh
 
 _NO_VERTICES = (
     "This mesh has no vertices of its own: only one from read_mesh or from_polygons has. "
@@ -14,25 +15,51 @@ _NO_VERTICES = (
 
 
 def from_vertices(mesh: SurfaceMesh, values: ArrayLike) -> Array:
-    """The nodal values (..., patches, n, n) that interpolate values (..., vertices), given in the file's order.
+    """The functions, as they are stored, that interpolate values (..., vertices) given in the file's order.
 
     The interpolant is linear on triangles, bilinear on quadrilaterals and of the element's degree on curved ones.
-    Of vertices that were welded, the first counts.
+    Of vertices that were welded, the first counts. Values at vertices that no face uses are ignored.
     """
-    atlas, values = mesh.atlas, np.asarray(values)
+    if isinstance(mesh, TriangleMesh):
+        root = TriangleMesh(mesh.triangulation.root, 1)
+        used = np.flatnonzero(np.bincount(root.triangulation.faces.corners))
+        linear = _checked(values, len(root.triangulation.same), used)[..., used]
+        return np.ascontiguousarray(linear if root.is_same(mesh) else (root.embedding(mesh) @ linear.T).T)
+    atlas = mesh.atlas
     if atlas.vertices is None or atlas.blend is None:
         raise ValueError(_NO_VERTICES)
-    if values.shape[-1:] != atlas.vertices.patch.shape or values.dtype.kind not in "biufc":
-        raise ValueError(
-            f"The mesh has {len(atlas.vertices.patch)} vertices, so the values must be numbers with a last axis of "
-            f"that length, not {values.dtype} of shape {values.shape}."
-        )
+    used = np.unique(np.concatenate([vertices.ravel() for vertices, _ in atlas.blend.groups]))
     sites = atlas.translate(node_sites(mesh.n_patches, mesh.order + 1), Atlas(atlas.chart))
-    return interpolate(atlas.blend(values), sites)
+    return np.ascontiguousarray(interpolate(atlas.blend(_checked(values, len(atlas.vertices.patch), used)), sites))
+
+
+def _checked(given: ArrayLike, count: int, used: Array) -> Array:
+    values = np.asarray(given)
+    if values.dtype.kind not in "biufc":
+        raise ValueError(f"The values at the vertices must be numbers, not {values.dtype}.")
+    if values.shape[-1] != count:
+        spread = f" The {len(used)} in use can be spread out first, by full[keep] = values." * (
+            values.shape[-1] == len(used)
+        )
+        raise ValueError(
+            f"The mesh has {count} vertices, but there are {values.shape[-1]} values. Give one for each vertex of the "
+            f"file, masked or not, and check that the data belongs to this surface.{spread}"
+        )
+    if bad := np.count_nonzero(~np.isfinite(values).reshape(-1, count).all(axis=0)[used]):
+        raise ValueError(
+            f"The values are NaN or infinite at {bad} of the {len(used)} vertices of the surface. Fill them in, or "
+            "leave those vertices out with mesh.submesh(np.isfinite(values))."
+        )
+    return values.astype(complex if values.dtype.kind == "c" else float, copy=False)
 
 
 def at_vertices(mesh: SurfaceMesh, values: Array) -> Array:
-    """Nodal values (..., patches, n, n) at the file's vertices, in its order; NaN at those that no face uses."""
+    """Stored functions at the file's vertices, in its order; NaN at those that no face uses."""
+    if isinstance(mesh, TriangleMesh) and mesh.is_compact(values):
+        corners = mesh.triangulation.vertex_corners
+        found = np.take(values, mesh.labels[corners // 3, corners % 3], axis=-1)
+        found[..., corners < 0] = np.nan
+        return found
     if (sites := mesh._vertex_sites) is None:
         raise ValueError(_NO_VERTICES)
     patch, s, t = sites

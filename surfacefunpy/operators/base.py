@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from ..mesh.surface import SurfaceMesh
 from ..solver.form import Boundary, Form
 from ..solver.weak import WeakForm
@@ -38,7 +40,12 @@ class OperatorBase(ABC):
     @cached_property
     def is_self_adjoint(self) -> bool:
         """Whether it equals its adjoint in L2, boundary condition included."""
-        free = self.mesh.topology.boundary & ~self._boundary.held(self.mesh)
+        mesh = self.mesh
+        free = (
+            np.zeros((mesh.n_patches, 4), bool)
+            if mesh.is_closed
+            else mesh.topology.boundary & ~self._boundary.held(mesh)
+        )
         return self._expression.skew_terms(free) is None and not self._boundary.alpha.imag.any()
 
     @property

@@ -65,7 +65,7 @@ class Expression(ABC):
         return self.action(boundary).apply(values) if self.has_weak_form else self._by_parts(values, boundary)
 
     def _by_parts(self, values: Array, boundary: Boundary) -> Array:
-        return self.patchwise(values)
+        return self.patchwise(self.mesh.nodal(values))
 
     def skew_terms(self, free: Array, scale: complex = 1) -> Form | None:
         """What keeps `scale` times the operator from being self-adjoint, with the sides `free` not held; or None.
@@ -166,7 +166,8 @@ class Sum(Expression):
         return reduce(add, (term.patchwise(values) for term in self.terms))
 
     def _by_parts(self, values: Array, boundary: Boundary) -> Array:
-        return reduce(add, (term.apply(values, boundary) for term in self.terms))
+        parts = (term.apply(values, boundary) for term in self.terms)
+        return reduce(lambda a, b: a + b if a.ndim == b.ndim else self.mesh.nodal(a) + self.mesh.nodal(b), parts)
 
     def skew_terms(self, free: Array, scale: complex = 1) -> Form | None:
         rest = [form for term in self.terms if (form := term.skew_terms(free, scale)) is not None]

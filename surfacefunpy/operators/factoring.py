@@ -19,9 +19,9 @@ import numpy as np
 
 from ..kernels import Array
 from ..mesh.surface import SurfaceMesh
-from ..runtime import cores, held_warnings, warn
+from ..runtime import cores, held_warnings, reclaimers, warn
 from ..solver.form import Boundary, Form, radiates
-from ..solver.pencils import DiscretePencil, Solves, factored
+from ..solver.pencils import DiscretePencil, Solves, discrete_pencil, factored
 from .combinations import Basis, Plane
 from .conditions import Condition, for_solver
 from .expressions import Expression, Multiply
@@ -62,7 +62,7 @@ def solver_for(expression: Expression, condition: Condition, method: str) -> Sol
 def pencil_for(L: Expression, B: Expression | None, condition: Condition) -> DiscretePencil:
     """The discrete pencil of two self-adjoint operators. B is the identity if None. Solves share it while it lives."""
     B, boundary = B or Multiply(L.mesh, 1.0), for_solver(condition)
-    pencil, basis = DiscretePencil(L.form.hermitian_part(), B.form.hermitian_part(), boundary), Basis(L, B)
+    pencil, basis = discrete_pencil(L.form.hermitian_part(), B.form.hermitian_part(), boundary), Basis(L, B)
     if _is_hermitian(L.form) and _is_hermitian(B.form) and (M := basis.vector(B)).any():
         _family(basis, boundary).lent[pencil] = Plane(basis.vector(L), M)
     return pencil
@@ -73,14 +73,13 @@ def forget() -> bool:
     return factorizations.clear() | _pencils.clear()
 
 
+reclaimers.append(forget)
+
+
 def _factor(expression: Expression, basis: Basis, boundary: Boundary, method: str) -> Solves:
     plain = partial(factored, expression.form, boundary, method)
-    try:
-        shared = method == "galerkin" and not boundary.alpha.imag.any()
-        return (shared and _family(basis, boundary).solver(basis, basis.vector(expression), plain)) or plain()
-    except MemoryError:
-        forget()
-    return plain()
+    shared = method == "galerkin" and not boundary.alpha.imag.any()
+    return (shared and _family(basis, boundary).solver(basis, basis.vector(expression), plain)) or plain()
 
 
 def _fingerprint(*records: Any, mirror: bool = False) -> tuple[bytes, bool]:
@@ -193,7 +192,7 @@ class _Family:
         plane = Plane(*(part / _phase(basis.form(part)) for part in plane))
         forms = [basis.form(_tidy(part)) for part in plane]
         if all(map(_is_hermitian, forms)) and all(map(_is_moderate, forms[forms[1].order > 0 :])):
-            pencil = DiscretePencil(forms[0].hermitian_part(), forms[1].hermitian_part(), self.boundary)
+            pencil = discrete_pencil(forms[0].hermitian_part(), forms[1].hermitian_part(), self.boundary)
             if _diagonalized(pencil):
                 _pencils.put(self.key, (pencil, plane), basis.parts)
                 return pencil, plane

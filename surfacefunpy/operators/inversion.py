@@ -20,7 +20,8 @@ from .solvability import Solvability
 class _Division:
     """The inverse of an operator with no derivatives."""
 
-    def __init__(self, d: Array) -> None:
+    def __init__(self, form: Form) -> None:
+        self._form, d = form, form.d
         if not d.all():
             raise np.linalg.LinAlgError("The operator multiplies by a function that vanishes, so it has no inverse.")
         self._multiplication, self.nbytes = Multiplication(d), d.nbytes
@@ -28,7 +29,7 @@ class _Division:
     def solve(self, f: Array, data: Array | None = None) -> Array:
         if data is not None:
             raise ValueError("An operator with no derivatives takes no boundary data. Leave out boundary=.")
-        return self._multiplication.apply(f, np.divide)
+        return self._multiplication.apply(f if self._form.d.size == 1 else self._form.mesh.nodal(f), np.divide)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +55,7 @@ class Inverted(Expression):
     @cached_property
     def solver(self) -> Solves:
         A = self.operator
-        return solver_for(A._expression, A._condition, self.method) if A._form.order else _Division(A._form.d)
+        return solver_for(A._expression, A._condition, self.method) if A._form.order else _Division(A._form)
 
     @cached_property
     def _solvability(self) -> Solvability:
@@ -69,7 +70,7 @@ class Inverted(Expression):
         return u
 
     def patchwise(self, values: Array) -> Array:
-        return self.solve(values)
+        return self.mesh.nodal(self.solve(values))
 
     def _by_parts(self, values: Array, boundary: Boundary) -> Array:
         return self.solve(values)

@@ -13,8 +13,7 @@ from ..functions.scalar import SurfaceFun
 from ..kernels import Array
 from ..mesh.surface import SurfaceMesh
 from ..solver.factorization import by_columns
-from ..solver.galerkin import Galerkin
-from ..solver.pencils import Solves
+from ..solver.pencils import Solves, matrices
 from . import conditions
 from .base import OperatorBase
 from .coefficients import coefficient, number
@@ -84,10 +83,14 @@ class SurfaceOp(OperatorBase):
         return self.inverse(method).apply(F, boundary=boundary)
 
     def matrices(self) -> tuple[Any, Any]:
-        """The sparse Galerkin stiffness and mass matrices, on the Gauss-Lobatto nodes that no condition fixes."""
+        """The sparse Galerkin stiffness and mass matrices, on the unknowns that no condition fixes.
+
+        On patches those are values at Gauss-Lobatto nodes. With linear elements they are the vertices in use, in
+        ascending order, and quadratic elements add the middles of the edges after them.
+        """
         if self.bc == "unbounded":
             raise ValueError("The unbounded condition has no sparse matrix. Choose another with with_bc.")
-        return Galerkin(self._form, self._boundary).sparse()
+        return matrices(self._form, self._boundary)
 
     def __add__(self, other: Any) -> "SurfaceOp":
         if not isinstance(other, SurfaceOp):
@@ -152,7 +155,17 @@ class SurfaceOp(OperatorBase):
 
     def patchwise(self, F: Any) -> Any:
         """The operator applied inside each patch alone, without the kinks between patches or the condition."""
-        return self._applied(F, self._expression.patchwise)
+        return self._applied(F, lambda stack: self._expression.patchwise(self.mesh.nodal(stack)))
+
+    def imbalance(self, F: Any) -> Any:
+        """What the residual of an equation is measured with: `patchwise`, except on triangle elements.
+
+        Their second derivatives mean little, so there it is the weak form on the unknowns, over their areas.
+        """
+        if self.mesh.is_compact(F.stored) and self._expression.has_form:
+            compact = self._expression.action(self._boundary).compact  # type: ignore[attr-defined]
+            return self._applied(F, compact.imbalance)
+        return self.patchwise(F)
 
     def _applied(self, F: Any, apply: Callable[[Array], Array]) -> Any:
         if not isinstance(F, SurfaceFun | Quasimatrix):
@@ -161,17 +174,17 @@ class SurfaceOp(OperatorBase):
                 "SurfaceFun(mesh, f) makes one from a number, a callable or nodal values."
             )
         self.mesh.require_same(F.mesh)
-        stack = F.values.reshape(-1, *self.mesh.nodal_shape)
+        stack = _stack(F)
         if self._expression.has_form and len(stack) > _FEW_COLUMNS:
             first = apply(stack[:1])  # This also prepares what the threads share.
 
             def fill(columns: slice, out: np.ndarray) -> None:
                 out[:] = apply(stack[columns])
 
-            values = by_columns(fill, stack.shape, first.dtype.type)
+            values = by_columns(fill, (len(stack), *first.shape[1:]), first.dtype.type)
         else:
             values = apply(stack)
-        return F.wrap(self.mesh, values.reshape(F.values.shape))
+        return F.wrap(self.mesh, values if isinstance(F, Quasimatrix) else values[0])
 
     def __rmatmul__(self, other: Any) -> Any:
         if not isinstance(other, Adjoint):
@@ -223,7 +236,7 @@ class Inverse(SurfaceOp):
         if mesh.is_closed:
             raise ValueError("The surface is closed, so it takes no boundary data. Leave out boundary=.")
         mesh.require_same(F.mesh)
-        f, data = F.values.reshape(-1, *mesh.nodal_shape), trace(mesh, boundary)
+        f, data = _stack(F), trace(mesh, boundary)
         if len(f) != len(data) and 1 not in (len(f), len(data)):
             raise ValueError(f"There are {len(f)} right-hand sides but {len(data)} columns of boundary data.")
         columns = np.broadcast_shapes(len(f), len(data))
@@ -260,6 +273,10 @@ class _Rows:
             return self.left.H @ (A @ other)
         A.mesh.require_same(other.mesh)
         between = A._expression.action(A._boundary).between
-        if isinstance(other, SurfaceFun):
-            return between(self.left.values, other.values[np.newaxis])[:, 0]
-        return between(self.left.values, other.values)
+        matrix = between(self.left.stored, other.stored if isinstance(other, Quasimatrix) else _stack(other))
+        return matrix if isinstance(other, Quasimatrix) else matrix[:, 0]
+
+
+def _stack(F: SurfaceFun | Quasimatrix) -> Array:
+    """The array that holds some functions, with an axis of columns even if there is just one."""
+    return F.stored if isinstance(F, Quasimatrix) else F.stored[np.newaxis]

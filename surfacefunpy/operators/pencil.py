@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..functions.quasimatrix import Quasimatrix
 from ..functions.scalar import SurfaceFun
 from ..kernels.chebyshev import to_lobatto
 from ..mesh.surface import SurfaceMesh
-from ..solver.form import floating
 from ..solver.lanczos import Lanczos
-from ..solver.resolution import expected_error, mean_spacing
+from ..solver.triangles.bubbles import errors as bubble_errors
+from ..solver.triangles.pencil import TrianglePencil
 from . import conditions
 from .builders import identity
 from .factoring import pencil_for
@@ -53,7 +54,7 @@ class Pencil:
         if max(L._form.order, B._form.order) < 2:
             raise ValueError("The operator has no second derivatives, so it has no discrete spectrum. Add -laplacian.")
         self._discrete = pencil_for(L._expression, weight, condition)
-        self._forms, self._leaves = self._discrete.forms, self._discrete.leaves
+        self._forms = self._discrete.forms
 
     def prepare(self) -> "Pencil":
         """Diagonalize the patches now, on all cores, and not on first use, which may be inside one thread's task."""
@@ -71,7 +72,7 @@ class Pencil:
     @property
     def size(self) -> int:
         """The number of unknowns, and so of discrete eigenvalues."""
-        return self._leaves.size
+        return self._discrete.size
 
     @property
     def is_real(self) -> bool:
@@ -88,30 +89,52 @@ class Pencil:
             most.max() <= 0 and most.min() < 1e-6 * least.min()
         )
 
-    @cached_property
+    @property
     def spacing(self) -> float:
         """The mean gap between neighbouring eigenvalues, by Weyl's law."""
-        if self._forms[1].order:
-            return float(abs(self._discrete.modes.values).max(initial=0) or 1) / self.size
-        return mean_spacing(*self._forms)
+        return self._discrete.spacing
 
     @property
     def lower_bound(self) -> float:
         """A number that no eigenvalue is below, or -inf if the coefficients do not show one."""
-        weak, weight = self._leaves.weak, self._forms[1].d.real
-        if self.sign < 1 or weak.has_first_order or self._L._boundary.alpha.real.min() < 0:
+        stiffness, mass = self._forms
+        if self.sign < 1 or stiffness.b.any() or stiffness.c.any() or self._discrete.boundary.alpha.real.min() < 0:
             return -np.inf
-        weight = weight if weight.size == 1 else to_lobatto(weight)
-        return float((weak.reaction.real / self.mesh.weights / weight).min()) if weight.min() > 0 else -np.inf
+        potential, weight = (d.real if d.size == 1 else to_lobatto(d.real) for d in (stiffness.d, mass.d))
+        return float((potential / weight).min()) if weight.min() > 0 else -np.inf
 
     @property
     def nullity(self) -> int:
         """The number of components of the surface on which L takes constants to zero."""
-        return int(floating(self._forms[0], self._L._boundary).sum())
+        return self._discrete.nullity
 
     def expected_error(self, value: float) -> float:
         """A rough size for the error that the mesh gives an eigenvalue near `value`, without solving anything."""
-        return expected_error(*self._forms, value)
+        return self._discrete.expected_error(value)
+
+    def resolves(self, value: float) -> bool:
+        """Whether triangle elements are fine enough to show every mode up to `value`."""
+        return self._triangles.resolves(value)
+
+    def errors(self, values: np.ndarray, functions: Quasimatrix) -> np.ndarray:
+        """How far some eigenvalues on triangle elements are from the true ones, given their unit eigenfunctions."""
+        mesh = self._triangles.mesh
+        richer = Pencil(self._L.on(fine := mesh.enriched()), self._B.on(fine))._triangles
+        return bubble_errors(mesh, *richer.forms, richer.boundary, values, functions.stored)
+
+    @property
+    def _triangles(self) -> TrianglePencil:
+        if not isinstance(self._discrete, TrianglePencil):
+            raise ValueError("This is for triangle elements only. On other meshes, use the .errors of a spectrum.")
+        return self._discrete
+
+    def release(self) -> None:
+        """Free the memory that runs of Lanczos leave to each other."""
+        self._discrete.modes.spare.clear()
+
+    def factor_bytes(self) -> tuple[int, int]:
+        """The memory that the factors at one shift keep, and the most that they take while they are made."""
+        return self._discrete.factor_bytes()
 
     def shifted(self, s: float) -> Shifted:
         """L - s B, factored, with the count of eigenvalues below s by Sylvester's law of inertia."""
@@ -122,7 +145,7 @@ class Pencil:
 
     def weighted(self, f: SurfaceFun) -> SurfaceFun:
         """B f, as a right-hand side for `inverse`. Unlike `B @ f` it holds the jumps of the flux between patches."""
-        if (weak := self._B._weak) is None:
+        if isinstance(self._discrete, TrianglePencil) or (weak := self._B._weak) is None:
             return self._B @ f
         self.mesh.require_same(f.mesh)
         leaves = self._discrete.modes.leaves

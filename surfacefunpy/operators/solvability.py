@@ -8,9 +8,11 @@ could explain its size, and whether a richer mesh gives another.
 import numpy as np
 
 from ..functions import quadrature
+from ..functions.quasimatrix import Quasimatrix
 from ..kernels import Array
 from ..kernels.chebyshev import chebyshev_points, interpolation_matrix
 from ..mesh.surface import MAX_ORDER
+from ..mesh.triangles import TriangleMesh
 from ..runtime import SingularWarning, held_warnings, warn
 from ..solver.decay import tails
 from ..solver.merges import largest
@@ -34,7 +36,7 @@ class Solvability:
     def _may_be_singular(self) -> bool:
         """False if the signs of the coefficients keep 0 off the spectrum, or constants are all that can be null."""
         form, boundary, mesh = self._operator._form, self._operator._boundary, self._operator.mesh
-        if boundary.kind == "unbounded" or mesh.elements or mesh.order + 2 > MAX_ORDER:
+        if boundary.kind == "unbounded" or mesh.order + 2 > MAX_ORDER:
             return False
         if form.b.any() or form.c.any():
             return True
@@ -57,7 +59,11 @@ class Solvability:
         u, f, data = u[j, None] / size, f[j, None] / size, None if data is None else data[j, None] / size
         mass = quadrature.norm(mesh, u) ** 2
         distance = abs(quadrature.gram(mesh, u, f).item()) / mass if data is None else 1 / gains[j]
-        error = abs(form.strength) * mesh.order**3 * (tails(u) ** 2).sum() / mass
+        if isinstance(mesh, TriangleMesh):  # Linear elements raise an eigenvalue λ by at most about λ² h² / 12.
+            error = abs(form.d).max() ** 2 / abs(form.strength) * (mesh.triangulation.widths**2).mean() / 12
+            error /= _MARGIN * 10 ** (mesh.degree - 1)
+        else:
+            error = abs(form.strength) * mesh.order**3 * (tails(u) ** 2).sum() / mass
         if distance > _MARGIN * error + _ROUNDING * gap or distance > self._sound / 2:
             return
         if distance > 2 * self._unsound:
@@ -82,16 +88,17 @@ class Solvability:
     def _survives(self, f: Array, data: Array | None, u: Array) -> bool:
         """Whether a mesh of higher order gives about the same solution."""
         mesh = self._operator.mesh
-        fine = mesh.resample(mesh.order + 2)
+        fine = mesh.enriched() if isinstance(mesh, TriangleMesh) else mesh.resample(mesh.order + 2)
+        f, u = (Quasimatrix.wrap(mesh, stack).on(fine).stored for stack in (f, u))
         if data is not None:
             data = data @ interpolation_matrix(chebyshev_points(mesh.order + 1), chebyshev_points(fine.order + 1)).T
         try:
             with held_warnings():
                 A = self._operator.on(fine)
-                other = factored(A._form, A._boundary, self._method).solve(mesh.transfer(f, fine), data)
+                other = factored(A._form, A._boundary, self._method).solve(f, data)
         except (np.linalg.LinAlgError, MemoryError):
             return False
-        return quadrature.norm(fine, other - mesh.transfer(u, fine)) < _ANOTHER * quadrature.norm(mesh, u)
+        return quadrature.norm(fine, other - u) < _ANOTHER * quadrature.norm(fine, u)
 
 
 def _sizes(stack: Array) -> Array:

@@ -3,8 +3,8 @@
 from .alerts import AccuracyWarning, MeshWarning, SingularWarning, held_warnings, warn
 from .atomic import FilePath, replacing, writable
 from .formulas import Formula
-from .memory import available_memory, require_memory
-from .threads import checkpoint, cores, parallel_map, single_thread
+from .memory import available_memory, reclaimers, require_memory
+from .threads import at_most, checkpoint, cores, parallel_map, single_thread
 
 __all__ = [
     "AccuracyWarning",
@@ -12,11 +12,13 @@ __all__ = [
     "Formula",
     "MeshWarning",
     "SingularWarning",
+    "at_most",
     "available_memory",
     "checkpoint",
     "cores",
     "held_warnings",
     "parallel_map",
+    "reclaimers",
     "replacing",
     "require_memory",
     "single_thread",

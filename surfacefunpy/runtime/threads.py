@@ -21,6 +21,7 @@ _ASKED = os.environ.get("OMP_NUM_THREADS", "")
 
 class _ThreadState(threading.local):
     serial = False
+    most = 2**31
     stop: threading.Event | None = None
 
 
@@ -79,7 +80,17 @@ def cores() -> int:
     if _state.serial:
         return 1
     count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min(count, int(_ASKED)) if _ASKED.isdigit() and int(_ASKED) > 0 else count
+    return min(count, _state.most, int(_ASKED) if _ASKED.isdigit() and int(_ASKED) > 0 else count)
+
+
+@contextmanager
+def at_most(threads: int) -> Iterator[None]:
+    """Let parallel work that the calling thread starts use no more than so many threads, as when memory is short."""
+    before, _state.most = _state.most, min(_state.most, threads)
+    try:
+        yield
+    finally:
+        _state.most = before
 
 
 @contextmanager

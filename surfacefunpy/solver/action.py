@@ -11,9 +11,11 @@ import numpy as np
 
 from ..kernels import Array
 from ..kernels.chebyshev import from_lobatto, lobatto_rule, to_lobatto
+from ..mesh.triangles import TriangleMesh
 from .assembly import Assembly, outflow
 from .decay import rough_patches, tails
 from .form import Boundary, Form
+from .triangles.action import CompactAction, projected
 from .weak import WeakForm
 
 
@@ -39,7 +41,7 @@ class Multiplication:
     def apply(self, values: Array, operation: np.ufunc = np.multiply) -> Array:
         """The products with values (m, patches, n, n), or with `np.divide` the quotients."""
         if self._factor.size == 1:
-            return operation(values, self._factor)
+            return operation(values, self._factor.item())
         with np.errstate(divide="ignore", invalid="ignore"):
             result = from_lobatto(operation(to_lobatto(values), self._at_nodes))
         result[:, self._rough] = operation(values[:, self._rough], self._factor[self._rough])
@@ -101,6 +103,37 @@ class Action:
         return np.where(meets[:, None, None] & free[:, None], robin, -flow)
 
 
+class TriangleAction(Action):
+    """The same on triangle elements, where the result is the function of their space with the same loads.
+
+    Coefficients never become nodal values on the way. A Neumann or Robin condition always counts as met, since
+    solutions of so low a degree miss it by as much as any other function does.
+    """
+
+    _mesh: TriangleMesh
+
+    @cached_property
+    def compact(self) -> CompactAction:
+        return CompactAction(self._form, self._boundary)
+
+    def apply(self, values: Array) -> Array:
+        form, mesh = self._form, self._mesh
+        if form.order < 2 and not form.c.any():  # The result is exact at each point, though not in the space.
+            return super().apply(values if form.order == 0 and form.d.size == 1 else mesh.nodal(values))
+        if self._boundary.kind == "unbounded":  # Only the patches solve that.
+            return super().apply(mesh.nodal(values))
+        return self.compact.apply(values) if mesh.is_compact(values) else projected(mesh, super().apply(values))
+
+    def between(self, left: Array, right: Array) -> Array:
+        if self._mesh.is_compact(left) and self._mesh.is_compact(right):
+            return self.compact.between(left, right)
+        return super().between(self._mesh.nodal(left), self._mesh.nodal(right))
+
+    def _on_boundary(self, values: Array, u: Array, flow: Array) -> Array:
+        held = self.compact.open[:, None]
+        return np.where(held, -flow, self.weak.robin_loads(u))
+
+
 def action(form: Form, boundary: Boundary) -> Action:
     """What applies an operator on the form's mesh."""
-    return Action(form, boundary)
+    return (TriangleAction if form.mesh.elements else Action)(form, boundary)

@@ -18,11 +18,29 @@ from .resonance import RESONANT, Refined
 
 METHODS: dict[str, type[Discretization]] = {"galerkin": Galerkin, "collocation": Collocation, "impedance": Impedance}
 _SINGULAR = 1e11
-_COMPATIBLE = 1e-7
+COMPATIBLE = 1e-7
 _NO_INVERSE = (
     "The operator is singular to working precision: zero is one of its eigenvalues, or it is not elliptic. "
     "If it has the form z * I - L, move z off the spectrum of L."
 )
+
+
+def check_inverse(size: float) -> None:
+    """Refuse an inverse that is infinite, and warn of one so large, in units of the operator, that it is noise."""
+    if size == np.inf:
+        raise np.linalg.LinAlgError(_NO_INVERSE)
+    if size > _SINGULAR:
+        warn(f"{_NO_INVERSE} Solutions may have no correct digit.", SingularWarning)
+
+
+def warn_of_mean(mean: complex) -> None:
+    """Warn that a right-hand side was not in the range of an operator that takes constants to zero."""
+    warn(
+        "The right-hand side is incompatible: constants are in the operator's null space, so it must have mean zero on "
+        f"each component (net of any boundary flux), but the mean is {mean:.3g}. This is the mean-zero solution with "
+        "that mean subtracted. Subtract it yourself, as in f - f.mean(), or add a zeroth-order term.",
+        SingularWarning,
+    )
 
 
 class Solver:
@@ -50,10 +68,7 @@ class Solver:
                 self.factors, size = refined, 1.0
             else:
                 size = max(size, 2 * _SINGULAR)
-        if size == np.inf:
-            raise np.linalg.LinAlgError(_NO_INVERSE)
-        if size > _SINGULAR:
-            warn(f"{_NO_INVERSE} Solutions may have no correct digit.", SingularWarning)
+        check_inverse(size)
         if len(self.pins):
             source = np.ones((1, *self.mesh.nodal_shape)) * self.floating[components, None, None]
             self._unit = np.empty(source.shape, float if self.is_real else complex)
@@ -89,6 +104,7 @@ class Solver:
     def solve(self, f: Array, data: Array | None = None, check: bool = True) -> Array:
         """The solutions for right-hand sides (m, patches, n, n), with boundary data (m, boundary sides, n)."""
         real = self.is_real and not np.iscomplexobj(f) and (data is None or not np.iscomplexobj(data))
+        f = self.mesh.nodal(f)
         components, dtype = self.mesh.topology.components, float if real else complex
         excess, size = np.zeros((len(f), len(self.floating)), dtype), np.zeros(len(f))
 
@@ -104,15 +120,8 @@ class Solver:
         if check and excess.any():
             if data is not None:
                 size = size + _sizes(data) * abs(self.leaves.form.strength) * self.mesh.boundary_length / self.mesh.area
-            if (abs(excess).max(axis=1) > _COMPATIBLE * size).any():
-                worst = excess.ravel()[abs(excess).argmax()]
-                warn(
-                    f"The right-hand side is incompatible: constants are in the operator's null space, so it must "
-                    f"have mean zero on each component (net of any boundary flux), but the mean is "
-                    f"{worst:.3g}. This is the mean-zero solution with that mean subtracted. "
-                    "Subtract it yourself, as in f - f.mean(), or add a zeroth-order term.",
-                    SingularWarning,
-                )
+            if (abs(excess).max(axis=1) > COMPATIBLE * size).any():
+                warn_of_mean(excess.ravel()[abs(excess).argmax()])
         return u
 
 

@@ -1,16 +1,16 @@
 """Shift-invert block Lanczos with reorthogonalization."""
 
 import weakref
+from typing import Any
 
 import numpy as np
 
 from ..kernels import Array
 from ..kernels.narrow import WIDTH, block_dots, block_subtract
 from ..runtime import checkpoint
-from .factorization import Factorization
-from .modes import Modes
 
 _LOSS = 1e-10  # Of orthogonality, between passes over the whole basis.
+_SLIGHT = 1e-3  # If no more of a block is projected away, Pythagoras gives its new Gram matrix with no loss of digits.
 _GROUP_ENTRIES = 2**20  # Vectors become functions in groups of about this size.
 
 
@@ -20,20 +20,26 @@ class Lanczos:
     It starts from A applied to `width` random vectors, and has room for `limit`, of which `dimension` are in T.
     """
 
-    def __init__(self, modes: Modes, factors: Factorization, width: int, limit: int, rng: np.random.Generator) -> None:
+    def __init__(self, modes: Any, factors: Any, width: int, limit: int, rng: np.random.Generator) -> None:
         self._modes, self._factors, self._mass, self._rng = modes, factors, modes.mass, rng
-        self._size, self._width = modes.leaves.size, width
+        self._size, self._width = modes.size, width
         blocks = -(-min(limit + width, self._size) // width) + 1
+        # Functions are made in groups. Where those are single blocks, they take the place of the basis.
+        self._group = max(width, WIDTH * (_GROUP_ENTRIES // (WIDTH * self._size)))
+        spare_blocks = 3 * (not modes.diagonal) + (blocks // 3 if self._group > width else 0)
+        needed = (blocks + spare_blocks) * width * self._size
         # Fresh pages cost as much as several passes over them, so one run leaves its memory to the next.
-        needed = 2 * blocks * width * self._size
         try:
             self._memory = modes.spare.pop()
         except IndexError:
             self._memory = np.empty(0)
-        if len(self._memory) < needed * 3 // 4:
+        if len(self._memory) < needed:
+            self._memory = np.empty(0)
             self._memory = np.empty(needed, modes.dtype)
         weakref.finalize(self, modes.spare.append, self._memory)
-        self._Q = self._memory[: needed // 2].reshape(blocks, self._size, width)
+        stack = self._memory[:needed].reshape(-1, self._size, width)
+        self._Q, self._room = stack[:blocks], [None] * 3 if modes.diagonal else list(stack[-3:])
+        self._duals: list[Array] = []  # M times the two newest blocks.
         self._T = np.zeros((blocks * width,) * 2, modes.dtype)
         self._steps = self._blocks = 0
         self._due, self._gap = 11, 3  # The block of the next pass over the whole basis, and the blocks between passes.
@@ -56,8 +62,11 @@ class Lanczos:
     def step(self) -> None:
         """Apply A to the newest block."""
         j, b = self._steps, self._width
-        W = self._solve(self._mass(self._Q[j]))
-        self._T[j * b : (j + 1) * b, j * b : (j + 1) * b] = self._project(W, max(j - 1, 0), j + 1)[-1]
+        self._duals = [*self._duals[-1:], self._mass(self._Q[j], self._room[j % 2])]
+        W = self._solve(self._duals[-1] if self._modes.diagonal else self._duals[-1].copy())
+        H = np.concatenate([self._dots(dual[None], W) for dual in self._duals])
+        block_subtract(self._Q[j + 1 - len(H) : j + 1], H, W)
+        self._T[j * b : (j + 1) * b, j * b : (j + 1) * b] = H[-1]
         self._steps += 1
         if self.dimension < self._size:
             self._T[(j + 1) * b : (j + 2) * b, j * b : (j + 1) * b] = self._append(W)
@@ -72,12 +81,14 @@ class Lanczos:
 
     def nodal(self, coefficients: Array, out: Array) -> None:
         """Write the nodal values of combinations of the basis into `out`, (columns, patches, n, n). It ends the run."""
-        size, count, used = self._size, len(out), self._blocks * self._width * self._size
-        step = max(self._width, WIDTH * (_GROUP_ENTRIES // (WIDTH * size)))
-        free = self._memory[used:] if len(self._memory) >= used + size * count else np.empty(size * count, out.dtype)
-        groups = {j: free[j * size : min(j + step, count) * size].reshape(size, -1) for j in range(0, count, step)}
-        if step == self._width:  # Whole groups can take the place of the basis, row by row.
-            groups |= {j: self._Q[j // step] for j in range(0, count - step + 1, step)}
+        size, count, step = self._size, len(out), self._group
+        starts, free = range(0, count, step), self._memory[self._blocks * self._width * size :]
+        if step == self._width:
+            free, coefficients = self._memory, np.pad(coefficients, ((0, 0), (0, -count % step)))
+        elif len(free) < size * count:
+            free = np.empty(size * count, out.dtype)
+        groups = {j: free[j * size : min(j + step, coefficients.shape[1]) * size].reshape(size, -1) for j in starts}
+        self._factors, self._duals = None, []
         for start in range(0, size, 256):
             checkpoint()
             rows = self._Q[: self._blocks, start : start + 256].swapaxes(0, 1)
@@ -86,18 +97,13 @@ class Lanczos:
                 group[start : start + 256] = products[:, j : j + step]
         for j, group in groups.items():
             checkpoint()
-            self._modes.nodal(group, out[j : j + step])
+            self._modes.nodal(np.ascontiguousarray(group[:, : count - j]), out[j : j + step])
 
     def _dots(self, Q: Array, W: Array) -> Array:
+        """Q* W for each block of a stack Q."""
         H = np.zeros((len(Q), self._width, self._width), W.dtype)
-        block_dots(Q, self._mass(W).conj(), H)
+        block_dots(Q, W.conj(), H)
         return H.conj()
-
-    def _project(self, W: Array, first: int, last: int) -> Array:
-        """Remove from W, in place, its parts along a range of blocks, and return them."""
-        H = self._dots(Q := self._Q[first:last], W)
-        block_subtract(Q, H, W)
-        return H
 
     def _reach(self) -> int:
         """How many blocks, from the first, the new one is to be made orthogonal to.
@@ -119,14 +125,19 @@ class Lanczos:
         R, live = np.eye(self._width, dtype=W.dtype), self._width
         reach = self._reach()
         for attempt in range(8):
-            removed = (abs(self._project(W, 0, reach)) ** 2).sum(axis=(0, 1))[:live]
-            gram = self._dots(W[None], W)[0, :live, :live]
-            lengths = np.sqrt(gram.diagonal().real + removed)
+            dual = self._mass(W, self._room[2])
+            H, gram = self._dots(self._Q[:reach], dual), self._dots(W[None], dual)[0, :live, :live]
+            block_subtract(self._Q[:reach], H, W)
+            removed, lengths = H.reshape(-1, self._width)[:, :live], np.sqrt(gram.diagonal().real)
             if len(lost := np.flatnonzero(lengths < 1e-150)):  # The space is invariant, so go on in new directions.
                 W[:, lost] = self._random()[:, lost]
                 R[lost] = 0
                 continue
-            loss = (np.sqrt(removed) / lengths).max()
+            loss = (np.linalg.norm(removed, axis=0) / lengths).max()
+            if loss < _SLIGHT:
+                gram = gram - removed.conj().T @ removed
+            else:
+                gram = self._dots(W[None], self._mass(W, self._room[2]))[0, :live, :live]
             if self._blocks == self._due and not attempt:
                 self._gap = min(self._gap + 1, 5) if loss < _LOSS / 10 else self._gap // (1 + (loss > _LOSS))
             settled, reach = reach == self._blocks or loss < _LOSS, self._blocks

@@ -12,7 +12,7 @@ from .form import Form
 from .galerkin import Galerkin
 from .merges import Merges
 
-_NOT_DEFINITE = "B must be positive definite, as the identity, a positive weight and I - laplacian are."
+NOT_DEFINITE = "B must be positive definite, as the identity, a positive weight and I - laplacian are."
 
 
 class Modes:
@@ -23,7 +23,7 @@ class Modes:
     """
 
     def __init__(self, leaves: Galerkin, mass: Form) -> None:
-        self.leaves = leaves
+        self.leaves, self.size = leaves, leaves.size
         other, tree = Galerkin(mass, leaves.boundary), leaves.tree
         self.diagonal, self._mass = mass.order == 0, mass
         self.dtype = float if leaves.weak.dtype is other.weak.dtype is float else complex
@@ -38,7 +38,7 @@ class Modes:
         if self.diagonal:
             weights = other.weak.reaction.real
             if not weights.min() > 0:
-                raise ValueError(_NOT_DEFINITE)
+                raise ValueError(NOT_DEFINITE)
             self.edge_mass = leaves.summed(weights[None], leaves.size)[leaves.offset :, 0]
             self.scale = np.sqrt(self.edge_mass)
 
@@ -53,7 +53,7 @@ class Modes:
                 try:
                     root = np.linalg.inv(np.linalg.cholesky(M[:, :i, :i])).conj().mT
                 except np.linalg.LinAlgError:
-                    raise ValueError(_NOT_DEFINITE) from None
+                    raise ValueError(NOT_DEFINITE) from None
                 self.values[batch], U = np.linalg.eigh(root.conj().mT @ K[:, :i, :i] @ root)
                 V, blocks = root @ U, [K, M]
             self.V[batch] = V
@@ -65,7 +65,7 @@ class Modes:
             S = self.D[1] - self.C[1].conj().mT @ self.C[1]
             merges = Merges(tree, S, self.kinds, symmetric=self.dtype is float, hermitian=True)
             if merges.negative or merges.response * abs(mass.strength) > 1e10 or merges.singular:
-                raise ValueError(_NOT_DEFINITE)
+                raise ValueError(NOT_DEFINITE)
 
     def factor(self, z: complex) -> tuple[Factorization, int]:
         """The factors of K - z M, and for a real z the number of eigenvalues below it."""
@@ -87,8 +87,8 @@ class Modes:
         Z = W if symmetric else X[..., None] * left
         return Factorization(self.kinds, X[self.kinds], W, Z, S, merges), below
 
-    def mass(self, x: Array) -> Array:
-        """M x, for coordinate vectors (size, m)."""
+    def mass(self, x: Array, room: Array | None = None) -> Array:
+        """M x, for coordinate vectors (size, m). The result may be put in `room`, or be x itself."""
         if self.diagonal:
             return x
         offset, unknowns, m = self.leaves.offset, self.leaves.tree.unknowns, x.shape[1]

@@ -1,6 +1,7 @@
 """The nested-dissection tree: which unknowns each merge eliminates, and which it passes up."""
 
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,8 +17,17 @@ def _starts(sizes: Array) -> Array:
     return np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64)
 
 
-def _dissect(mesh: SurfaceMesh, group: int) -> tuple[Array, list[Array]]:
-    """An order of the patches, and its ranges on each level from the root down. Those above `group` have children."""
+class Dissection(NamedTuple):
+    """An order of the leaves, and its ranges on each level from the root down. Those above `group` have children."""
+
+    order: Array
+    levels: list[Array]
+    group: int
+
+
+def _dissect(mesh: SurfaceMesh, unknowns: int) -> Dissection:
+    """The dissection of patches that have so many boundary unknowns each."""
+    group = max(2, _BOTTOM_UNKNOWNS // unknowns) * (1 + (mesh.order == 1))
     patches = mesh.n_patches
     near = np.repeat(np.arange(patches), 4)
     a, b = mesh.topology.neighbours
@@ -31,7 +41,7 @@ def _dissect(mesh: SurfaceMesh, group: int) -> tuple[Array, list[Array]]:
         middles = np.empty(len(large), np.int64)
         bisect(order, large, near.reshape(-1, 4), keys, work, middles)
         levels.append(np.stack([large[:, 0], middles, middles, large[:, 1]], axis=1).reshape(-1, 2))
-    return order, levels
+    return Dissection(order, levels, group)
 
 
 class Tree:
@@ -41,13 +51,12 @@ class Tree:
     to its place in the order of elimination, the fixed ones last; `unknowns` holds the leaves' labels so renumbered.
     """
 
-    def __init__(self, mesh: SurfaceMesh, labels: Array, fixed: Array, kept: Array) -> None:
-        group = max(2, _BOTTOM_UNKNOWNS // labels.shape[1])
-        order, levels = _dissect(mesh, group + group * (mesh.order == 1))
+    def __init__(self, leaves: SurfaceMesh | Dissection, labels: Array, fixed: Array, kept: Array) -> None:
+        order, levels, group = leaves if isinstance(leaves, Dissection) else _dissect(leaves, labels.shape[1])
         self.levels = _starts(np.array([len(level) for level in levels[::-1]]))
         ranges = np.concatenate(levels[::-1])
         nodes = len(ranges)
-        inner = np.diff(ranges)[:, 0] > group + group * (mesh.order == 1)
+        inner = np.diff(ranges)[:, 0] > group
         children = np.full((nodes, 2), -1)
         children[inner] = np.arange(nodes - 1).reshape(-1, 2)
         parent = np.repeat(np.flatnonzero(inner), 2)
@@ -55,7 +64,7 @@ class Tree:
         position = np.argsort(order)
         bottom = np.flatnonzero(~inner)[np.argsort(ranges[~inner, 0])]
         home = np.repeat(bottom, np.diff(ranges[bottom])[:, 0])[position]
-        owner = self._owners(labels, home, position, ranges, parent)
+        owner = self._owners(labels, len(fixed), home, position, ranges, parent)
         owner[kept] = nodes - 1
         owner[fixed] = nodes
         self.numbers = np.empty(len(owner), np.int64)
@@ -96,10 +105,10 @@ class Tree:
         return e * (4 / 3 * e * e + e * r + r * r)
 
     @staticmethod
-    def _owners(labels: Array, home: Array, position: Array, ranges: Array, parent: Array) -> Array:
+    def _owners(labels: Array, count: int, home: Array, position: Array, ranges: Array, parent: Array) -> Array:
         """For each label, the lowest node that holds all its leaves."""
-        last, owner = np.zeros((2, labels.max() + 1), np.int64)
-        first = np.full(len(last), len(position))
+        last, owner = np.zeros((2, count), np.int64)
+        first = np.full(count, len(position) - 1)
         places = np.repeat(position, labels.shape[1])
         np.minimum.at(first, labels.ravel(), places)
         np.maximum.at(last, labels.ravel(), places)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from surfacefunpy import Pencil
+from surfacefunpy.runtime import warn
 
 from ..core.workers import Workers
 from .windows import Cut, cut_near, solve_window
@@ -35,7 +36,13 @@ def count_below(pencil: Pencil, shift: float) -> int:
         return factored.below
     low, high = cut_beside(pencil, shift, -1), cut_beside(pencil, shift, 1)
     values = [value for pairs in solve_window(pencil, low, high, 0, cluster=True) for value in pairs.values]
-    return low.below + int(np.less(values, shift).sum()) if len(values) == high.below - low.below else factored.below
+    if len(values) == high.below - low.below:
+        return low.below + int(np.less(values, shift).sum())
+    warn(
+        f"{high.below - low.below} eigenvalues lie too near {shift:.9g} for the pivots to place them, and only "
+        f"{len(values)} of them converged, so the count may be off by the rest. Move that end of the interval a little."
+    )
+    return int(np.clip(factored.below, low.below, high.below))
 
 
 def floor(pencil: Pencil) -> Cut:

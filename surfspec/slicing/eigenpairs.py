@@ -6,17 +6,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from surfacefunpy import Pencil, Quasimatrix
-from surfacefunpy.runtime import available_memory, cores, require_memory, warn
+from surfacefunpy.runtime import at_most, warn
 
 from ..core.problem import Problem
 from ..core.progress import progress_bar
 from ..core.residuals import residual_norms
 from ..core.workers import Workers
 from .cuts import closed_interval, cut_beside, floor, window_cuts
-from .windows import Cut, basis_limit, solve_window
+from .planning import plan, refuse_at_once
+from .windows import Cut, solve_window
 
-_WINDOW = 100  # Eigenvalues in a window. More cost more to orthogonalize; fewer, more solves for each.
-_SMALLEST_WINDOW = 20
+# The first value of at least this share of the largest is made positive. No symmetry is likely to give a tie at it.
+_LARGE = 0.83
+_SAMPLE = 4096  # On patches, about so many of the nodes are looked at.
 
 
 class _Job(NamedTuple):
@@ -64,7 +66,7 @@ def eigenpairs(
             f"The mesh has only {pencil.size} unknowns, too few for {k} eigenvalues. "
             "Refine it or raise its order, or pass tol= to have that done."
         )
-    _window_count(pencil, k or 0, functions)
+    refuse_at_once(pencil, k or 0, functions)
     a, b = (-np.inf, np.inf) if interval is None else closed_interval(pencil, *interval)
     if executor is None and k != 0:
         pencil.prepare()
@@ -72,14 +74,14 @@ def eigenpairs(
     known += [] if interval is None else [cut_beside(pencil, b, 1)]
     first, last = known[0].below, known[-1].below if k is None else k
     total = max(last - first, 0)
-    windows = _window_count(pencil, total, functions)
+    windows, at_once = plan(pencil, total, functions) if total else (0, 1)
 
     # Row j belongs to the index first + j + 1. Threads of this process write their eigenfunctions straight into it.
     data = _nodal_array(pencil, total) if functions else np.empty(total)
     shared = (data, first) if functions and executor is None else ()
     values, kept, solved = np.empty(total), np.zeros(total, bool), 0
     job = _Job(pencil, problem, a, b, last, functions, int(np.random.default_rng(seed).integers(2**62)))
-    with Workers(job, executor) as workers, progress_bar(progress, total, "eigenvalues") as bar:
+    with Workers(job, executor) as workers, progress_bar(progress, total, "eigenvalues") as bar, at_most(at_once):
         cuts = window_cuts(workers, known, last, windows) if total else []
         for parts in workers.map(_window, pairwise(cuts), *shared):
             for part in parts:
@@ -88,6 +90,8 @@ def eigenpairs(
                 if not shared:
                     data[rows] = part.data
                 bar.update(part.solved)
+    if total and executor is None:
+        pencil.release()
     if solved < total:
         warn(f"Only {solved} of {total} eigenvalues converged; .indices shows which. Try another seed or order.")
     rows = np.flatnonzero(kept)
@@ -101,7 +105,7 @@ def eigenpairs(
 
 
 def _nodal_array(pencil: Pencil, columns: int) -> np.ndarray:
-    return np.empty((columns, *pencil.mesh.points.shape[:3]), float if pencil.is_real else complex)
+    return np.empty((columns, *pencil.mesh.stored_shape), float if pencil.is_real else complex)
 
 
 def _window(job: _Job, cuts: tuple[Cut, Cut], shared: np.ndarray | None = None, first: int = 0) -> list[_Part]:
@@ -116,7 +120,7 @@ def _window(job: _Job, cuts: tuple[Cut, Cut], shared: np.ndarray | None = None, 
         del lanczos
         if job.functions:
             for u in data:
-                _fix_phase(u.reshape(-1))
+                _fix_phase(u.reshape(-1), 1 if job.pencil.mesh.elements else u.size // _SAMPLE | 1)
         else:
             U = Quasimatrix.from_values(job.pencil.mesh, data, copy=False)
             data = residual_norms(job.problem.operator, job.problem.B, values, U)
@@ -124,20 +128,12 @@ def _window(job: _Job, cuts: tuple[Cut, Cut], shared: np.ndarray | None = None, 
     return parts
 
 
-def _fix_phase(u: np.ndarray) -> None:
+def _fix_phase(u: np.ndarray, stride: int) -> None:
     """Make the first of the large values positive, which holds whether or not a symmetry repeats the largest."""
-    sample = u[:: len(u) // 4096 | 1]
-    phase = np.sign(sample[(abs(sample) >= 0.83 * abs(sample).max()).argmax()])
+    sample = u[::stride]
+    if stride > 1 and np.vdot(sample, sample).real * stride < np.vdot(u, u).real / 10:  # It misses a narrow mode.
+        sample = u
+    sizes = abs(sample)
+    phase = np.sign(sample[(sizes >= _LARGE * sizes.max()).argmax()])
     if phase not in (0, 1):
         u *= phase.conjugate()
-
-
-def _window_count(pencil: Pencil, total: int, functions: bool) -> int:
-    """How many windows keep the cores busy and fit in the memory that the result leaves. Refuses a job too large."""
-    nodes, item = pencil.mesh.points.size // 3, 8 if pencil.is_real else 16
-    sizes = np.minimum([_WINDOW, 50, _SMALLEST_WINDOW], max(total, 1))
-    needs = [item * (total * nodes * functions + cores() * (pencil.size * basis_limit(n) + nodes * n)) for n in sizes]
-    remedy = "Ask for fewer, pass functions=False, or use a lower order."
-    require_memory(needs[-1], f"Finding {total} eigenpairs on {pencil.mesh}", remedy)
-    windows = -(-total // int(sizes[np.less(needs, available_memory()).argmax()]))
-    return max(windows, min(cores() * -(-windows // cores()), total // _SMALLEST_WINDOW))

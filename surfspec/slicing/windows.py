@@ -33,7 +33,7 @@ class Pairs(NamedTuple):
 
 def basis_limit(count: int, block: int = BLOCK) -> int:
     """The most Lanczos vectors that a window may take before it is cut up."""
-    return 4 * count + 24 * block if block < count else 8 * block + 160
+    return 4 * count + 16 * block if block < count else 8 * block + 160
 
 
 def stable_shift(pencil: Pencil, shift: float, play: float) -> tuple[float, Any]:
@@ -108,7 +108,9 @@ def _iterate(
     wanted = np.concatenate([np.arange(under)[::-1], -1 - np.arange(count - under)])
     indices = low.below + 1 + np.arange(count)
     # On a mesh of very low order, the error of an eigenfunction is far above even the looser bound.
-    allowed = np.where(indices > needed, 1e-5, _RESIDUAL if pencil.mesh.order > 2 else 100 * _RESIDUAL)
+    allowed = np.where(
+        indices > needed, 1e-5, _RESIDUAL if pencil.mesh.order > 2 or pencil.mesh.elements else 100 * _RESIDUAL
+    )
     due: float = 6 * block if block < count else block
     while True:
         checkpoint()

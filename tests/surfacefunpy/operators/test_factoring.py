@@ -26,7 +26,7 @@ def work(monkeypatch):
     factoring.forget()
     monkeypatch.setattr(factoring, "factored", counted("plain", factoring.factored))
     monkeypatch.setattr(pencils, "Modes", counted("diagonalized", pencils.Modes))
-    monkeypatch.setattr(pencils.DiscretePencil, "solver", counted("shifted", pencils.DiscretePencil.solver))
+    monkeypatch.setattr(pencils.PatchPencil, "solver", counted("shifted", pencils.PatchPencil.solver))
     return counts
 
 

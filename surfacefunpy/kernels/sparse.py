@@ -1,0 +1,35 @@
+"""The product of a sparse matrix with a block of columns."""
+
+from typing import Any
+
+import numpy as np
+
+from . import Array
+from .blas import at, kernel
+from .narrow import WIDTH, combine_rows
+
+
+def times(A: Any, x: Array, out: Array | None = None) -> Array:
+    """A @ x for a SciPy CSR matrix and columns (rows, m), in `out` if that suits. It is fastest for eight columns."""
+    if A.dtype != float or x.dtype not in (float, complex):
+        return A @ x
+    x = np.ascontiguousarray(x)
+    out = np.empty((A.shape[0], x.shape[1]), x.dtype) if out is None else out
+    _times(A.indptr, A.indices, A.data, x.view(float), out.view(float))
+    return out
+
+
+@kernel
+def _times(starts: Array, columns: Array, entries: Array, x: Array, out: Array) -> None:
+    m = x.shape[1]
+    for i in range(len(out)):
+        first, stop, row = starts[i], starts[i + 1], at(out, i * m)
+        if m == WIDTH:
+            combine_rows((np.intp(stop - first), at(entries, first), at(columns, first), at(x, 0), row))
+            continue
+        for j in range(m):
+            row[j] = 0
+        for k in range(first, stop):
+            entry, source = entries[k], at(x, columns[k] * m)
+            for j in range(m):
+                row[j] += entry * source[j]

@@ -1,0 +1,1 @@
+"""Linear and quadratic triangle elements as the leaves of the solver."""

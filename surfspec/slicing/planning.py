@@ -1,0 +1,63 @@
+"""How large the windows are, and how many run at once, so that a job is fast and fits in memory."""
+
+from math import prod
+from typing import NamedTuple
+
+from surfacefunpy import Pencil
+from surfacefunpy.runtime import available_memory, cores, require_memory
+
+from .windows import BLOCK, basis_limit
+
+# Eigenvalues in a window, best first. More cost more to orthogonalize; fewer, more solves and factorizations for each.
+_WINDOWS = 100, 70, 50, 35, 25, 16, 8
+_SMALLEST_PARALLEL = 20  # A smaller window is not worth a core of its own.
+# Unless memory is short anyway, the bases may take this much for each core, or half as much as the result.
+_MODEST_BASIS = 2**28
+_BLOCKS_AT_WORK = 5  # Blocks of vectors that a step of Lanczos holds beside its basis.
+
+
+class Plan(NamedTuple):
+    """The number of windows, and how many of them may be in memory at once."""
+
+    windows: int
+    at_once: int
+
+
+def _bytes(pencil: Pencil, total: int, functions: bool) -> tuple[int, int, int]:
+    """Of a vector of unknowns, of a function, and of the result."""
+    item = 8 if pencil.is_real else 16
+    function = item * int(prod(pencil.mesh.stored_shape))
+    return item * pencil.size, function, function * total * functions
+
+
+def _require(pencil: Pencil, total: int, size: int) -> None:
+    coarser = {"linear": "a mesh with fewer triangles", None: "a lower order"}.get(
+        pencil.mesh.elements, 'elements="linear"'
+    )
+    remedy = f"Ask for fewer, pass functions=False, or use {coarser}."
+    require_memory(size, f"Finding {total} eigenpairs on a mesh of {pencil.mesh.cells}", remedy)
+
+
+def refuse_at_once(pencil: Pencil, total: int, functions: bool) -> None:
+    """Raise MemoryError before any work is done, if not even the result and the smallest basis fit."""
+    vector, _, result = _bytes(pencil, total, functions)
+    _require(pencil, total, result + vector * basis_limit(min(total, _WINDOWS[-1])))
+
+
+def plan(pencil: Pencil, total: int, functions: bool) -> Plan:
+    """The largest windows that fit beside the result, on as many cores as possible. Refuses a job too large."""
+    vector, function, result = _bytes(pencil, total, functions)
+    kept, peak = pencil.factor_bytes()
+
+    def need(size: int, at_once: int) -> int:
+        size = min(size, total)
+        run = kept + vector * (basis_limit(size) + _BLOCKS_AT_WORK * BLOCK) + function * size * (not functions)
+        return result + at_once * max(run, kept + peak)
+
+    _require(pencil, total, need(_WINDOWS[-1], 1))
+    free, modest = available_memory(), max(_MODEST_BASIS, result / 2 / cores(), kept)
+    sizes = [size for size in _WINDOWS if vector * (3 * size + 6 * BLOCK) <= modest or size <= 25]
+    options = ((size, at_once) for at_once in range(cores(), 0, -1) for size in sizes)
+    size, at_once = next((option for option in options if need(*option) <= free), (_WINDOWS[-1], 1))
+    windows = -(-total // size)
+    return Plan(max(windows, min(at_once * -(-windows // at_once), total // _SMALLEST_PARALLEL)), at_once)
