@@ -8,6 +8,7 @@ from .functions.scalar import SurfaceFun, coordinates
 from .functions.storage import export_vtu, load, save
 from .functions.vector import SurfaceVec
 from .io.reading import read_mesh
+from .mesh.levelset.implicit import implicit
 from .mesh.parametric import parametric
 from .mesh.polygons import from_polygons
 from .mesh.shapes import blob, cube, cyclide, disk, ellipsoid, hemisphere, mobius, rectangle, sphere, stellarator, torus
@@ -53,6 +54,7 @@ __all__ = [
     "gaussian_curvature",
     "hemisphere",
     "identity",
+    "implicit",
     "laplacian",
     "load",
     "mean_curvature",

@@ -11,6 +11,7 @@ CASES = {
     "sphere": "spectra",
     "cow": "spectra",
     "cortex": "spectra",
+    "level_set": "level_sets",
     "poisson": "solves",
     "unbounded": "sweeps",
     "delay": "sweeps",

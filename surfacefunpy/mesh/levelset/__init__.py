@@ -1,0 +1,1 @@
+"""Meshes of the surface phi(x, y, z) = 0."""
