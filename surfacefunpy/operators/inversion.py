@@ -7,6 +7,7 @@ import numpy as np
 
 from ..kernels import Array
 from ..mesh.surface import SurfaceMesh
+from ..runtime import warn
 from ..solver.action import Multiplication
 from ..solver.direct import METHODS
 from ..solver.form import Boundary, Form, radiates
@@ -48,6 +49,11 @@ class Inverted(Expression):
             raise ValueError("A first-order operator is not elliptic, so it cannot be solved with. Add some diffusion.")
         if method is None:
             method = "galerkin" if form.has_weak_form or operator.mesh.order < 4 else "collocation"
+        if form.torn and method == "galerkin":
+            warn(
+                "A function that jumps between patches multiplies a second derivative, and the Galerkin method solves "
+                "as if it stood inside the divergence. Divide the equation by it, or use collocation, from order 4."
+            )
         made = cls(operator.mesh, operator, method)
         vars(made)["solver"] = solver or made.solver
         return made

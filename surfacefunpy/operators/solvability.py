@@ -15,9 +15,10 @@ from ..mesh.surface import MAX_ORDER
 from ..mesh.triangles import TriangleMesh
 from ..runtime import SingularWarning, held_warnings, warn
 from ..solver.decay import tails
-from ..solver.merges import largest
+from ..solver.direct import sizes
 from ..solver.pencils import factored
 from .base import OperatorBase
+from .keeping import announced
 
 _OF_GAP, _OF_SHIFT = 0.1, 0.01  # A solution is large if f / u is below these parts of the mean gap or of the shift.
 _MARGIN = 30  # On the error of an eigenvalue, as the last terms of its function show it.
@@ -46,16 +47,17 @@ class Solvability:
 
     def check(self, f: Array, data: Array | None, u: Array) -> None:
         """Warn if the largest of the solutions u owes its size to an eigenvalue that may be 0."""
-        if not self._watches or not len(u):
+        # A sweep of shifts, as along a contour, asks about the discrete operator, and makes checks of its own.
+        if not self._watches or not len(u) or announced.get():
             return
         form, mesh = self._operator._form, self._operator.mesh
         gap = 4 * np.pi * abs(form.strength) / mesh.area
-        sources = _sizes(f) + (0 if data is None else _sizes(data) * self._weight_of_data(gap))
-        gains = _sizes(u) / np.where(sources > 0, sources, np.inf)
+        sources = sizes(f) + (0 if data is None else sizes(data) * self._weight_of_data(gap))
+        gains = sizes(u) / np.where(sources > 0, sources, np.inf)
         j = int(gains.argmax())
         if not 1 < gains[j] * max(_OF_GAP * gap, _OF_SHIFT * abs(form.d).min()) < np.inf:
             return
-        size = largest(np.ascontiguousarray(u[j]))
+        size = abs(u[j]).max()
         u, f, data = u[j, None] / size, f[j, None] / size, None if data is None else data[j, None] / size
         mass = quadrature.norm(mesh, u) ** 2
         distance = abs(quadrature.gram(mesh, u, f).item()) / mass if data is None else 1 / gains[j]
@@ -63,7 +65,8 @@ class Solvability:
             error = abs(form.d).max() ** 2 / abs(form.strength) * (mesh.triangulation.widths**2).mean() / 12
             error /= _MARGIN * 10 ** (mesh.degree - 1)
         else:
-            error = abs(form.strength) * mesh.order**3 * (tails(u) ** 2).sum() / mass
+            power = 2 if self._method == "galerkin" else 1  # Only Galerkin's eigenvalues have the squared error.
+            error = abs(form.strength) * mesh.order**3 * (tails(u) ** power).sum() / mass
         if distance > _MARGIN * error + _ROUNDING * gap or distance > self._sound / 2:
             return
         if distance > 2 * self._unsound:
@@ -99,7 +102,3 @@ class Solvability:
         except (np.linalg.LinAlgError, MemoryError):
             return False
         return quadrature.norm(fine, other - u) < _ANOTHER * quadrature.norm(fine, u)
-
-
-def _sizes(stack: Array) -> Array:
-    return np.array([largest(np.ascontiguousarray(column)) for column in stack])

@@ -18,10 +18,12 @@ from ..kernels import Array
 from ..kernels.chebyshev import chebyshev_points, interpolation_matrix
 from ..mesh.surface import SurfaceMesh
 from ..mesh.topology import side_nodes
+from ..solver.decay import last_rows
 
 _ORDER = 10  # The least order at which the inside of a side foretells its ends. Coarser meshes are sampled again.
 _MOST_PATCHES = 5000  # Above this that would cost more than a solve, and the sides are too short to matter.
 _SURPRISE = 4  # An end jumps if it is off by this many times what the last terms of its side can explain.
+_SMOOTH = 1e-3  # Last terms below this fraction of the range leave room for a jump of 2% at most.
 _PROBES: WeakKeyDictionary[SurfaceMesh, SurfaceMesh] = WeakKeyDictionary()
 
 
@@ -34,7 +36,7 @@ def trace(mesh: SurfaceMesh, given: Any) -> Array:
         raise ValueError("The boundary data is NaN or infinite somewhere on the boundary. It must be finite there.")
     if (values == values[..., :1]).all():
         return values
-    if mesh.order < _ORDER and callable(given) and mesh.n_patches <= _MOST_PATCHES:
+    if mesh.order < _ORDER and callable(given) and mesh.n_patches <= _MOST_PATCHES and not _is_smooth(values):
         if mesh not in _PROBES:
             _PROBES[mesh] = mesh.resample(_ORDER)
         try:
@@ -48,6 +50,12 @@ def trace(mesh: SurfaceMesh, given: Any) -> Array:
             jumps = abs(closer[..., [0, -1]] - limits) > doubt[..., None]
         values[..., [0, -1]] = np.where(jumps, limits, values[..., [0, -1]])
     return values
+
+
+def _is_smooth(values: Array) -> bool:
+    """Whether the last terms along every side show that no end jumps by much."""
+    n = values.shape[-1]
+    return n > 4 and abs(values @ last_rows(n).T).max() < _SMOOTH * abs(values - values[..., :1, :1]).max()
 
 
 @cache

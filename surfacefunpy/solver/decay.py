@@ -13,14 +13,14 @@ _ROUGH = 1e-2  # A jump inside a patch leaves coefficients above this fraction o
 
 
 @cache
-def _last_rows(n: int) -> Array:
+def last_rows(n: int) -> Array:
     """From n values to their last two coefficients, since symmetry may hide one; to the last alone below order 4."""
     return frozen(np.linalg.inv(chebvander(chebyshev_points(n), n - 1))[-1 - (n > 4) :])
 
 
 def tails(values: Array) -> Array:
     """For values (..., patches, n, n), the size of the terms of highest degree on each patch."""
-    rows = _last_rows(values.shape[-1])
+    rows = last_rows(values.shape[-1])
     return np.maximum(*(abs(along(rows, values)).max(axis=(-2, -1)) for along in (along_s, along_t)))
 
 

@@ -13,7 +13,6 @@ from .factorization import Factorization, by_columns
 from .form import Boundary, Form, floating, radiates
 from .galerkin import Galerkin
 from .impedance import Impedance
-from .merges import largest
 from .resonance import RESONANT, Refined
 
 METHODS: dict[str, type[Discretization]] = {"galerkin": Galerkin, "collocation": Collocation, "impedance": Impedance}
@@ -111,7 +110,7 @@ class Solver:
         def fill(columns: slice, out: Array) -> None:
             forces = self._raw(f[columns], None if data is None else data[columns], out)
             if len(self.pins):
-                excess[columns, self.floating], size[columns] = forces / self._force, _sizes(f[columns])
+                excess[columns, self.floating], size[columns] = forces / self._force, sizes(f[columns])
                 for u, constants in zip(out, excess[columns]):
                     u -= self._means(u)[components, None, None]
                     u -= constants[components, None, None] * self._unit[0]
@@ -119,11 +118,13 @@ class Solver:
         u = by_columns(fill, f.shape, dtype)
         if check and excess.any():
             if data is not None:
-                size = size + _sizes(data) * abs(self.leaves.form.strength) * self.mesh.boundary_length / self.mesh.area
+                size = size + sizes(data) * abs(self.leaves.form.strength) * self.mesh.boundary_length / self.mesh.area
             if (abs(excess).max(axis=1) > COMPATIBLE * size).any():
                 warn_of_mean(excess.ravel()[abs(excess).argmax()])
         return u
 
 
-def _sizes(values: Array) -> Array:
-    return np.array([largest(np.ascontiguousarray(column)) for column in values])
+def sizes(stack: Array) -> Array:
+    """The largest real or imaginary part of each of a stack of arrays, in size."""
+    parts = np.ascontiguousarray(stack).reshape(len(stack), -1).view(float)
+    return np.maximum(parts.max(axis=1), -parts.min(axis=1))

@@ -1,5 +1,7 @@
 """The divergence of a vector field, by the weak form that makes it undo the gradient."""
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
 from ..kernels import Array
@@ -7,9 +9,11 @@ from ..kernels.chebyshev import along_s, along_t, barycentric_weights, chebyshev
 from ..mesh.metric import dot
 from ..mesh.surface import SurfaceMesh
 from .assembly import Assembly, outflow
+from .weak import conductances
 
 _TANGENT = 1e-14  # A field whose normal part is below this fraction of it has none but for rounding.
 _FOLDED = 1e-8  # The least 1 + cos θ for a crease that turns the surface by θ. At 0 it folds flat onto itself.
+_BENDING: WeakKeyDictionary[SurfaceMesh, tuple[Array, Array]] = WeakKeyDictionary()  # The two parts of div n.
 
 
 def weak_divergence(mesh: SurfaceMesh, field: Array) -> Array:
@@ -20,16 +24,19 @@ def weak_divergence(mesh: SurfaceMesh, field: Array) -> Array:
     if metric.degenerate.any():
         _fill_in(along[0].mT, metric.degenerate.mT)
         _fill_in(along[1], metric.degenerate)
-    along = [to_lobatto(part) for part in along]
-    flux = [(sum(dot(a, b) * v for b, v in zip(rule.duals, along)) * -mesh.weights)[None] for a in rule.duals]
+    G, (vs, vt) = conductances(mesh), (to_lobatto(-part)[None] for part in along)
+    flux = [G[:, i, 0] * vs + G[:, i, 1] * vt for i in range(2)]
     loads = np.ascontiguousarray(along_s(rule.D.T, flux[0]) + along_t(rule.D.T, flux[1]))
     if not mesh.is_closed:
         assembly.add_on_rim(loads, -outflow(mesh, flux))
-    height = dot(metric.normal, field)
+    height = metric.mend(dot(metric.normal, field))
     if abs(height).max() <= _TANGENT * abs(field).max():
         return assembly.function(loads)[0]
-    assembly.add_on_sides(loads, _creases(mesh) * rule.on_sides(to_lobatto(height)))
-    return assembly.function(loads)[0] + height * metric.divergence(metric.normal)
+    if mesh not in _BENDING:
+        _BENDING[mesh] = _creases(mesh), metric.divergence(metric.normal)
+    in_creases, in_patches = _BENDING[mesh]
+    assembly.add_on_sides(loads, in_creases * rule.on_sides(to_lobatto(height)))
+    return assembly.function(loads)[0] + height * in_patches
 
 
 def _fill_in(slopes: Array, unknown: Array) -> None:
@@ -52,4 +59,4 @@ def _creases(mesh: SurfaceMesh) -> Array:
     for mine, theirs in (a, b), (b, a):
         bend[:, mine] = outward[:, mine] + np.where(opposed, outward[:, theirs, ::-1], outward[:, theirs])
     bend = bend.reshape(rule.side_normal.shape)
-    return -mesh.side_weights * dot(rule.on_sides(rule.normal), bend) / (2 - dot(bend, bend) / 2).clip(_FOLDED)
+    return mesh.side_weights * dot(rule.on_sides(rule.normal), bend) / (2 - dot(bend, bend) / 2).clip(_FOLDED)

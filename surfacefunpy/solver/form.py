@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from ..kernels import Array
 from ..mesh.metric import dot
 from ..mesh.surface import SurfaceMesh
+from ..runtime import warn
 from .assembly import Assembly
 from .decay import rough_patches
 from .outline import outline
@@ -32,11 +32,12 @@ def _sizes(coefficient: Array) -> Array:
     return abs(coefficient).reshape(-1, *coefficient.shape[-3:]).max(axis=(0, 2, 3))[:, None, None]
 
 
-def _is_rough(mesh: SurfaceMesh, f: Array) -> bool:
-    """Whether a function jumps, between patches or inside one."""
-    assembly = Assembly.of(mesh)
-    jumps = assembly.summed(f.copy()) - f * assembly.summed(np.ones(f.shape))
-    return _size(jumps) > _JUMP * _size(f) or bool(rough_patches(f).any())
+def _jumps(mesh: SurfaceMesh, f: Array) -> bool:
+    """Whether a coefficient jumps between patches. A phase alone may, as that of a gauge does at its branch cut."""
+    if f.size == 1:
+        return False
+    f, assembly = abs(f) if f.imag.any() else f.real, Assembly.of(mesh)
+    return _size(assembly.summed(f.copy()) - f * assembly.summed(np.ones(f.shape))) > _JUMP * _size(f)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +55,8 @@ class Form:
     d: Array = field(default_factory=_zeros())
     constant: complex = 0  # The part of d that is a multiple of the identity, and so carries on past the mesh.
     derived: bool = False  # Whether a second-order coefficient was differentiated to reach this form.
-    rough: bool = False  # Whether that coefficient jumps, so that the weak form is not the operator's.
+    rough: bool = False  # Whether a factor that was differentiated jumps inside a patch, or is as steep.
+    torn: bool = False  # Whether it jumps between patches, which its derivative does not show.
 
     @property
     def coefficients(self) -> tuple[Array, ...]:
@@ -71,12 +73,12 @@ class Form:
     @property
     def has_divergence_form(self) -> bool:
         """Whether the weak form is the natural one, and not an artefact of the product rule."""
-        return not self.derived or self.is_symmetric or self.is_hermitian
+        return not self.torn and (not self.derived or self.is_symmetric or self.is_hermitian)
 
     @cached_property
     def has_weak_form(self) -> bool:
         """Whether the weak form stands for the operator. It does unless a factor that jumps was differentiated."""
-        return not self.rough or (self.order == 2 and self.has_divergence_form)
+        return not (self.rough or self.torn) or (self.order == 2 and self.has_divergence_form)
 
     @cached_property
     def diffusivity(self) -> Array:
@@ -113,6 +115,8 @@ class Form:
     @cached_property
     def is_hermitian(self) -> bool:
         """Whether L equals its formal adjoint: L - L* = 2 Re r · grad + div(conj r) + 2i Im d, for r = b - conj c."""
+        if self.torn:
+            return False
         T, r = self._tangential_A, self._tangential(self.b - self.c.conj())
         if not (self._small(self.a.imag, 2) and self._small(T - T.swapaxes(0, 1).conj(), 2) and self._small(r.real, 1)):
             return False
@@ -134,10 +138,9 @@ class Form:
         return _size(net) <= 1e-6 * _size(r)
 
     def __add__(self, other: "Form") -> "Form":
-        sums: Any = (mine + theirs for mine, theirs in zip(self.coefficients, other.coefficients))
-        total = Form(self.mesh, *sums)
-        derived, rough = self.derived or other.derived, self.rough or other.rough
-        return replace(total, constant=self.constant + other.constant, derived=derived, rough=rough)
+        a, A, b, c, d = (mine + theirs for mine, theirs in zip(self.coefficients, other.coefficients))
+        flags = self.derived or other.derived, self.rough or other.rough, self.torn or other.torn
+        return Form(self.mesh, a, A, b, c, d, self.constant + other.constant, *flags)
 
     def scaled(self, factor: complex) -> "Form":
         a, A, b, c, d = (factor * k for k in self.coefficients)
@@ -145,7 +148,7 @@ class Form:
 
     def adjoint(self) -> "Form":
         a, A, b, c, d = (k.conj() for k in self.coefficients)
-        return Form(self.mesh, a, A.swapaxes(0, 1), c, b, d, self.constant.conjugate(), self.derived, self.rough)
+        return replace(self, a=a, A=A.swapaxes(0, 1), b=c, c=b, d=d, constant=self.constant.conjugate())
 
     def hermitian_part(self) -> "Form":
         return (self + self.adjoint()).scaled(0.5)
@@ -174,6 +177,7 @@ class Form:
             constant=self.constant * inner.constant,
             derived=derived,
             rough=self.rough or inner.rough,
+            torn=self.torn or inner.torn,
         )
 
     def _after(self, factor: "Form") -> "Form":
@@ -188,8 +192,15 @@ class Form:
             d = d + dot(slope, self.c)
         varies = bool(np.ptp(f.real) or np.ptp(f.imag))
         derived = self.derived or (self.order == 2 and varies)
-        rough = self.rough or (varies and (self.order == 2 or bool(self.c.any())) and _is_rough(self.mesh, f))
-        return Form(self.mesh, a, A, b, c, d, self.constant * factor.constant, derived, rough)
+        differentiated = varies and (self.order == 2 or bool(self.c.any()))
+        rough, torn = differentiated and bool(rough_patches(f).any()), differentiated and _jumps(self.mesh, f)
+        if torn and _jumps(self.mesh, self.a):
+            warn(
+                "A function that jumps between patches multiplies a diffusion that jumps too, and no method can solve "
+                "with that product. Divide the equation by the function; for eigenvalues give its reciprocal as B."
+            )
+        flags = derived, self.rough or rough, self.torn or torn
+        return Form(self.mesh, a, A, b, c, d, self.constant * factor.constant, *flags)
 
     def divergence(self, vector: Array) -> Array:
         """The divergence of the tangential part of a vector."""

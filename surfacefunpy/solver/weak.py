@@ -1,14 +1,29 @@
 """The weak form of an operator, by the Gauss-Lobatto rule on each patch."""
 
 from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..kernels import Array
+from ..kernels import Array, frozen
 from ..kernels.chebyshev import along_s, along_t, chebyshev_points, interpolation_matrix, lobatto_rule, to_lobatto
 from ..mesh.metric import dot
+from ..mesh.surface import SurfaceMesh
 from .assembly import Assembly
 from .form import Boundary, Form
+
+_CONDUCTANCES: WeakKeyDictionary[SurfaceMesh, Array] = WeakKeyDictionary()
+
+
+def conductances(mesh: SurfaceMesh) -> Array:
+    """The Laplacian's G, of shape (patches, 2, 2, n, n): the weights times the inverse of the metric tensor."""
+    if (G := _CONDUCTANCES.get(mesh)) is None:
+        metric = mesh.quadrature
+        xs, xt = metric.tangents
+        scale, across = mesh.weights / metric.jacobian / metric.jacobian * ~metric.degenerate, -dot(xs, xt)
+        G = np.stack([dot(xt, xt), across, across, dot(xs, xs)], axis=1) * scale[:, None]
+        G = _CONDUCTANCES[mesh] = frozen(G.reshape(len(G), 2, 2, *G.shape[2:]))
+    return G
 
 
 def along_sides(values: Array) -> Array:
@@ -38,13 +53,8 @@ class WeakForm:
         self._a, self._A, b, c, d = (self._at_nodes(k) for k in form.coefficients)
         metric, weights = mesh.quadrature, mesh.weights
         P, n, _ = mesh.nodal_shape
-        self.G = np.zeros((P, 2, 2, n, n), self.dtype)
+        self.G = (self._a[:, None, None] * conductances(mesh)).astype(self.dtype, copy=False)
         self.advection, self.drift = np.zeros((2, P, 2, n, n), self.dtype)
-        if self._a.any():
-            xs, xt = metric.tangents
-            scale = self._a * (weights / metric.jacobian / metric.jacobian) * ~metric.degenerate
-            self.G[:, 0, 0], self.G[:, 1, 1] = scale * dot(xt, xt), scale * dot(xs, xs)
-            self.G[:, 0, 1] = self.G[:, 1, 0] = -scale * dot(xs, xt)
         for i in range(2):
             if self._A.any():
                 row = weights * dot(metric.duals[i], self._A)

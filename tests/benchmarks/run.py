@@ -13,6 +13,7 @@ CASES = {
     "cortex": "spectra",
     "level_set": "level_sets",
     "poisson": "solves",
+    "applying": "applying",
     "unbounded": "sweeps",
     "delay": "sweeps",
     "dask": "cluster",
