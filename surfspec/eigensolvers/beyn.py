@@ -19,7 +19,7 @@ from .beyn_search import Search, refined
 from .checked import inside_contour
 from .holomorphy import balanced, require_holomorphic
 
-_CERTAIN = 1e-8  # A larger relative error in an eigenvalue is reported.
+_CERTAIN = 1e-6  # A larger relative error in an eigenvalue is reported.
 
 
 def beyn(
@@ -72,7 +72,7 @@ def search(
         found = Search(T, shifts, rule, method, np.random.default_rng(seed))
         pairs, complete = found.run(m or 0), found.complete
         if complete:
-            pairs, complete = refined(pairs, found)
+            pairs = refined(pairs, found)
     values, U, doubts = in_order(pairs.only(inside(wanted, pairs.values)), contour.reach)
     converged = complete and doubts.max(initial=0) <= _CERTAIN * contour.reach
     if not complete:

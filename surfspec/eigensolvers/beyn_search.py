@@ -34,6 +34,7 @@ _WITNESSES = 4  # The combinations of test functions that those odds are for.
 _PASSES = 16  # These three limits keep a hopeless search to seconds.
 _MOST_NODES = 512
 _MOST_K = 12
+_ZOOM_PASSES = 3  # A small circle that needs more is held back by rounding, as at a nearly defective eigenvalue.
 
 
 class Search:
@@ -54,7 +55,7 @@ class Search:
 
     def run(self, m: int, U: Quasimatrix | None = None) -> Pairs:
         """The pairs on, inside and just outside the contour. U, if given, holds rough eigenfunctions."""
-        count = 0.0
+        count, self.is_zoom = 0.0, U is not None
         if U is None:
             U = probes(self.mesh, 0, self.rng)
             with suppress(np.linalg.LinAlgError):
@@ -125,14 +126,14 @@ class Search:
             or 2 * len({*self.pairs.values[self.doubtful(self.pairs)]}) <= nodes
             or nodes >= _MOST_NODES / 2
         ):
-            self.short = self.misses_some(F, model)
-            self.complete, K = not self.short, K + 1 + K // 2
-            nodes *= 2 if nodes < 8 * K else 1
+            self.short = not self.is_zoom and self.misses_some(F, model)
+            self.complete, K, nodes = not self.short, K + 1 + K // 2, 2 * nodes
         else:  # This mends many doubtful values for less than a small circle around each would cost.
             self.polished, nodes = True, 2 * nodes
-        if self.complete or self.passes == _PASSES or K > _MOST_K or nodes > max(_MOST_NODES, self.rule.nodes):
+        spent = self.passes == (_ZOOM_PASSES if self.is_zoom else _PASSES) or K > self.K == _MOST_K
+        if self.complete or spent or nodes > max(_MOST_NODES, self.rule.nodes):
             return True
-        self.rule, self.K = with_nodes(self.rule, nodes), K
+        self.rule, self.K = with_nodes(self.rule, nodes), min(K, _MOST_K)
         return False
 
     def doubtful(self, pairs: Pairs) -> np.ndarray:
@@ -170,9 +171,9 @@ class Search:
         return unexplained(self.T, self.rule, F @ C, poles, self.rng, self.method) > _MISSING
 
 
-def refined(pairs: Pairs, search: Search) -> tuple[Pairs, bool]:
-    """The pairs, with each doubtful cluster solved again in a small circle; and whether the counts all agree."""
-    parts, agree = [pairs.only(np.zeros(len(pairs.values), bool))], True
+def refined(pairs: Pairs, search: Search) -> Pairs:
+    """The pairs, with each doubtful cluster solved again in a small circle, where that does better."""
+    parts = [pairs.only(np.zeros(len(pairs.values), bool))]
     reach = 300 * np.maximum.outer(pairs.doubts, pairs.doubts) + 1e-6 * search.size
     for group in clusters(pairs.values, reach):
         part = pairs.only(group)
@@ -184,11 +185,13 @@ def refined(pairs: Pairs, search: Search) -> tuple[Pairs, bool]:
             radius = max(0.02 * gap, 1.5 * spread + 30 * part.doubts.max())
             circle = Circle(center, radius, 8 if radius < 0.03 * gap else 32)
             zoom = Search(search.T, search.shifts, circle, search.method, search.rng)
-            found = zoom.run(len(group) + 4, part.vectors)
-            nearest = abs(found.values[:, None] - pairs.values).argmin(axis=1)
-            found = found.only(np.isin(nearest, group))
-            agree &= zoom.complete and len(found.values) == len(group)
-            part = found if zoom.complete else part
+            try:
+                found = zoom.run(len(group) + 4, part.vectors)
+            except np.linalg.LinAlgError:  # All of so small a circle is singular to working precision.
+                found = part
+            found = found.only(np.isin(abs(found.values[:, None] - pairs.values).argmin(axis=1), group))
+            if zoom.complete and len(found.values) == len(group) and found.doubts.max() < part.doubts.max():
+                part = found
         parts.append(part)
     values, vectors, doubts = zip(*parts)
-    return Pairs(np.concatenate(values), Quasimatrix(vectors), np.concatenate(doubts)), agree
+    return Pairs(np.concatenate(values), Quasimatrix(vectors), np.concatenate(doubts))
