@@ -11,6 +11,10 @@ from surfacefunpy.runtime import held_warnings
 from .stone import Stone
 
 _UNSETTLED = 0.02  # A larger relative change in ‖g‖² between two meshes may come from a misplaced peak.
+_PLACED = 1e-5  # A second opinion places eigenvalues to this part of ε,
+_ACCURATE = 1e-9  # and to this relative error, since the mass that it gives modes which f lacks goes as that.
+_LITTLE_WORK = 1e11  # It may take this many operations, which is a few seconds,
+_MORE_WORK = 3  # or this many times the work on the given mesh.
 
 
 def compared(stone: Stone, shifts: np.ndarray, differences: Callable[[Stone], Any], enough: float) -> Any:
@@ -26,6 +30,19 @@ def compared(stone: Stone, shifts: np.ndarray, differences: Callable[[Stone], An
             finer, safety = stone.refiner(shifts).enriched()
             errors = safety * differences(stone.on(finer))
     return errors
+
+
+def second_opinion(stone: Stone, shifts: np.ndarray, compute: Callable[[Stone], Any]) -> Any:
+    """`compute` on a mesh that is planned to resolve the shifts; None if that would take long.
+
+    Two meshes that both fail to resolve them can only raise a doubt, which this settles before anyone is warned.
+    """
+    refiner, mesh, ε = stone.refiner(shifts), stone.f.mesh, abs(shifts.imag).max()
+    with held_warnings(), suppress(MemoryError):
+        better = refiner.first(min(_PLACED * ε / abs(shifts).max(), _ACCURATE))
+        if better is not mesh and refiner.work(better) <= max(_LITTLE_WORK, _MORE_WORK * refiner.work(mesh)):
+            return compute(stone.on(better))
+    return None
 
 
 def stray_mass(stone: Stone, z: np.ndarray, h: np.ndarray, change: np.ndarray, noise: float) -> np.ndarray:

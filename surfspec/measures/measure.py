@@ -1,6 +1,6 @@
 """Spectral measures and generalized eigenfunctions, checked against other meshes."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,13 +10,20 @@ from surfacefunpy.runtime import warn
 
 from ..core.problem import Problem
 from ..results.density import SpectralMeasure
-from .crosschecks import compared, stray_mass
+from .crosschecks import compared, second_opinion, stray_mass
 from .smoothing import Kernel
 from .stone import Stone
 
 _RESOLVED = 1e-3  # The error of a resolved density, next to its largest value.
 _RESOLVED_FUNCTION = 1e-2  # A density's error is about the square of a function's.
 _NEGLIGIBLE = 1e-4  # A result this much smaller than its terms counts as this large: there is no spectrum nearby.
+_MARGIN = 1.05  # On the difference from a far better mesh.
+
+
+class _Curve(NamedTuple):
+    density: np.ndarray
+    errors: np.ndarray
+    scale: float  # What the errors are relative to.
 
 
 def measure(
@@ -43,10 +50,14 @@ def measure(
     stone, kernel, points = _checked(L, B, f, executor, progress), Kernel.of(epsilon, order), _real(points, "points")
     if tol is not None:
         return _refined(stone, points, kernel, tol)
-    result, error = _measured(stone, points, kernel)
-    if not result.converged:
+    density, errors, scale = _measured(stone, points, kernel)
+    if errors.max() > _RESOLVED * scale and (
+        other := second_opinion(stone, kernel.shifts(points), lambda better: _measured(better, points, kernel))
+    ):
+        errors = min(errors, _MARGIN * abs(other[0] - density) + other[1], key=np.max)
+    if not (error := errors.max() / scale) <= _RESOLVED:
         _warn_unresolved("density", error, kernel, "Give tol= to have the mesh refined, refine it yourself,")
-    return result
+    return _result(stone, points, kernel, _Curve(density, errors, scale), _RESOLVED)
 
 
 def generalized_eigenfunction(
@@ -73,19 +84,28 @@ def generalized_eigenfunction(
     stone, kernel, where = _checked(L, B, f, executor, progress), Kernel.of(epsilon, order), _real(point, "point")
     if where.size > 1:
         raise ValueError(f"point is one real number, not {where.size} of them. Call this once for each.")
-    u, z, h, term = stone.projection(where.item(), kernel)
-    scale = max(u.norm(), _NEGLIGIBLE * term) or 1.0
-    F = Quasimatrix([stone.f])
-    mass = abs((F.H @ F if B is None else F.H @ B @ F).item()) or 1.0
+    u, error, scale = _projected(stone, where, kernel)
+    if error > _RESOLVED_FUNCTION * scale and (
+        other := second_opinion(stone, kernel.shifts(where), lambda better: _projected(better, where, kernel))
+    ):
+        error = min(error, _MARGIN * (other[0] - u.on(other[0].mesh)).norm() + other[1])
+    if not error <= _RESOLVED_FUNCTION * scale:
+        _warn_unresolved("function", error / scale, kernel, "Refine the mesh,")
+    return u
+
+
+def _projected(stone: Stone, point: np.ndarray, kernel: Kernel) -> tuple[SurfaceFun, float, float]:
+    """The generalized eigenfunction on the given mesh, its error, and what that is relative to."""
+    u, z, h, term = stone.projection(point.item(), kernel)
+    scale, F = max(u.norm(), _NEGLIGIBLE * term) or 1.0, Quasimatrix([stone.f])
+    mass = abs((F.H @ stone.problem.mass @ F).item()) or 1.0
 
     def difference(other: Stone) -> float:
-        v, _, moved, _ = other.projection(where.item(), kernel)
+        v, _, moved, _ = other.projection(point.item(), kernel)
         share = stray_mass(stone, z, h, moved - h, 1e-12 * abs(h).max()).item() / mass
         return max((v.on(u.mesh) - u).norm(), kernel.height * np.sqrt(share) * stone.f.norm()) / scale
 
-    if not (error := compared(stone, kernel.shifts(where), difference, _RESOLVED_FUNCTION)) <= _RESOLVED_FUNCTION:
-        _warn_unresolved("function", error, kernel, "Refine the mesh,")
-    return u
+    return u, scale * compared(stone, kernel.shifts(point), difference, _RESOLVED_FUNCTION), scale
 
 
 def _refined(stone: Stone, points: np.ndarray, kernel: Kernel, tol: float) -> SpectralMeasure:
@@ -94,17 +114,16 @@ def _refined(stone: Stone, points: np.ndarray, kernel: Kernel, tol: float) -> Sp
 
     def attempt(mesh: SurfaceMesh) -> tuple[SpectralMeasure, float, Any]:
         moved = stone.on(mesh)
-        result, error = _measured(moved, points, kernel, tol)
+        curve = _measured(moved, points, kernel, tol)
+        result, error = _result(moved, points, kernel, curve, tol), curve.errors.max() / curve.scale
         telling = np.unique(shifts[[result.errors.argmax(), points.argmin(), points.argmax()], kernel.a.size // 2])
         return result, error, moved.f if result.converged else moved.solutions(telling)
 
     return stone.refiner(shifts).run(attempt, tol)[0]
 
 
-def _measured(
-    stone: Stone, points: np.ndarray, kernel: Kernel, tol: float | None = None
-) -> tuple[SpectralMeasure, float]:
-    """The result on the given mesh, and its largest relative error."""
+def _measured(stone: Stone, points: np.ndarray, kernel: Kernel, tol: float | None = None) -> _Curve:
+    """The density on the given mesh, with its errors."""
     tol, enough = (_RESOLVED, _RESOLVED) if tol is None else (tol, 0)
     margin = 0.03 / abs(kernel.alpha).sum()  # The kernel's residues magnify the error of a model.
     rtol = min(1e-10, margin * min(tol, 1e-6))
@@ -121,9 +140,13 @@ def _measured(
             errors = np.maximum(errors, kernel.height * masses.min(axis=-1) / scale)
         return errors
 
-    errors = compared(stone, z, differences, enough) + np.zeros(points.shape)
-    facts = kernel.epsilon, len(kernel.a), stone.f.mesh, bool(errors.max() <= _RESOLVED), bool(errors.max() <= tol)
-    return SpectralMeasure(points, density, scale * errors, *facts), errors.max()
+    return _Curve(density, scale * compared(stone, z, differences, enough) + np.zeros(points.shape), scale)
+
+
+def _result(stone: Stone, points: np.ndarray, kernel: Kernel, curve: _Curve, tol: float) -> SpectralMeasure:
+    error = float(curve.errors.max() / curve.scale)
+    facts = kernel.epsilon, len(kernel.a), stone.f.mesh, error <= _RESOLVED, error <= tol
+    return SpectralMeasure(points, curve.density, curve.errors, *facts)
 
 
 def _warn_unresolved(what: str, error: float, kernel: Kernel, remedy: str) -> None:
@@ -131,7 +154,7 @@ def _warn_unresolved(what: str, error: float, kernel: Kernel, remedy: str) -> No
         warn(f"The {what} is unchecked: the mesh of another order that would check it does not fit in memory.")
     else:
         warn(
-            f"The mesh does not resolve epsilon = {kernel.epsilon:g}: by a comparison with another order, the {what} "
+            f"The mesh does not resolve epsilon = {kernel.epsilon:g}: by a comparison with other meshes, the {what} "
             f"may be off by {error:.1e} of its size. {remedy} or take a larger epsilon."
         )
 
