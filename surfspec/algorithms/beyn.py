@@ -36,8 +36,9 @@ def surf_beyn(
     """The passes for T(λ) u = 0 from the test functions F, with 2 K moments. The paper has K = 1."""
     while True:
         moments = contour.moments(lambda z, F=F: T(z).solve(F, method=method), range(2 * K))  # Lines 2 and 3
-        Q, R = Quasimatrix(moments).qr()
-        A = np.hsplit(R, 2 * K)  # The p-th moment is Q @ A[p]
+        Q, s, Wh = Quasimatrix(moments).svd()
+        Q = Q[: max((ε_tol(s) / 10 < s).sum(), 2 * len(F))]  # A basis for all the moments:
+        A = np.hsplit((s[:, None] * Wh)[: len(Q)], 2 * K)  # the p-th is Q @ A[p]
         A0, A1 = (np.block([[A[i + j + p] for j in range(K)] for i in range(K)]) for p in (0, 1))
         U, Σ, Vh = np.linalg.svd(A0, full_matrices=False)  # Line 4
         rank = (ε_tol(Σ) < Σ).sum()

@@ -31,9 +31,11 @@ _LOCATED = 1e-5  # The error, as a part of the contour's size, at which a small 
 _FELT = 1e-9  # An eigenvalue outside with a smaller filter does not disturb the count.
 _MISSING = 0.05  # Each missing eigenvalue adds about 1 to `unexplained`, and less than this once in 100,000 trials.
 _WITNESSES = 4  # The combinations of test functions that those odds are for.
-_PASSES = 16  # These three limits keep a hopeless search to seconds.
+_PASSES = 16  # These four limits keep a hopeless search to seconds.
 _MOST_NODES = 512
-_MOST_K = 12
+_MOST_K = 40
+_MOST_COLUMNS = 640  # K m, for a K above 12.
+_FAILURES = 4  # After this many small circles in a row have gained nothing, no more are tried.
 _ZOOM_PASSES = 3  # A small circle that needs more is held back by rounding, as at a nearly defective eigenvalue.
 
 
@@ -120,20 +122,24 @@ class Search:
                 nodes *= 2
         elif not self.predicts(F, model):
             K += 1 + K // 3
-            nodes *= 2 if nodes < 8 * K else 1
+
         elif (
             self.polished
             or 2 * len({*self.pairs.values[self.doubtful(self.pairs)]}) <= nodes
             or nodes >= _MOST_NODES / 2
         ):
             self.short = not self.is_zoom and self.misses_some(F, model)
-            self.complete, K, nodes = not self.short, K + 1 + K // 2, 2 * nodes
+            self.complete, K = not self.short, 2 * K
         else:  # This mends many doubtful values for less than a small circle around each would cost.
             self.polished, nodes = True, 2 * nodes
-        spent = self.passes == (_ZOOM_PASSES if self.is_zoom else _PASSES) or K > self.K == _MOST_K
+        most = int(np.clip(_MOST_COLUMNS // self.m, 12, _MOST_K))
+        spent = self.passes == (_ZOOM_PASSES if self.is_zoom else _PASSES) or K > self.K >= most
+        K = min(K, most)
+        while nodes < min(8 * K, 4 * K + 96):
+            nodes *= 2
         if self.complete or spent or nodes > max(_MOST_NODES, self.rule.nodes):
             return True
-        self.rule, self.K = with_nodes(self.rule, nodes), min(K, _MOST_K)
+        self.rule, self.K = with_nodes(self.rule, nodes), K
         return False
 
     def doubtful(self, pairs: Pairs) -> np.ndarray:
@@ -173,11 +179,11 @@ class Search:
 
 def refined(pairs: Pairs, search: Search) -> Pairs:
     """The pairs, with each doubtful cluster solved again in a small circle, where that does better."""
-    parts = [pairs.only(np.zeros(len(pairs.values), bool))]
+    parts, failures = [pairs.only(np.zeros(len(pairs.values), bool))], 0
     reach = 300 * np.maximum.outer(pairs.doubts, pairs.doubts) + 1e-6 * search.size
     for group in clusters(pairs.values, reach):
         part = pairs.only(group)
-        if search.doubtful(part).any():
+        if search.doubtful(part).any() and failures < _FAILURES:
             center = part.values.mean()
             center = center.real if abs(center.imag) < 1e-12 * search.size else center
             distances = np.sort(abs(search.known - center))
@@ -191,7 +197,9 @@ def refined(pairs: Pairs, search: Search) -> Pairs:
                 found = part
             found = found.only(np.isin(abs(found.values[:, None] - pairs.values).argmin(axis=1), group))
             if zoom.complete and len(found.values) == len(group) and found.doubts.max() < part.doubts.max():
-                part = found
+                part, failures = found, 0
+            else:
+                failures += 1
         parts.append(part)
     values, vectors, doubts = zip(*parts)
     return Pairs(np.concatenate(values), Quasimatrix(vectors), np.concatenate(doubts))

@@ -56,15 +56,17 @@ def sampled_trace(
     problem: Problem, contour: Ellipse, samples: int, rng: np.random.Generator, method: str | None = None
 ) -> CountEstimate:
     """The trace does not depend on the basis, so it is taken in that of the stored values, with random signs."""
-    mesh, h = problem.at(contour.points[0]).mesh, _STEP * min(contour.a, contour.b)
-    F = Quasimatrix.wrap(mesh, rng.choice([-1.0, 1.0], (samples, *mesh.stored_shape)))
+    first, h = problem.at(contour.points[0]), _STEP * min(contour.a, contour.b)
+    on_patches = method not in (None, "galerkin") or first.bc == "unbounded"  # Even where there are triangle elements.
+    shape = first.mesh.nodal_shape if on_patches else first.mesh.stored_shape
+    F = Quasimatrix.wrap(first.mesh, rng.choice([-1.0, 1.0], (samples, *shape)))
 
     def terms(z: complex) -> np.ndarray:
         if problem.is_linear:
             slope = -problem.mass
         else:
             slope = (problem.at(z + h).with_bc("dirichlet") - problem.at(z - h).with_bc("dirichlet")) / (2 * h)
-        return (F.stored * (slope @ problem.at(z).solve(F, method=method)).stored).reshape(samples, -1).sum(axis=1)
+        return (F.stored * problem.at(z).solve(slope @ F, method=method).stored).reshape(samples, -1).sum(axis=1)
 
     traces = contour.integrate(terms).real
     return CountEstimate(float(traces.mean()), float(traces.std(ddof=1) / np.sqrt(samples)))
