@@ -16,7 +16,7 @@ from ..slicing.cuts import closed_interval, count_below
 from ..slicing.eigenpairs import eigenpairs
 from .corrections import corrections
 from .errors import Search, estimate, matched, scope_of
-from .scope import QUICK, Interval, Scope, real_part
+from .scope import GAIN, PART, QUICK, Interval, Scope, real_part
 
 _ON_THE_EDGE = 1e-8  # A value this near the edge, relatively, is inside whatever its error.
 _SHARP = 1e-6  # A value within a smaller relative error than this of the edge needs no second opinion.
@@ -98,7 +98,8 @@ def is_resolved(scope: Scope, survives: Callable[[Scope], bool], is_close: bool 
         scope, resolved = Scope(scope.problem, scope.region), False
         # A richer mesh may not fit, or may have a node at a singular point of a coefficient.
         with held_warnings(), suppress(MemoryError, ValueError):
-            richer = scope.richer(budget)
+            excess = scope.refiner.outlook.data_error / (_LENIENT * scope.allowed)
+            richer = scope.richer(budget, GAIN / max(excess, 1))
             resolved = _can_judge(richer, scope) and survives(richer)
     if not resolved:
         _warn(scope.points[0])
@@ -110,7 +111,8 @@ def _can_judge(richer: Scope, scope: Scope) -> bool:
     before, after, pencil = scope.refiner.outlook, richer.refiner.outlook, scope.problem.pencil
     # Plain waves that a mesh cannot follow still change the number of eigenvalues below them, where that is known.
     waves = after.hidden_error if pencil is not None and pencil.sign else after.wave_error
-    return waves <= _LENIENT * scope.allowed and after.data_error <= max(scope.allowed, 0.6 * before.data_error)
+    sees_more = after.data_error <= max(scope.allowed, 2 * GAIN * before.data_error)
+    return sees_more and max(waves, after.data_error) <= _LENIENT * scope.allowed
 
 
 def count_survives(scope: Scope, number: int, first: int | None, richer: Scope) -> bool:
@@ -130,8 +132,11 @@ def places_survive(scope: Scope, values: np.ndarray, indices: Any, richer: Scope
     """Whether a richer mesh has eigenvalues with the same indices nearby, judged at the ends and at the widest gap."""
     pencil = richer.problem.pencil
     assert pencil is not None
-    if indices is None or not len(values) or not pencil.sign:
+    if indices is None or not len(values):
         return True
+    if not pencil.sign:  # Its indices change with the mesh.
+        ends = ((end - reach, end + reach) for end in values.real[[0, -1]] for reach in [PART * scope.scales(end)])
+        return all(count_below(pencil, low) < count_below(pencil, high) for low, high in ends)
     order = np.argsort(indices)
     values, indices = pencil.sign * values.real[order], indices[order]
     allowances = scope.allowances(values, indices)

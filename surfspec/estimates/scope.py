@@ -14,7 +14,7 @@ from ..core.problem import Problem
 QUICK = 50_000  # The samples of the surface and the coefficients that every call can afford.
 THOROUGH = 150_000  # Those taken for errors and tolerances.
 GAIN = 0.25  # Enough for a richer mesh to show most of the effect of a jump.
-_PART = 0.01  # An eigenvalue is unresolved if it is off by this part of itself, or by a whole gap.
+PART = 0.01  # An eigenvalue is unresolved if it is off by this part of itself, or by a whole gap.
 _TRUST = 0.3  # A forecast below this part of that error needs no richer mesh to confirm it.
 _GENEROUS = 10  # No true error is taken to be more than this many times its forecast.
 _DISTORTION = 0.25  # The shape of the patches may add an error that falls only by this with each order.
@@ -85,14 +85,14 @@ class Scope:
     @property
     def allowed(self) -> float:
         """The error, in gaps, at which eigenvalues count as unresolved."""
-        return min(_PART * (1 + self.refiner.outlook.modes), 1)
+        return min(PART * (1 + self.refiner.outlook.modes), 1)
 
     def allowances(self, values: np.ndarray, indices: np.ndarray | None) -> np.ndarray:
         """The same for each value, in its own units. A mode in a well or a layer may be off by a part of its energy."""
         outlook = self.refiner.outlook
         places = 1 + outlook.modes if indices is None else indices
         energies = np.maximum(places * self.gap, abs(values).clip(max=outlook.peak * self.gap))
-        return energies / np.maximum(places, 1 / _PART)
+        return energies / np.maximum(places, 1 / PART)
 
     @property
     def is_doubtful(self) -> bool:

@@ -271,8 +271,8 @@ def outcome(family, number, verbose=False):
             scales = np.maximum(abs(true), known.unit * (1 if known.solver == "beyn" else factor))
             ratios, relative = (result.errors / misses.clip(1e-300))[misses > EXACT * scales], (misses / scales).max()
     # A defective eigenvalue is sensitive however fine the mesh, and then `.errors` is what tells.
-    wrong = relative > (tol or WRONG) and not (family is defective and not tol and len(ratios) and ratios.min() >= 1)
-    found = Outcome(warned, wrong, relative < WELL_RESOLVED, ratios)
+    wrong = bool(relative > (tol or WRONG) and not (family is defective and not tol and len(ratios) and ratios.min() >= 1))
+    found = Outcome(warned, wrong, bool(relative < WELL_RESOLVED), ratios)
     if verbose:
         flags = (
             "SILENT " * (wrong and not warned) + "ALARM " * (warned and found.well_resolved) + "LOW" * any(ratios < 1)
