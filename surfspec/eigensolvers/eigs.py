@@ -79,8 +79,10 @@ def eigs(
     def solve(problem: Problem, slack: float = 0.0) -> Spectrum:
         ends = None if interval is None else (interval[0] - slack, interval[1] + slack)
         pencil = _self_adjoint(problem.operator, problem.B)[1] if problem.pencil is None else problem.pencil
-        values, indices, U, residuals, complete = eigenpairs(pencil, problem, k, ends, **options)
-        return Spectrum(values, U, operator=problem, residuals=residuals, indices=indices, complete=complete)
+        values, indices, U, residuals, complete, following = eigenpairs(pencil, problem, k, ends, **options)
+        spectrum = Spectrum(values, U, operator=problem, residuals=residuals, indices=indices, complete=complete)
+        spectrum.following = following
+        return spectrum
 
     if not _is_elliptic(problem) and tol is None:
         spectrum = solve(problem)

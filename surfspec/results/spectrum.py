@@ -52,6 +52,8 @@ class Spectrum:
 
     # The solvers return a Spectrum, so it cannot import them. They enter here what its methods need of them.
     extensions: ClassVar[dict[str, Callable[..., Any]]] = {}
+    following = -np.inf  # The mesh's next eigenvalue after the last of `values` is not below this.
+    steklov_length = 0.0  # Of Steklov eigenvalues, the length of the boundary on which du/dn = σ u.
 
     @classmethod
     def extension(cls, function: Extension) -> Extension:
@@ -148,6 +150,8 @@ class Spectrum:
 
     @cached_property
     def _unit(self) -> float:
+        if self.steklov_length:
+            return 0.25 / self.steklov_length
         if self.problem is None or not len(self):
             return 1 / self.mesh.area
         return float(scope_of(self.problem, self.values, self._contour).scales(0))
@@ -197,15 +201,18 @@ class Spectrum:
         if kind == "values":
             return charts.plot_values(self.values, target, indices=self.indices, **options)
         if kind == "weyl":
-            return charts.plot_counts(
-                self.values, self.indices, lambda at: weyl(self.mesh, at, bc=self._weyl_bc), target, **options
-            )
+            return charts.plot_counts(self.values, self.indices, self._weyl, target, **options)
         if kind == "residuals":
             return charts.plot_residuals(self.values, self.residuals, self.errors, target, **options)
         if kind == "modes":
-            titles = [f"λ = {value:.6g}" for value in self.values[:_MODES_SHOWN]]
+            titles = [f"{'σ' if self.steklov_length else 'λ'} = {value:.6g}" for value in self.values[:_MODES_SHOWN]]
             return self.functions[:_MODES_SHOWN].plot(target, **{"titles": titles, **options})
         raise ValueError(f'kind must be "values", "weyl", "residuals" or "modes", not {kind!r}.')
+
+    def _weyl(self, at: np.ndarray) -> np.ndarray:
+        return (
+            at.clip(0) * self.steklov_length / np.pi if self.steklov_length else weyl(self.mesh, at, bc=self._weyl_bc)
+        )
 
     @property
     def _weyl_bc(self) -> Any:
@@ -221,6 +228,8 @@ class Spectrum:
             record |= {"bc": "dirichlet", **self.bc.record()}
         elif isinstance(self.bc, sf.Robin):
             record["bc.alpha"] = self.bc.alpha
+        if self.steklov_length:
+            record["steklov_length"] = self.steklov_length
         arrays = {"values": self.values, "residuals": self.residuals, "errors": errors, "indices": self.indices}
         sf.save(path, {**record, **arrays, "complete": self.complete, "converged": self.converged})
 
@@ -280,6 +289,7 @@ def load(path: str | os.PathLike[str]) -> Any:
     names = "residuals", "errors", "indices", "complete", "converged"
     spectrum = Spectrum(record["values"], record["functions"], **{name: record[name] for name in names})
     spectrum._mesh, spectrum.bc = record["mesh"], record["bc"]
+    spectrum.steklov_length = record.get("steklov_length", 0.0)
     if "bc.labels" in record:
         spectrum.bc = sf.Mixed.from_record(record)
     elif "bc.alpha" in record:

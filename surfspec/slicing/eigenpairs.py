@@ -38,6 +38,7 @@ class _Part(NamedTuple):
     values: np.ndarray
     indices: np.ndarray
     data: np.ndarray  # Nodal values of the eigenfunctions, or their residuals if they are not kept.
+    following: float  # The least eigenvalue of the window with an index above the last.
 
 
 class Eigenpairs(NamedTuple):
@@ -48,6 +49,7 @@ class Eigenpairs(NamedTuple):
     functions: Quasimatrix | None
     residuals: np.ndarray | None  # Only where the functions were not kept.
     complete: bool  # Whether every eigenvalue that the pivots counted was found.
+    following: float  # After the lowest k, the next eigenvalue is not below this; -inf if that is not known.
 
 
 def eigenpairs(
@@ -83,10 +85,12 @@ def eigenpairs(
     job = _Job(pencil, problem, a, b, last, functions, int(np.random.default_rng(seed).integers(2**62)))
     with Workers(job, executor) as workers, progress_bar(progress, total, "eigenvalues") as bar, at_most(at_once):
         cuts = window_cuts(workers, known, last, windows) if total else []
+        following = min((cut.shift for cut in cuts if cut.below == last), default=np.inf)
         for parts in workers.map(_window, pairwise(cuts), *shared):
             for part in parts:
                 rows = part.indices - first - 1
                 values[rows], kept[rows], solved = part.values, True, solved + part.solved
+                following = min(following, part.following)
                 if not shared:
                     data[rows] = part.data
                 bar.update(part.solved)
@@ -101,7 +105,10 @@ def eigenpairs(
     nearest = np.argsort(abs(values))[: pencil.nullity]
     values[nearest[abs(values[nearest]) < 1e-9 * pencil.spacing]] = 0
     U = Quasimatrix.from_values(pencil.mesh, data, copy=False) if functions else None
-    return Eigenpairs(np.maximum.accumulate(values), first + 1 + rows, U, None if functions else data, solved == total)
+    values, residuals = np.maximum.accumulate(values), None if functions else data
+    return Eigenpairs(
+        values, first + 1 + rows, U, residuals, solved == total, following if following < np.inf else -np.inf
+    )
 
 
 def _nodal_array(pencil: Pencil, columns: int) -> np.ndarray:
@@ -113,7 +120,7 @@ def _window(job: _Job, cuts: tuple[Cut, Cut], shared: np.ndarray | None = None, 
     for values, indices, lanczos, coefficients in solve_window(job.pencil, *cuts, job.seed, job.last):
         due = indices <= job.last
         kept = due & (job.a <= values) & (values <= job.b)
-        values, indices = values[kept], indices[kept]
+        values, indices, following = values[kept], indices[kept], values[~due].min(initial=np.inf)
         row = indices[0] - first - 1 if len(indices) else 0
         data = _nodal_array(job.pencil, len(values)) if shared is None else shared[row : row + len(values)]
         lanczos.nodal(coefficients[:, kept], data)
@@ -124,7 +131,7 @@ def _window(job: _Job, cuts: tuple[Cut, Cut], shared: np.ndarray | None = None, 
         else:
             U = Quasimatrix.from_values(job.pencil.mesh, data, copy=False)
             data = residual_norms(job.problem.operator, job.problem.B, values, U)
-        parts.append(_Part(int(due.sum()), values, indices, data))
+        parts.append(_Part(int(due.sum()), values, indices, data, following))
     return parts
 
 
