@@ -49,6 +49,7 @@ class SurfaceMesh:
 
     topology: Topology
     atlas: Atlas
+    least_order: int | None = None  # Where the order was chosen for the user, `tol=` may come down to this one.
     elements: str | None = None  # "linear" or "quadratic" where the solver works with triangle elements.
 
     def __init__(self, points: ArrayLike) -> None:

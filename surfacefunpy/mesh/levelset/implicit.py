@@ -29,6 +29,7 @@ _TRIAL_ORDER = 10
 _SMOOTH = 2e-6
 _RESOLVED = 1.5e-10  # The default order brings them down to this, which gives the total curvature to about 1e-9.
 _LOWEST, _HIGHEST = 10, 16  # The range of the default order. Functions need the lowest even on a plane.
+_LEAST = 4  # Eigenvalues have twice the digits of the geometry, so a tolerance may be met at an order this low.
 _ROUGH = 1e-5  # A patch that refinement leaves above this gets a warning.
 _MOST_LAYOUTS = 8
 _MOST_GROWTH = 8  # In patches, from the first layout. More means a crease, which no layout resolves.
@@ -58,13 +59,16 @@ def implicit(
         area = norms(np.cross(*np.diff(fine.points[fine.faces], axis=1).swapaxes(0, 1))).sum() / 2
         require_room(int(5 * area / size**2) + 1, order or _LOWEST)
     layout, tail = _layout(fine, _curvature_sizes(fine, cells, min(field.extent, size or np.inf)), size or np.inf)
+    least_order = _LEAST if order is None else None
     if order is None:  # The coefficients fall geometrically.
         degree = (_TRIAL_ORDER - 1) * np.log(_RESOLVED) / np.log(np.clip(tail, _RESOLVED, _ROUGH))
         order = int(np.clip(np.ceil(degree + 0.99), _LOWEST, _HIGHEST))
     require_room(len(layout.faces), order)
     chart = LevelSetChart.of(layout)
     points = chart(*node_sites(len(layout.faces), order + 1))
-    return SurfaceMesh.assembled(points, Topology.from_quads(layout.faces), Atlas(GuardedChart(chart, points)))
+    mesh = SurfaceMesh.assembled(points, Topology.from_quads(layout.faces), Atlas(GuardedChart(chart, points)))
+    mesh.least_order = least_order
+    return mesh
 
 
 def _corners(box: Any) -> tuple[Array, Array]:
