@@ -78,7 +78,7 @@ def _self_adjoint(
     if not F.norm():
         return F, 0.0
     bottom, end, sizes = floor(pencil).shift, highest(pencil), F.norms().clip(np.finfo(float).tiny)
-    spread = distribution(pencil, F, bottom)
+    spread = distribution(L, pencil, F, bottom)
     spread = spread._replace(nodes=spread.nodes.clip(max=end))
     if (k := _modes_above_noise(g, spread, Region(bottom, 0, end, pencil.spacing), pencil)) is not None:
         modes = lowest_modes(L, pencil, k)

@@ -5,8 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
-from surfacefunpy import Pencil, Quasimatrix
+from surfacefunpy import Pencil, Quasimatrix, SurfaceOp
 from surfacefunpy.runtime import checkpoint
+
+from .enclosures import resolvent
 
 _NODES = 64  # Neighbouring nodes are then about a tenth apart, in the middle of the spectrum.
 _EXHAUSTED = 1e-15
@@ -31,17 +33,12 @@ class Distribution(NamedTuple):
         return float(np.hypot.reduce(np.sqrt(self.weights) * abs(values)))
 
 
-def normalized(F: Quasimatrix) -> Quasimatrix:
-    """The columns that are not zero, scaled to norm 1."""
-    norms = F.norms()
-    return F[norms > 0] / norms[norms > 0]
-
-
-def distribution(pencil: Pencil, F: Quasimatrix, bottom: float) -> Distribution:
+def distribution(L: SurfaceOp, pencil: Pencil, F: Quasimatrix, bottom: float) -> Distribution:
     """By Lanczos steps with (L - shift)⁻¹, all columns as one vector. No eigenvalue lies below `bottom`."""
-    V = normalized(F)
+    norms = F.norms()
+    V = F[norms > 0] / norms[norms > 0]
     reach = pencil.spacing * np.sqrt(pencil.size)  # Half way up the spectrum, on a logarithmic scale.
-    R, count = pencil.inverse(bottom - reach), len(V)
+    R, count = resolvent(L, bottom - reach), len(V)
     V, previous = V / np.sqrt(count), 0 * V
     α, β = list[float](), [0.0]
     while len(α) < _NODES and (not α or β[-1] > _EXHAUSTED):

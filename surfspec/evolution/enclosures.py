@@ -27,7 +27,9 @@ class Sector(NamedTuple):
 
 
 def lowest(pencil: Pencil, accuracy: float) -> float:
-    """A number below the lowest eigenvalue, by at most `accuracy`."""
+    """A number that no eigenvalue is below, and that is short of the lowest by at most `accuracy`."""
+    if pencil.lower_bound == 0 and pencil.nullity:
+        return 0.0
     low, step = floor(pencil).shift, max(accuracy, 0.61 * pencil.spacing)
     while not (cut := cut_near(pencil, low + step, step / 8)).below:
         low, step = cut.shift, 2 * step
@@ -51,8 +53,13 @@ def projected(L: SurfaceOp, F: Quasimatrix, time: float) -> Quasimatrix:
 
     They are the limit of (I + ε L)⁻¹ F as ε goes to zero, and `time` is a typical size of 1 / L.
     """
+    return resolvent(L, -(rate := 1 / (_INSTANT * time))) @ F * rate
+
+
+def resolvent(L: SurfaceOp, z: complex) -> SurfaceOp:
+    """(L - z)⁻¹. Its factors go when it does, and do not stay with L as those of a plain solve would."""
     with KeptFactors(0).use():
-        return (identity(L.mesh) / (ε := _INSTANT * time) + L).solve(F, method="galerkin") / ε
+        return (L - z * identity(L.mesh)).inverse("galerkin")
 
 
 def real_part(L: SurfaceOp, turn: float) -> Pencil | None:

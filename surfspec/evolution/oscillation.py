@@ -11,17 +11,16 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.fft import dct
 from scipy.linalg import eigh
 from scipy.special import erfc
 
 from surfacefunpy import Pencil, Quasimatrix, SurfaceOp
-from surfacefunpy.runtime import available_memory, checkpoint, warn
+from surfacefunpy.runtime import available_memory, warn
 
-from ..core.progress import progress_bar
 from .distribution import Distribution, distribution, mesh_errors
 from .enclosures import projected
 from .modes import count_through, lowest_modes
+from .series import by_result, cosine_series, summed
 
 # Work is counted in solves with one column.
 _SOLVES_A_MODE = 3
@@ -29,8 +28,7 @@ _SMALL_WORK = 1e7  # Solves times unknowns that take a second or two. So much is
 _MOST_SOLVES = 100_000
 _LOST = 10  # Radians of phase that the mesh gets wrong in a wave that is not worth following.
 _LIVES = 35  # After so many of its lives, a damped wave is below rounding.
-_POLISHED = 128
-_BATCH = 32  # Terms of the series that are added in one matrix product.
+_POLISHED = 128  # So many modes cost little to polish.
 _EDGE = 5.7  # erfc of this is below rounding.
 _VISIBLE, _VISIBLE_AT_LOW_ORDER = 1e-2, 0.2  # The mesh's relative error that deserves a warning.
 
@@ -55,7 +53,7 @@ def oscillate(
     F, span, parts = projected(L, Quasimatrix(Fs), 1 / pencil.spacing), float(abs(times).max()), len(Fs)
     if not F.norm():
         return [0 * Fs[0]] * len(times)
-    spread = distribution(pencil, F, motion.bottom)
+    spread = distribution(L, pencil, F, motion.bottom)
     tops = np.append(spread.nodes, spread.nodes[-1]).clip(motion.bottom) + pencil.spacing
     tails = np.append(spread.tails, 0)  # The last stands for the whole of f, which the last node may fall short of.
     detuned = motion.frequency(spread.nodes + mesh_errors(pencil, spread.nodes)) - motion.frequency(spread.nodes)
@@ -85,7 +83,8 @@ def oscillate(
     top = tops[chosen]
     if works[chosen] < turns(top):
         return _by_modes(L, pencil, motion, F, parts, times, top, **options)
-    return _by_series(pencil, motion, F, parts, times, top, turns(top), options["progress"])
+    σ = top - motion.bottom
+    return summed(_coefficients(motion, times, σ, turns(top)), L, motion.bottom, σ, F, options["progress"])
 
 
 def _check_mesh(spread: Distribution, slips: np.ndarray, L: SurfaceOp, span: float) -> None:
@@ -119,61 +118,27 @@ def _by_modes(
         C = C + (c := U.H @ rest)
         rest = rest - U @ c
     g = motion.g(times[:, None], np.append(modes.values[np.append(light, heavy)], top))
-    low = U @ np.einsum("jtk,kjc->ktc", g[..., :-1], C.reshape(len(U), parts, -1)).reshape(len(U), -1)
-    width = len(F) // parts
-    return _split(low + rest @ np.kron(g[..., -1], np.eye(width)), width)
-
-
-def _by_series(
-    pencil: Pencil,
-    motion: Motion,
-    F: Quasimatrix,
-    parts: int,
-    times: np.ndarray,
-    top: float,
-    turns: float,
-    progress: bool | None,
-) -> list[Quasimatrix]:
-    """Σ c_k T_k(X) F, where X = 2 σ (L - bottom + σ)⁻¹ - I has its spectrum in [-1, 1], and 0 stands for `top`."""
-    σ, width = top - motion.bottom, len(F) // parts
-    c, R = _coefficients(motion, times, σ, turns), pencil.inverse(motion.bottom - σ)
-    batch, total = list[Quasimatrix](), 0
-    before, term = 2 * σ * (R @ F) - F, F  # T₋₁ is T₁.
-    with progress_bar(progress, c.shape[-1], "terms") as bar:
-        for k in range(c.shape[-1]):
-            checkpoint()
-            batch.append(term)
-            if len(batch) == _BATCH or k == c.shape[-1] - 1:
-                weights = np.moveaxis(c[..., k + 1 - len(batch) : k + 1], -1, 0).reshape(-1, c.shape[1])
-                total = total + Quasimatrix(batch) @ np.kron(weights, np.eye(width))
-                bar.update(len(batch))
-                batch = []
-            before, term = term, 4 * σ * (R @ term) - 2 * term - before
-    return _split(total, width)
+    U, width = Quasimatrix([U, rest]), len(F) // parts
+    results = []
+    for j in range(width):
+        weights = np.zeros((len(U), g.shape[1]), np.result_type(g, C))
+        weights[: len(C)] = np.einsum("jtk,kj->kt", g[..., :-1], C[:, j::width])
+        weights[len(C) + j :: width] = g[..., -1]
+        results.append(U @ weights)
+    return by_result(results)
 
 
 def _coefficients(motion: Motion, times: np.ndarray, σ: float, turns: float) -> np.ndarray:
-    """The Chebyshev series of g in X = cos ψ, for which λ = bottom + σ tan²(ψ / 2). Past ψ = π / 2, λ levels off.
+    """The series of g, for a λ that levels off past bottom + σ, which is at the angle π / 2.
 
     A wide bend lets the phase turn faster before it stops, and a narrow one takes terms of its own.
     """
     bend = min(0.08, 1 / np.sqrt(turns + 1))
-    middle, count = np.pi / 2 + _EDGE * bend, int(2 * turns + 24 / bend)
-    before = np.inf
-    while True:
-        ψ = np.pi * (np.arange(count) + 0.5) / count
+    middle = np.pi / 2 + _EDGE * bend
+
+    def levelled(ψ: np.ndarray) -> np.ndarray:
         kept = erfc((ψ - middle) / bend) / 2
-        g = motion.g(
-            times[:, None], motion.bottom + σ * (kept * np.tan(ψ / 2) ** 2 + (1 - kept) * np.tan(middle / 2) ** 2)
-        )
-        c = dct(g, axis=-1) / count
-        c[..., 0] /= 2
-        sizes = (abs(c) / abs(g).max(axis=-1, keepdims=True).clip(np.finfo(float).tiny)).max(axis=(0, 1))
-        # The series has converged when its end is at the level of rounding, or when more points do not lower it.
-        if (end := sizes[-count // 5 :].max()) < 1e-14 or before / 10 < end < 1e-6:
-            return c[..., : np.flatnonzero(sizes > 2 * end + 1e-15).max(initial=0) + 1]
-        count, before = 2 * count, end
+        heights = kept * np.tan(ψ / 2) ** 2 + (1 - kept) * np.tan(middle / 2) ** 2
+        return motion.g(times[:, None], motion.bottom + σ * heights)
 
-
-def _split(states: Any, width: int) -> list[Quasimatrix]:
-    return [states[first : first + width] for first in range(0, len(states), width)]
+    return cosine_series(levelled, int(2 * turns + 24 / bend))

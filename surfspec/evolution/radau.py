@@ -16,8 +16,10 @@ from functools import lru_cache
 import numpy as np
 from numpy.polynomial import legendre
 
-from surfacefunpy import KeptFactors, Quasimatrix, SurfaceFun, SurfaceOp, identity
+from surfacefunpy import Quasimatrix, SurfaceFun, SurfaceOp
 from surfacefunpy.runtime import parallel_map
+
+from .enclosures import resolvent
 
 _KEPT_SIZES = 3  # Of the step, with their factorizations: the present one and its two neighbours.
 _THREADED = 10_000  # Numbers in a function, from which on a solve outlasts the start of a thread.
@@ -56,16 +58,10 @@ class Stages:
     """Solves for the stages of one field, given N at their times."""
 
     def __init__(self, rule: Radau, L: SurfaceOp) -> None:
-        self.rule, self.is_real, I = rule, L.is_real, identity(L.mesh)
+        self.rule, self.is_real = rule, L.is_real
         poles = rule.poles[: len(rule.poles) // (1 + L.is_real)]  # For a real L, conjugate poles share their factors.
         self.map: Callable = parallel_map if np.prod(L.mesh.stored_shape) > _THREADED else map
-
-        @lru_cache(_KEPT_SIZES)
-        def resolvents(h: float) -> list[SurfaceOp]:
-            with KeptFactors(0).use():  # Or L would hold the factors of every size of step.
-                return [(z / h * I + L).inverse() for z in poles]
-
-        self.resolvents = resolvents
+        self.resolvents = lru_cache(_KEPT_SIZES)(lambda h: [resolvent(L, -z / h) for z in poles])
 
     def __call__(self, u: SurfaceFun, G: Quasimatrix, h: float) -> Quasimatrix:
         X, R, rule = Quasimatrix([u / h, G]), self.resolvents(h), self.rule

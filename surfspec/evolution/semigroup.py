@@ -1,11 +1,12 @@
-"""exp(-t L) f, by the trapezoidal rule on a hyperbola around the spectrum if L is self-adjoint."""
+"""exp(-t L) f, by the method that suits L."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from surfacefunpy import Pencil, Quasimatrix, SurfaceOp, identity
+from surfacefunpy import Pencil, Quasimatrix, SurfaceOp
 
 from ..core.problem import Problem
 from ..core.shifts import Shifts
@@ -13,9 +14,12 @@ from .arguments import Times, columns, require_finite_growth, tolerance
 from .arnoldi import flow
 from .enclosures import lowest
 from .modes import count_through, lowest_modes
+from .series import cosine_series, summed
 from .waves import schrodinger
 
-_DIGITS = 33  # The rule's error is exp(-_DIGITS).
+_DIGITS = 33  # A mode that has shrunk by exp(-_DIGITS) is left out.
+_RATIO = 30  # Of the times that share a series.
+_SHIFT = 22  # σ t for the shortest series of exp(-t λ): about 35 terms.
 _INSTANT = 1e-100  # Shorter times would overflow the shifts.
 _LATE = 10  # After this many mean gaps of the spectrum, few modes are left.
 
@@ -43,14 +47,17 @@ def evolve(
     if len(times.distinct) and len(F) and unitary:
         states = schrodinger(-1j * L, F, times.distinct, tol, progress=progress, executor=executor)
     elif len(times.distinct) and len(F):
-        with Shifts(L, L.mesh, progress=progress, executor=executor) as shifts:
-            pencil, spans = Problem(L).pencil, times.distinct.clip(_INSTANT)
-            states = flow(L, F, spans, shifts) if pencil is None else _heat(L, F, spans, shifts, pencil)
+        pencil, spans = Problem(L).pencil, times.distinct.clip(_INSTANT)
+        if pencil is not None:
+            states = _heat(L, F, spans, pencil, progress)
+        else:
+            with Shifts(L, L.mesh, progress=progress, executor=executor) as shifts:
+                states = flow(L, F, spans, shifts)
     return times.arranged(F, states, isinstance(f, Quasimatrix))
 
 
-def _heat(L: SurfaceOp, F: Quasimatrix, times: np.ndarray, shifts: Shifts, pencil: Pencil) -> list[Quasimatrix]:
-    """The states for a self-adjoint L. Late ones are sums of modes, since their contour would graze the spectrum."""
+def _heat(L: SurfaceOp, F: Quasimatrix, times: np.ndarray, pencil: Pencil, progress: bool | None) -> list[Quasimatrix]:
+    """The states for a self-adjoint L. Late ones are sums of modes, since their shift would graze the spectrum."""
     if pencil.sign <= 0:
         raise ValueError(
             "The eigenvalues of L are not bounded below, so exp(-t L) does not exist. The Laplacian is negative: "
@@ -60,10 +67,11 @@ def _heat(L: SurfaceOp, F: Quasimatrix, times: np.ndarray, shifts: Shifts, penci
     bottom = lowest(pencil, accuracy := 0.5 / min(times[-1], _LATE / pencil.spacing))
     require_finite_growth(-bottom * times[-1] if bottom + accuracy < 0 else 0)
     states = []
-    if len(early):
-        z, w = _hyperbola(bottom, early[0], early[-1])
-        I, weights = identity(L.mesh), w * np.exp(-early[:, None] * z)
-        states = shifts.sums(lambda z: (z * I - L).solve(F, method="galerkin"), z, weights, keep=False)
+    while len(early):
+        group, early = np.split(early, [np.searchsorted(early, _RATIO * early[0], "right")])
+        σ = _SHIFT / np.sqrt(group[0]) / np.sqrt(group[-1])
+        c = np.exp(-group * bottom)[:, None] * cosine_series(partial(_decay, σ * group), 64)
+        states += summed(c, L, bottom, σ, F, progress)
     if len(late):
         modes = lowest_modes(L, pencil, count_through(pencil, bottom + accuracy + _DIGITS / late[0]))
         require_finite_growth(-modes.values[0] * late[-1])
@@ -72,20 +80,5 @@ def _heat(L: SurfaceOp, F: Quasimatrix, times: np.ndarray, shifts: Shifts, penci
     return states
 
 
-def _hyperbola(bottom: float, first: float, last: float) -> tuple[np.ndarray, np.ndarray]:
-    """Nodes and weights with Σ w exp(-t z) / (z - λ) ≈ exp(-t λ), for λ ≥ bottom and t from first to last.
-
-    The curve is z = bottom - μ (1 + sin(iu - α)). Its parameters balance the errors of the step h in u, from the
-    spectrum on one side and the growth of exp on the other, against that of ending the sum.
-    """
-    α = np.pi / 2 * np.linspace(0.5, 1, 202)[1:-1]
-    inner, outer = np.pi - 2 * α, 4 * α - np.pi
-    length = np.arccosh((inner * last / first + outer) / (outer * np.sin(α)))
-    rate = np.pi * inner / length
-    # Rounding errors grow with the integrand at the tip of the curve.
-    best = np.where(outer / inner * _DIGITS * (1 - np.sin(α)) < 4, rate, 0).argmax()
-    n = int(np.ceil(_DIGITS / rate[best]))
-    h = length[best] / n
-    μ, angles = np.pi * outer[best] / (h * last), 1j * h * (np.arange(n + 1) + 0.5) - α[best]
-    s, w = μ * (1 + np.sin(angles)), -μ * h * np.cos(angles) / (2 * np.pi)
-    return bottom - np.append(s, s.conj()), np.append(w, w.conj())
+def _decay(times: np.ndarray, ψ: np.ndarray) -> np.ndarray:
+    return np.exp(-times[:, None] * np.tan(ψ / 2) ** 2)[None]

@@ -16,6 +16,8 @@ CASES = {
     "applying": "applying",
     "unbounded": "sweeps",
     "delay": "sweeps",
+    "oscillations": "evolution",
+    "allen_cahn": "evolution",
     "dask": "cluster",
     "readers": "files",
     "startup": "latency",

@@ -1,0 +1,124 @@
+"""Distance along a mesh, measured on a net of small flat triangles."""
+
+from collections.abc import Callable
+from itertools import chain, pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..kernels import Array
+from ..kernels.chebyshev import along_both, chebyshev_points, interpolation_matrix
+from ..kernels.marching import march
+from ..runtime import require_memory
+from .surface import SurfaceMesh
+from .tessellation import Tessellation
+from .triangles import TriangleMesh
+
+_TRIANGLES = 200_000  # The net of a coarse mesh has about so many, which gives three digits in a fraction of a second.
+_BYTES_PER_TRIANGLE = 300
+_NEAR = 0.05  # A source may be off the surface by this share of the radius of the sphere with the same area.
+_ON_A_VERTEX = 1e-9
+
+
+class _Net(NamedTuple):
+    """Flat triangles. `stored` takes values at their points to the array that holds a function on the mesh."""
+
+    points: Array
+    triangles: Array
+    rim: Array  # The points on the boundary.
+    stored: Callable[[Array], Array]
+
+
+def distances(mesh: SurfaceMesh, sources: Array | None) -> Array:
+    """The distance from the nearest of the points (m, 3), or from the boundary if None, as a function stores it."""
+    net, radius = _triangle_net(mesh) if isinstance(mesh, TriangleMesh) else _patch_net(mesh), _radius(mesh)
+    corners = net.points[net.triangles]
+    sides = np.linalg.norm(corners[:, [1, 2, 0]] - corners[:, [2, 0, 1]], axis=2)
+    found = np.full(len(net.points), np.inf)
+    if sources is None:
+        found[net.rim] = 0
+    else:
+        np.minimum.at(found, *_seeds(net, corners, sources, radius))
+    starts = np.append(0, np.bincount(net.triangles.ravel(), minlength=len(found)).cumsum())
+    march(net.triangles, sides, starts, net.triangles.ravel().argsort(kind="stable"), found, sources is not None)
+    if np.isinf(found).any():
+        x, y, z = net.points[found.argmax()]
+        raise ValueError(
+            f"The surface has {mesh.n_components} pieces, and the one that holds ({x:.6g}, {y:.6g}, {z:.6g}) has no "
+            f"{'boundary' if sources is None else 'source'}, so no path leads there. Give a point on each piece, or "
+            "remove the others with mesh.submesh."
+        )
+    return net.stored(found)
+
+
+def _radius(mesh: SurfaceMesh) -> float:
+    return float(np.sqrt(mesh.area / (4 * np.pi)))
+
+
+def _patch_net(mesh: SurfaceMesh) -> _Net:
+    """Each patch on a nearly even grid that includes its nodes, with each cell cut along its shorter diagonal."""
+    nodes = chebyshev_points(mesh.order + 1)
+    counts = np.ceil(np.diff(nodes) * np.sqrt(_TRIANGLES / mesh.n_patches / 8) - 1e-9).astype(int)
+    grid = np.append(np.concatenate([np.linspace(*ends, n, False) for ends, n in zip(pairwise(nodes), counts)]), 1)
+    cells = Tessellation(mesh, len(grid))  # For its numbering, which holds for any symmetric grid.
+    require_memory(2 * _BYTES_PER_TRIANGLE * cells.size, f"Measuring distance on {mesh}", "Use a lower order.")
+    kept, numbers = np.unique(cells.twins, return_inverse=True)
+    points = along_both(interpolation_matrix(nodes, grid), np.moveaxis(mesh.points, -1, 0)).reshape(3, -1).T[kept]
+    quads = numbers[cells.quads]
+    first, second = (np.linalg.norm(points[quads[:, k]] - points[quads[:, k + 2]], axis=1) for k in (0, 1))
+    quads = np.where((first <= second)[:, None], quads, np.roll(quads, 1, axis=1))
+    places = np.append(0, counts.cumsum())
+    at_nodes = numbers.reshape(-1, len(grid), len(grid))[:, places[:, None], places]
+    rim = numbers[cells.sides[mesh.topology.boundary]]
+    return _Net(points, quads[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3), rim, lambda values: values[at_nodes])
+
+
+def _triangle_net(mesh: TriangleMesh) -> _Net:
+    """The mesh's own triangles, split if they are few."""
+    fine = mesh.refine(max(int(np.log2(_TRIANGLES / len(mesh.labels)) / 2), 0))
+    linear = TriangleMesh(fine.triangulation, 1)
+    sides = linear.labels[:, [[0, 1], [1, 2], [2, 0]]][fine.triangulation.boundary]
+
+    def stored(values: Array) -> Array:
+        values = values if mesh.degree == 1 else linear.embedding(fine) @ values
+        return values if fine is mesh else (mesh.embedding(fine) == 1).T @ values
+
+    return _Net(np.stack([linear.coordinate(axis) for axis in range(3)], axis=1), linear.labels, sides, stored)
+
+
+def _seeds(net: _Net, corners: Array, sources: Array, radius: float) -> tuple[Array, Array]:
+    """The vertices beside the sources, and their distances. Each source moves to the closest point of the net."""
+    gaps, vertices = KDTree(net.points, balanced_tree=False).query(sources)
+    on = gaps <= _ON_A_VERTEX * radius
+    if on.all():
+        return vertices, 0 * gaps
+    sources, centres = sources[~on], corners.mean(axis=1)
+    reach = gaps[~on] + np.linalg.norm(corners - centres[:, None], axis=2).max()
+    lists = KDTree(centres, balanced_tree=False).query_ball_point(sources, reach)
+    source = np.repeat(np.arange(len(lists)), list(map(len, lists)))
+    triangle = np.fromiter(chain.from_iterable(lists), np.int64, len(source))
+    feet = _closest((corners[triangle] - sources[source, None]) / radius)
+    misses = np.linalg.norm(feet, axis=1)
+    best = np.lexsort((misses, source))[np.searchsorted(source, np.arange(len(lists)))]
+    triangle, misses, feet = triangle[best], misses[best], sources + radius * feet[best]
+    if misses.max() > _NEAR:
+        given, nearest = (", ".join(f"{c:.6g}" for c in points[misses.argmax()]) for points in (sources, feet))
+        raise ValueError(
+            f"The source ({given}) lies {radius * misses.max():.3g} from the surface. Give a point on it, such as the "
+            f"nearest one, ({nearest})."
+        )
+    lengths = np.linalg.norm(corners[triangle] - feet[:, None], axis=2)
+    return np.append(vertices[on], net.triangles[triangle]), np.append(0 * gaps[on], lengths)
+
+
+def _closest(corners: Array) -> Array:
+    """The point of each triangle (m, 3, 3) that is closest to the origin."""
+    edges = np.roll(corners, -1, axis=1) - corners
+    shares = -np.vecdot(corners, edges) / np.vecdot(edges, edges).clip(1e-300)
+    on_edges = corners + shares.clip(0, 1)[..., None] * edges
+    on_edge = on_edges[np.arange(len(corners)), np.vecdot(on_edges, on_edges).argmin(axis=1)]
+    normal = np.cross(edges[:, 0], edges[:, 1])
+    inside = (np.vecdot(np.cross(corners, edges), normal[:, None]) > 0).all(axis=1)
+    height = np.vecdot(corners[:, 0], normal) / np.vecdot(normal, normal).clip(1e-300)
+    return np.where(inside[:, None], height[:, None] * normal, on_edge)

@@ -1,0 +1,77 @@
+"""Equations in time: their accuracy, and the speed of `simulate` beside SciPy's stiff solver."""
+
+import numpy as np
+from harness import row, timed, warm_up
+from scipy import sparse
+from scipy.integrate import solve_ivp
+from scipy.special import sph_harm_y
+
+import surfacefunpy as sf
+import surfspec as ss
+
+
+def oscillations():
+    mesh = sf.sphere()
+    x, y, z = sf.coordinates(mesh)
+    L, degrees, times = -sf.laplacian(mesh), np.arange(1, 9), np.linspace(0, 10, 21)
+    angles = np.arccos(z.values.clip(-1, 1)), np.arctan2(y.values, x.values)
+    Y, λ = sf.Quasimatrix.from_values(mesh, [sph_harm_y(l, l // 2, *angles) for l in degrees]), degrees * (degrees + 1)
+    c = np.ones(8) / np.sqrt(8)
+    warm_up()
+    seconds, U = timed(lambda: ss.evolve(1j * L, Y @ c, times))
+    error = (U - Y @ (c[:, None] * np.exp(-1j * np.outer(λ, times)))).norms().max()
+    yield row("Schrödinger on the sphere to t = 10: error", error, f"21 times in {seconds:.2g} s", most=1e-9)
+    drift = max(np.ptp(U.norms()), np.ptp(np.diag(U.H @ L @ U).real) / λ.mean())
+    yield row("The same: change of the norm or the energy", drift, most=1e-10)
+    seconds, (U, V) = timed(lambda: ss.wave(L, Y @ c, 0, times, velocity=True))
+    error = (U - Y @ (c[:, None] * np.cos(np.outer(np.sqrt(λ), times)))).norms().max()
+    yield row("Waves on the sphere to t = 10: error", error, f"21 times in {seconds:.2g} s", most=1e-9)
+    drift = np.ptp(np.diag(U.H @ L @ U).real + V.norms() ** 2) / λ.mean()
+    yield row("The same: change of the energy", drift, most=1e-10)
+
+
+def allen_cahn():
+    """u' = 0.01 Δu + u - u³ to t = 10. Both solvers have the same unknowns and the same tolerance."""
+    mesh = sf.sphere()
+    x, y, z = sf.coordinates(mesh)
+    L, f = -0.01 * sf.laplacian(mesh), np.cos(2 * np.cosh(2 * x * z) - 4 * y)
+    K, M = L.matrices()
+    mass, A = M.diagonal(), sparse.csc_array(sparse.diags_array(1 / M.diagonal()) @ K)
+    places = _places(mesh, len(mass))
+    warm_up()
+
+    def ours(tol):
+        return ss.simulate(L, lambda t, u: u - u**3, f, 10, tol=tol)
+
+    def theirs(tol):
+        def jacobian(t, u):
+            return sparse.diags_array(1 - 3 * u**2) - A
+
+        options = {"jac": jacobian, "rtol": tol, "atol": tol, "t_eval": [10]}
+        return solve_ivp(lambda t, u: u - u**3 - A @ u, (0, 10), places(f), "BDF", **options).y[:, 0]
+
+    exact = places(ours(1e-9))
+
+    def error(u):
+        return np.sqrt(mass @ (u - exact) ** 2 / (mass @ exact**2))
+
+    seconds, u = timed(lambda: ours(1e-6), 3)
+    peer, v = timed(lambda: theirs(1e-6))
+    detail = f"{seconds:.2g} s, error {error(places(u)):.0e}; BDF {peer:.2g} s, error {error(v):.0e}; {len(v):,} unknowns"
+    yield row("Allen-Cahn on the sphere, tol = 1e-6: times as fast as BDF", peer / seconds, detail, least=10)
+
+
+def _places(mesh, size):
+    """The function that takes a SurfaceFun to the unknowns of `matrices()`."""
+    from surfacefunpy.kernels.chebyshev import to_lobatto
+    from surfacefunpy.solver.galerkin import Galerkin
+
+    L = sf.laplacian(mesh)
+    numbers = Galerkin(L._form, L._boundary).numbers
+
+    def unknowns(f):
+        vector = np.empty(size)
+        vector[numbers] = to_lobatto(f.values).ravel()
+        return vector
+
+    return unknowns
