@@ -1,6 +1,7 @@
 """Functions and operators on surfaces, in the style of Chebfun."""
 
 from .functions import numpy_functions as _numpy_functions
+from .functions.distance import distance
 from .functions.geometry import gaussian_curvature, mean_curvature, normal, volume
 from .functions.quasimatrix import Quasimatrix
 from .functions.random import random_functions
@@ -48,6 +49,7 @@ __all__ = [
     "cyclide",
     "diffusion",
     "disk",
+    "distance",
     "ellipsoid",
     "export_vtu",
     "from_polygons",

@@ -1,6 +1,6 @@
 """Eigenvalues, nonlinear eigenvalues and spectral measures of operators on surfaces."""
 
-from surfacefunpy import __version__
+from surfacefunpy import __version__, distance
 
 from .core.contours import Circle, Ellipse
 from .eigensolvers import zoom as _zoom  # noqa: F401  (It gives Spectrum its zoom.)
@@ -18,6 +18,8 @@ from .results.charts import plot_pseudospectrum
 from .results.density import SpectralMeasure
 from .results.spectrum import Spectrum, load
 from .results.weyl import weyl
+from .shapes.signatures import heat_signature, shape_dna, wave_signature
+from .shapes.smoothing import smooth
 
 __all__ = [
     "BlowUpError",
@@ -29,16 +31,21 @@ __all__ = [
     "apply_function",
     "beyn",
     "count",
+    "distance",
     "eigs",
     "estimate_count",
     "evolve",
     "feast",
     "generalized_eigenfunction",
+    "heat_signature",
     "load",
     "measure",
     "plot_pseudospectrum",
     "pseudospectrum",
+    "shape_dna",
     "simulate",
+    "smooth",
     "wave",
+    "wave_signature",
     "weyl",
 ]

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from ..kernels import Array
 from ..kernels.chebyshev import along_both, chebyshev_points, interpolation_matrix
-from ..kernels.marching import march
+from ..kernels.marching import flip, march
 from ..runtime import require_memory
 from .surface import SurfaceMesh
 from .tessellation import Tessellation
@@ -32,16 +32,20 @@ class _Net(NamedTuple):
 
 def distances(mesh: SurfaceMesh, sources: Array | None) -> Array:
     """The distance from the nearest of the points (m, 3), or from the boundary if None, as a function stores it."""
-    net, radius = _triangle_net(mesh) if isinstance(mesh, TriangleMesh) else _patch_net(mesh), _radius(mesh)
-    corners = net.points[net.triangles]
-    sides = np.linalg.norm(corners[:, [1, 2, 0]] - corners[:, [2, 0, 1]], axis=2)
-    found = np.full(len(net.points), np.inf)
+    net = _triangle_net(mesh) if isinstance(mesh, TriangleMesh) else _patch_net(mesh)
     if sources is None:
+        found = np.full(len(net.points), np.inf)
         found[net.rim] = 0
+        points, triangles = net.points, net.triangles
     else:
-        np.minimum.at(found, *_seeds(net, corners, sources, radius))
-    starts = np.append(0, np.bincount(net.triangles.ravel(), minlength=len(found)).cumsum())
-    march(net.triangles, sides, starts, net.triangles.ravel().argsort(kind="stable"), found, sources is not None)
+        points, triangles, found = _seeded(net, sources, np.sqrt(mesh.area / (4 * np.pi)))
+    triangles = triangles[(triangles != np.roll(triangles, 1, axis=1)).all(axis=1)].astype(np.int64, order="C")
+    first, second = np.roll(triangles, -1, axis=1), np.roll(triangles, -2, axis=1)
+    sides = np.sqrt(sum((axis[first] - axis[second]) ** 2 for axis in points.T))
+    flip(triangles, sides, _facing(first.ravel(), second.ravel()))
+    starts = np.append(0, np.bincount(triangles.ravel(), minlength=len(found)).cumsum())
+    march(triangles, sides, starts, triangles.ravel().argsort(), found, sources is not None)
+    found = found[: len(net.points)]
     if np.isinf(found).any():
         x, y, z = net.points[found.argmax()]
         raise ValueError(
@@ -52,12 +56,18 @@ def distances(mesh: SurfaceMesh, sources: Array | None) -> Array:
     return net.stored(found)
 
 
-def _radius(mesh: SurfaceMesh) -> float:
-    return float(np.sqrt(mesh.area / (4 * np.pi)))
+def _facing(first: Array, second: Array) -> Array:
+    """For each of the edges with these ends, the one other that has the same ends; -1 if there are fewer or more."""
+    keys = np.minimum(first, second) * (first.max() + 1) + np.maximum(first, second)
+    order, facing = keys.argsort(), np.full(len(keys), -1)
+    same = np.pad(np.diff(keys[order]) == 0, 1)
+    pairs = np.flatnonzero(same[1:-1] & ~same[:-2] & ~same[2:])
+    facing[order[pairs]], facing[order[pairs + 1]] = order[pairs + 1], order[pairs]
+    return facing
 
 
 def _patch_net(mesh: SurfaceMesh) -> _Net:
-    """Each patch on a nearly even grid that includes its nodes, with each cell cut along its shorter diagonal."""
+    """Each patch on a nearly even grid that includes its nodes."""
     nodes = chebyshev_points(mesh.order + 1)
     counts = np.ceil(np.diff(nodes) * np.sqrt(_TRIANGLES / mesh.n_patches / 8) - 1e-9).astype(int)
     grid = np.append(np.concatenate([np.linspace(*ends, n, False) for ends, n in zip(pairwise(nodes), counts)]), 1)
@@ -66,8 +76,6 @@ def _patch_net(mesh: SurfaceMesh) -> _Net:
     kept, numbers = np.unique(cells.twins, return_inverse=True)
     points = along_both(interpolation_matrix(nodes, grid), np.moveaxis(mesh.points, -1, 0)).reshape(3, -1).T[kept]
     quads = numbers[cells.quads]
-    first, second = (np.linalg.norm(points[quads[:, k]] - points[quads[:, k + 2]], axis=1) for k in (0, 1))
-    quads = np.where((first <= second)[:, None], quads, np.roll(quads, 1, axis=1))
     places = np.append(0, counts.cumsum())
     at_nodes = numbers.reshape(-1, len(grid), len(grid))[:, places[:, None], places]
     rim = numbers[cells.sides[mesh.topology.boundary]]
@@ -87,29 +95,41 @@ def _triangle_net(mesh: TriangleMesh) -> _Net:
     return _Net(np.stack([linear.coordinate(axis) for axis in range(3)], axis=1), linear.labels, sides, stored)
 
 
-def _seeds(net: _Net, corners: Array, sources: Array, radius: float) -> tuple[Array, Array]:
-    """The vertices beside the sources, and their distances. Each source moves to the closest point of the net."""
+def _seeded(net: _Net, sources: Array, radius: float) -> tuple[Array, Array, Array]:
+    """The points and triangles of the net with the sources put in as vertices, and the distances known at the start."""
     gaps, vertices = KDTree(net.points, balanced_tree=False).query(sources)
-    on = gaps <= _ON_A_VERTEX * radius
+    found, on = np.full(len(net.points), np.inf), gaps <= _ON_A_VERTEX * radius
+    found[vertices[on]] = 0
     if on.all():
-        return vertices, 0 * gaps
-    sources, centres = sources[~on], corners.mean(axis=1)
-    reach = gaps[~on] + np.linalg.norm(corners - centres[:, None], axis=2).max()
+        return net.points, net.triangles, found
+    holders, feet = _located(net.points[net.triangles], sources[~on], gaps[~on], radius)
+    corners = net.triangles[holders]
+    np.minimum.at(found, corners, np.linalg.norm(net.points[corners] - feet[:, None], axis=2))
+    holders, chosen = np.unique(holders, return_index=True)  # Further sources in a triangle act through its corners.
+    new = len(found) + np.arange(len(holders))[:, None]
+    thirds = [np.where(np.arange(3) == k, new, corners[chosen]) for k in range(3)]
+    triangles = np.vstack([np.delete(net.triangles, holders, axis=0), *thirds])
+    return np.vstack([net.points, feet[chosen]]), triangles, np.append(found, np.zeros(len(new)))
+
+
+def _located(corners: Array, sources: Array, gaps: Array, radius: float) -> tuple[Array, Array]:
+    """The closest triangle to each source, and the closest point on it. `gaps` are the distances to some vertex."""
+    centres = corners.mean(axis=1)
+    reach = gaps + np.linalg.norm(corners - centres[:, None], axis=2).max()
     lists = KDTree(centres, balanced_tree=False).query_ball_point(sources, reach)
     source = np.repeat(np.arange(len(lists)), list(map(len, lists)))
     triangle = np.fromiter(chain.from_iterable(lists), np.int64, len(source))
     feet = _closest((corners[triangle] - sources[source, None]) / radius)
     misses = np.linalg.norm(feet, axis=1)
     best = np.lexsort((misses, source))[np.searchsorted(source, np.arange(len(lists)))]
-    triangle, misses, feet = triangle[best], misses[best], sources + radius * feet[best]
+    misses, feet = misses[best], sources + radius * feet[best]
     if misses.max() > _NEAR:
         given, nearest = (", ".join(f"{c:.6g}" for c in points[misses.argmax()]) for points in (sources, feet))
         raise ValueError(
             f"The source ({given}) lies {radius * misses.max():.3g} from the surface. Give a point on it, such as the "
             f"nearest one, ({nearest})."
         )
-    lengths = np.linalg.norm(corners[triangle] - feet[:, None], axis=2)
-    return np.append(vertices[on], net.triangles[triangle]), np.append(0 * gaps[on], lengths)
+    return triangle[best], feet
 
 
 def _closest(corners: Array) -> Array:
