@@ -16,7 +16,8 @@ class Sizes:
     """
 
     def __init__(self, points: Array, lengths: Array, longest: float) -> None:
-        order = np.argsort(lengths := lengths.clip(max=longest))
+        lengths = lengths.clip(max=longest)
+        order = np.argsort(np.log2(lengths / longest).round(1), kind="stable")  # Rounding errors must not break ties.
         points, lengths = points[order], lengths[order]
         # Of the wishes that lie within about a quarter of their length of each other, the least speaks for all.
         octaves = np.floor(np.log2(lengths / longest) + 0.3)
