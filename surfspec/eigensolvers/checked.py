@@ -39,7 +39,7 @@ def in_region(
         spectrum = solve(problem, scope.margin)
         functions = spectrum.functions if spectrum.has_functions else None
         kept, is_close = inside(scope, spectrum.values, spectrum.indices, functions, search)
-        spectrum, scope.columns = spectrum.only(kept, scope), max(int(kept.sum()), 1)
+        spectrum, scope.columns = spectrum.only(kept), max(int(kept.sum()), 1)
         values, pencil = spectrum.values, problem.pencil
 
         def survives(richer: Scope) -> bool:
@@ -80,7 +80,7 @@ def _finished(
 ) -> Spectrum:
     def marked(problem: Problem) -> tuple[Spectrum, Scope, bool]:
         spectrum, scope, resolved = attempt(problem)
-        spectrum.complete &= resolved
+        spectrum.place(scope, resolved)
         return spectrum, scope, resolved
 
     return marked(problem)[0] if tol is None else to_tolerance(marked, problem, planned, somewhere, tol)

@@ -22,8 +22,10 @@ Search = Callable[[Problem, Ellipse, float], Any]
 
 _REACH = 0.03  # A correction larger than this part of the index, in gaps, is not to be trusted.
 _MOST_WORK = 3e11  # For a mesh on which a problem is solved again.
-_ROUNDS = 3
+_ROUNDS = 4  # Of ever richer meshes, of which each shows more of a narrow feature.
 _CONTOUR_COST = 10  # A search inside a contour, in units of the work that a Refiner counts.
+_TRIANGLE_COST = 1e4  # For each unknown of each eigenfunction on triangle elements.
+_DRIFT = 0.02  # Values are followed this part of its size past the contour.
 _RING = 0.1  # Values that move by this part of the distance between them may be one defective eigenvalue.
 
 
@@ -43,21 +45,19 @@ def estimate(
     scope: Scope, values: np.ndarray, indices: Any, functions: Any, search: Search, budget: float = np.inf
 ) -> np.ndarray:
     """The errors of eigenvalues, or NaNs if that takes more operations than `budget`. `functions` may be None."""
-    pencil = scope.problem.pencil
+    pencil, unknown = scope.problem.pencil, np.full(len(values), np.nan)
+    if np.isfinite(budget) and _work(scope) > budget:
+        return unknown
     with held_warnings():
-        if pencil is not None and scope.mesh.elements:
-            affordable = 1e4 * scope.columns * pencil.size <= budget
-            return corrections(scope, values, indices, functions) if affordable else np.full(len(values), np.nan)
-        if np.isfinite(budget) and scope.refiner.work(scope.refiner.enriched()[0]) > budget:
-            return np.full(len(values), np.nan)
-        if (cut := fitted(scope.problem, scope.points[0])) is not scope.problem:
-            doubtful, start = True, Scope(cut, scope.region, scope.columns)
-        else:
-            doubtful, start = scope.is_doubtful, scope
+        if scope.mesh.elements:
+            if pencil is None:
+                return _by_distance(scope, values, search, budget)
+            return corrections(scope, values, indices, functions)
+        start = Scope(fitted(scope.problem, scope.points[0]), scope.region, scope.columns)
+        start, doubtful = (scope, scope.is_doubtful) if start.problem is scope.problem else (start, True)
         if pencil is None:
-            errors = np.full(len(values), np.nan)
-            if not (doubtful or scope.refiner.outlook.is_rough or scope.mesh.elements):
-                errors = corrections(scope, values, indices, functions)
+            suited = not (doubtful or scope.refiner.outlook.is_rough)
+            errors = corrections(scope, values, indices, functions) if suited else unknown
             return _by_distance(start, values, search, budget) if np.isnan(errors).any() else errors
         errors = corrections(scope, values, indices, functions)
         if indices is not None and pencil.sign and (doubtful or (errors > _REACH * indices * scope.gap).any()):
@@ -65,6 +65,13 @@ def estimate(
             if solved is not None:
                 return solved
         return errors + _unseen(scope)
+
+
+def _work(scope: Scope) -> float:
+    """About how many operations it takes to correct the eigenfunctions."""
+    if scope.mesh.elements:
+        return _TRIANGLE_COST * (scope.columns + 10) * scope.mesh.stored_shape[0]
+    return scope.refiner.work(scope.refiner.enriched()[0])
 
 
 def _unseen(scope: Scope) -> float:
@@ -79,7 +86,7 @@ def _by_index(problem: Problem, values: np.ndarray, indices: np.ndarray, rough: 
     values = values if turned is problem else -values
     scope = Scope(turned, Interval(-np.inf, ceiling(turned, k)), k)
     for _ in range(_ROUNDS):
-        scope = scope.richer(budget)
+        scope = scope.richer(budget, scope.needed_gain)
         if scope.refiner.work(scope.mesh) > budget:
             break
         better = eigenpairs(scope.problem.pencil, scope.problem, k)  # type: ignore[arg-type]
@@ -89,7 +96,7 @@ def _by_index(problem: Problem, values: np.ndarray, indices: np.ndarray, rough: 
         own = corrections(scope, better.values, better.indices, better.functions)[indices - 1] + _unseen(scope)
         moves = abs(values - better.values[indices - 1])
         errors = 1.2 * moves + own
-        if (own <= 0.5 * (moves + rough) + 1e3 * ROUNDING * scope.scales(values)).all():
+        if scope.sees_data and (own <= 0.5 * (moves + rough) + 1e3 * ROUNDING * scope.scales(values)).all():
             break
     return errors
 
@@ -98,19 +105,20 @@ def _by_distance(scope: Scope, values: np.ndarray, search: Search, budget: float
     """From the eigenvalues in the same contour on a richer mesh."""
     contour = scope.region
     assert isinstance(contour, Ellipse)
-    allowed = min(budget, max(_MOST_WORK, 5 * _CONTOUR_COST * scope.refiner.work(scope.mesh))) / _CONTOUR_COST
-    richer = scope.richer(allowed)
-    if _CONTOUR_COST * scope.refiner.work(richer.mesh) > budget:
+    if _CONTOUR_COST * (work := _work(scope)) > budget:
         return np.full(len(values), np.nan)
-    better = search(richer.problem, contour, max(scope.margin, 0.02 * max(contour.a, contour.b))).values
-    if (
-        len(better) < len(values) and scope.problem.is_linear
-    ):  # Some have left. Only a pencil is sure to be regular there.
+    if scope.mesh.elements:
+        richer, safety, unseen = scope.richer(np.inf), 2.0, 0.0
+    else:
+        richer = scope.richer(min(budget, max(_MOST_WORK, 2 * _CONTOUR_COST * work)) / _CONTOUR_COST, scope.needed_gain)
+        safety, unseen = scope.refiner.enriched()[1], _unseen(richer)
+    better = search(richer.problem, contour, max(scope.margin, _DRIFT * contour.size)).values
+    if len(better) < len(values) and scope.problem.is_linear:  # Some have left. T may be singular out there, L not.
         better = search(richer.problem, Ellipse(contour.center, 2 * contour.a, 2 * contour.b, contour.nodes), 0).values
     moves = matched(values, better)
     distances = abs(values[:, None] - values)
     rings = np.where(moves[:, None] > _RING * distances, distances, 0).max(axis=1)
-    errors = np.maximum(scope.refiner.enriched()[1] * moves, rings) + _unseen(richer)
+    errors = np.maximum(safety * moves, rings) + unseen
     return np.where(np.isfinite(errors), errors, scope.scales(values)) + 10 * ROUNDING * scope.scales(values)
 
 

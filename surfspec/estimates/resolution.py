@@ -16,12 +16,11 @@ from ..slicing.cuts import closed_interval, count_below
 from ..slicing.eigenpairs import eigenpairs
 from .corrections import corrections
 from .errors import Search, estimate, matched, scope_of
-from .scope import GAIN, PART, QUICK, Interval, Scope, real_part
+from .scope import GAIN, LENIENT, PART, Interval, Scope, real_part
 
 _ON_THE_EDGE = 1e-8  # A value this near the edge, relatively, is inside whatever its error.
 _SHARP = 1e-6  # A value within a smaller relative error than this of the edge needs no second opinion.
 _LITTLE_WORK = 2e10  # About a second: what a richer mesh may take, however small the problem.
-_LENIENT = 10  # Forecasts are generous, so that of the richer mesh may pass the allowed error by this factor.
 _REMEDY = "Raise the order with mesh.resample, split the patches with mesh.refine, or pass tol= to have that done."
 
 
@@ -36,7 +35,7 @@ class Tally(NamedTuple):
 def inside(scope: Scope, values: np.ndarray, indices: Any, functions: Any, search: Any = None) -> tuple[Any, bool]:
     """Which values are in the region, or within their errors of it; and whether one is that close to its edge."""
     region, scales, pencil = scope.region, scope.scales(values), scope.problem.pencil
-    edge = _ON_THE_EDGE * scales if isinstance(region, Interval) else _ON_THE_EDGE * (abs(region.center) + region.a)
+    edge = _ON_THE_EDGE * scales if isinstance(region, Interval) else _ON_THE_EDGE * region.reach
     kept = region.contains(values, edge)
     rows = np.flatnonzero(~_within(region, values, scope.margin) & (~kept | _within(region, values, edge)))
     if not len(rows):
@@ -88,22 +87,35 @@ def is_resolved(scope: Scope, survives: Callable[[Scope], bool], is_close: bool 
     `survives(richer)` says whether what was found holds on a richer mesh. It is asked only if the forecast leaves
     doubt, or if a value `is_close` to the edge of the region.
     """
-    pencil, resolved = scope.problem.pencil, False
-    if pencil is not None and scope.mesh.elements:
-        resolved = all(pencil.resolves(z.real) for z in scope.points)
-    elif not (is_close or scope.is_doubtful):
+    problem = scope.problem
+
+    def resolves(z: complex) -> bool:
+        return _elements_resolve(problem.at(z)) if problem.pencil is None else problem.pencil.resolves(z.real)
+
+    if scope.mesh.elements and not all(map(resolves, scope.points)):
+        resolved = False
+    elif not (scope.has_outlook and (is_close or scope.is_doubtful)):
         resolved = True
     else:
         budget = max(_LITTLE_WORK, scope.refiner.work(scope.mesh))
         scope, resolved = Scope(scope.problem, scope.region), False
         # A richer mesh may not fit, or may have a node at a singular point of a coefficient.
         with held_warnings(), suppress(MemoryError, ValueError):
-            excess = scope.refiner.outlook.data_error / (_LENIENT * scope.allowed)
-            richer = scope.richer(budget, GAIN / max(excess, 1))
+            richer = scope.richer(budget, scope.needed_gain)
             resolved = _can_judge(richer, scope) and survives(richer)
     if not resolved:
         _warn(scope.points[0])
     return resolved
+
+
+def _elements_resolve(A: sf.SurfaceOp) -> bool:
+    """Whether triangle elements resolve the modes that the self-adjoint part of A takes to zero."""
+    plain = A.with_bc("dirichlet")
+    for phase in (0.5, -0.5):
+        with suppress(ValueError):
+            if (pencil := sf.Pencil(phase * (plain + plain.H))).sign > 0:
+                return pencil.resolves(0)
+    return True
 
 
 def _can_judge(richer: Scope, scope: Scope) -> bool:
@@ -112,7 +124,7 @@ def _can_judge(richer: Scope, scope: Scope) -> bool:
     # Plain waves that a mesh cannot follow still change the number of eigenvalues below them, where that is known.
     waves = after.hidden_error if pencil is not None and pencil.sign else after.wave_error
     sees_more = after.data_error <= max(scope.allowed, 2 * GAIN * before.data_error)
-    return sees_more and max(waves, after.data_error) <= _LENIENT * scope.allowed
+    return sees_more and richer.sees_data and waves <= LENIENT * scope.allowed
 
 
 def count_survives(scope: Scope, number: int, first: int | None, richer: Scope) -> bool:
@@ -121,7 +133,7 @@ def count_survives(scope: Scope, number: int, first: int | None, richer: Scope) 
     assert pencil is not None
     if again.last - again.first != number:
         return False
-    if richer.refiner.outlook.wave_error <= _LENIENT * scope.allowed:
+    if richer.refiner.outlook.wave_error <= LENIENT * scope.allowed:
         return True
     if first is None:
         first = tally(scope).first
@@ -161,8 +173,7 @@ def values_survive(scope: Scope, values: np.ndarray, search: Search, richer: Sco
 
 def check_resolution(A: sf.SurfaceOp, place: complex) -> None:
     """The forecast alone, where nothing is counted: warn if A, which is T at that place, has unresolved modes."""
-    outlook = sf.Refiner(A, samples=QUICK).outlook
-    if outlook.wave_error > _LENIENT:
+    if not (_elements_resolve(A) if A.mesh.elements else sf.Refiner(A).outlook.wave_error <= LENIENT):
         _warn(place)
 
 

@@ -16,6 +16,8 @@ THOROUGH = 150_000  # Those taken for errors and tolerances.
 GAIN = 0.25  # Enough for a richer mesh to show most of the effect of a jump.
 PART = 0.01  # An eigenvalue is unresolved if it is off by this part of itself, or by a whole gap.
 _TRUST = 0.3  # A forecast below this part of that error needs no richer mesh to confirm it.
+LENIENT = 10  # Forecasts are generous, so that of a richer mesh may pass the allowed error by this factor.
+_MANY_PATCHES = 60_000  # Triangle elements are not expanded into more patches than this for a forecast.
 _GENEROUS = 10  # No true error is taken to be more than this many times its forecast.
 _DISTORTION = 0.25  # The shape of the patches may add an error that falls only by this with each order.
 
@@ -58,13 +60,21 @@ class Scope:
             return list(finite[:: -pencil.sign][:1] if pencil.sign else finite)
         assert isinstance(region, Ellipse)
         around = Ellipse(region.center, region.a, region.b, 8).points.tolist()
+        if not self.has_outlook:
+            return around[::2]
         fastest = max(around, key=lambda z: sf.Refiner(self.problem.at(z)).outlook.peak)
         return list(dict.fromkeys([fastest, *around[0:6:2]]))
 
     @cached_property
     def mesh(self) -> sf.SurfaceMesh:
-        pencil = self.problem.pencil
-        return self.problem.at(self.points[0]).mesh if pencil is None else pencil.mesh
+        if isinstance(self.region, Ellipse):
+            return self.problem.at(self.region.points[0]).mesh
+        return self.problem.at(0).mesh
+
+    @property
+    def has_outlook(self) -> bool:
+        """Whether the refiner's forecasts serve. A pencil on triangle elements makes its own."""
+        return not self.mesh.elements or (self.problem.pencil is None and self.mesh.n_patches <= _MANY_PATCHES)
 
     @cached_property
     def refiner(self) -> sf.Refiner:
@@ -76,7 +86,7 @@ class Scope:
         if self.problem.pencil is not None:
             return self.problem.pencil.spacing
         width = float(abs(np.subtract.outer(self.points, self.points)).max())
-        return width / (self.refiner.outlook.span or 1)
+        return width / ((self.has_outlook and self.refiner.outlook.span) or 1)
 
     def scales(self, values: ArrayLike) -> np.ndarray:
         """What errors are relative to: |λ|, or a least size that is 1 / area for the Laplacian."""
@@ -100,23 +110,37 @@ class Scope:
         outlook = self.refiner.outlook
         return not outlook.wave_error + outlook.data_error <= _TRUST * self.allowed
 
+    @property
+    def sees_data(self) -> bool:
+        """Whether the mesh shows enough of the surface and the coefficients to stand in for the true problem."""
+        return self.refiner.outlook.data_error <= LENIENT * self.allowed
+
+    @property
+    def needed_gain(self) -> float:
+        """The gain with which a `richer` mesh does."""
+        return GAIN / max(self.refiner.outlook.data_error / (LENIENT * self.allowed), 1)
+
     @cached_property
     def margin(self) -> float:
         """How far outside the region an eigenvalue of the mesh may lie, and yet be within its error of the edge."""
         region, pencil = self.region, self.problem.pencil
         if pencil is not None and self.mesh.elements:
             margin = 3 * max(pencil.expected_error(z.real) for z in self.points)
+        elif not self.has_outlook:
+            margin = 0.0
         else:
             outlook = self.refiner.outlook
             margin = _GENEROUS * (outlook.wave_error + outlook.data_error + outlook.corner_error) * self.gap
             margin = min(margin + (1 + outlook.peak) * self.gap * _DISTORTION**self.mesh.order, self.gap)
-        return float(margin if isinstance(region, Interval) else min(margin, 0.1 * max(region.a, region.b)))
+        return float(margin if isinstance(region, Interval) else min(margin, 0.1 * region.size))
 
     def richer(self, budget: float, gain: float = GAIN) -> "Scope":
         """The scope on a richer mesh that leaves no doubt, or that comes nearest to it in `budget` operations.
 
         Where coefficients are rough, it misses less of them by the factor `gain`.
         """
+        if self.mesh.elements:
+            return self.on(self.mesh.enriched())  # type: ignore[attr-defined]
         error, outlook = _TRUST * self.allowed / _GENEROUS, self.refiner.outlook
         data = gain * outlook.data_error
         return self.on(self.refiner.resolving(error, data if outlook.is_rough and data else max(data, error), budget))

@@ -115,7 +115,11 @@ class Spectrum:
         return self._residuals
 
     def _residuals_of(self, rows: np.ndarray) -> np.ndarray:
-        residuals, problem, values = np.full(len(rows), np.nan), self.problem, self.values[rows]
+        residuals, problem, values = (
+            np.full(len(rows), np.nan),
+            self.problem and self.problem.detached(),
+            self.values[rows],
+        )
         if problem is not None and len(rows):
             kept = [(slice(None), self._columns(rows))]
             for part, U in kept if self.has_functions else eigenfunctions(problem, values, self.indices[rows]):
@@ -154,7 +158,7 @@ class Spectrum:
             return 0.25 / self.steklov_length
         if self.problem is None or not len(self):
             return 1 / self.mesh.area
-        return float(scope_of(self.problem, self.values, self._contour).scales(0))
+        return float(scope_of(self.problem.detached(), self.values, self._contour).scales(0))
 
     def estimates(self, rows: np.ndarray, budget: float = np.inf) -> np.ndarray:
         """The errors at some ascending positions; NaN with no operator, or if they take over `budget` operations."""
@@ -163,7 +167,7 @@ class Spectrum:
         if self.problem is None or not len(rows):
             return np.full(len(rows), np.nan)
         values, indices = self.values[rows], None if self.indices is None else self.indices[rows]
-        scope = scope_of(self.problem, values, self._contour, len(rows) * (1 if self.has_functions else 5))
+        scope = scope_of(self.problem.detached(), values, self._contour, len(rows) * (1 if self.has_functions else 5))
         return estimate(scope, values, indices, self._columns(rows), self.extensions["search"], budget)
 
     @cached_property
@@ -224,6 +228,7 @@ class Spectrum:
         with held_warnings(), suppress(MemoryError, ValueError):
             errors = self.errors
         record = {"spectrum": _FORMAT, "mesh": self.mesh, "functions": self._functions, "bc": self._weyl_bc}
+        record["unit"] = self._unit
         if isinstance(self.bc, sf.Mixed):
             record |= {"bc": "dirichlet", **self.bc.record()}
         elif isinstance(self.bc, sf.Robin):
@@ -238,12 +243,16 @@ class Spectrum:
         facts: dict[str, Any] = {name: None if array is None else array[rows] for name, array in known.items()}
         return Spectrum(values, functions, operator=problem, complete=self.complete, converged=self.converged, **facts)
 
-    def only(self, kept: np.ndarray, scope: Scope) -> "Spectrum":
-        """The part for which `kept` is true, which was sought in that scope."""
+    def only(self, kept: np.ndarray) -> "Spectrum":
+        """The part for which `kept` is true."""
         rows = np.flatnonzero(kept)
-        part = self._with(self.values[rows], self._columns(rows), scope.problem, rows)
-        part._contour = scope.region if isinstance(scope.region, Ellipse) else None
-        return part
+        return self._with(self.values[rows], self._columns(rows), self.problem, rows)
+
+    def place(self, scope: Scope, resolved: bool) -> None:
+        """Record where the values were sought, and whether the mesh resolves the true problem there."""
+        self.problem, self._unit = scope.problem.detached(), float(scope.scales(0))
+        self._contour = scope.region if isinstance(scope.region, Ellipse) else None
+        self.complete &= resolved
 
     def negated(self) -> "Spectrum":
         """The spectrum of -L, for a self-adjoint L. Its indices count from the top."""
@@ -290,6 +299,8 @@ def load(path: str | os.PathLike[str]) -> Any:
     spectrum = Spectrum(record["values"], record["functions"], **{name: record[name] for name in names})
     spectrum._mesh, spectrum.bc = record["mesh"], record["bc"]
     spectrum.steklov_length = record.get("steklov_length", 0.0)
+    if "unit" in record:
+        spectrum._unit = record["unit"]
     if "bc.labels" in record:
         spectrum.bc = sf.Mixed.from_record(record)
     elif "bc.alpha" in record:

@@ -269,7 +269,10 @@ def outcome(family, number, verbose=False):
                 distances.diagonal() if result.indices is not None else distances[linear_sum_assignment(distances**2)]
             )
             scales = np.maximum(abs(true), known.unit * (1 if known.solver == "beyn" else factor))
-            ratios, relative = (result.errors / misses.clip(1e-300))[misses > EXACT * scales], (misses / scales).max()
+            relative = (misses / scales).max()
+            if known.solver == "eigs" and result.indices is not None:  # Errors are by index, even if a mode is missing.
+                misses = abs(result.values - factor * known.true[result.indices - 1])
+            ratios = (result.errors / misses.clip(1e-300))[misses > EXACT * scales]
     # A defective eigenvalue is sensitive however fine the mesh, and then `.errors` is what tells.
     wrong = bool(relative > (tol or WRONG) and not (family is defective and not tol and len(ratios) and ratios.min() >= 1))
     found = Outcome(warned, wrong, bool(relative < WELL_RESOLVED), ratios)
