@@ -73,6 +73,19 @@ class Refiner:
         parts = (part.on(mesh) for part in self._parts)
         return self if mesh is self._mesh else Refiner(*parts, columns=self._columns, samples=self._samples)
 
+    def _lowered(self, tol: float) -> "Refiner":
+        """The refiner at an order in proportion to the digits wanted, if the mesh and the coefficients allow it."""
+        mesh = self._mesh
+        if mesh.least_order is None or len(self._operators) < len(self._parts):
+            return self
+        order = np.ceil(mesh.order * np.log(tol) / np.log(_HOPELESS))
+        lowered = self._on(mesh.resample(int(np.clip(order, mesh.least_order, mesh.order))))
+        for A, B in zip(self._operators, lowered._operators):
+            varies = any(k.shape[-1] > 1 for k in _fields(A))
+            if varies and not all(map(np.array_equal, _fields(A), _fields(B.on(mesh)))):
+                return self
+        return lowered
+
     @cached_property
     def _sliced(self) -> "Refiner":
         """The refiner on a mesh that is graded into any thin boundary layers."""
@@ -173,7 +186,8 @@ class Refiner:
         aim, limit, enough = max(_checked(tol), _REACHABLE), self._limit, max(tol, _REACHABLE)
         if tol < _HOPELESS:
             limit, enough = max(limit / 20, self._least_work * 6), 30 * _REACHABLE
-        mesh = self._sliced._first(aim if power == 2 else aim**1.5, limit, hidden=power == 2)
+        start = self._lowered(aim) if power == 2 else self
+        mesh = start._sliced._first(aim if power == 2 else aim**1.5, limit, hidden=power == 2)
         errors, reason = list[float](), _AT_THE_LIMIT
         for _ in range(_ROUNDS):
             try:
@@ -215,11 +229,15 @@ class Refiner:
         return result, error
 
 
+def _fields(A: OperatorBase) -> tuple[Array, ...]:
+    return (*A._form.coefficients, A._boundary.alpha)
+
+
 def _tails(parts: tuple[Any, ...], samples: int) -> Tails | None:
     """The series of the surface and the parts, from about that many samples; None if the mesh has more already."""
     mesh = parts[0].mesh
     operators = [A for A in parts if isinstance(A, OperatorBase)]
-    operators = [A for A in operators if any(k.shape[-1] > 1 for k in (*A._form.coefficients, A._boundary.alpha))]
+    operators = [A for A in operators if any(k.shape[-1] > 1 for k in _fields(A))]
     data = [f for f in parts if not isinstance(f, OperatorBase) and f.values.size <= _FEW_COLUMNS * mesh.weights.size]
     order = min(int(np.sqrt(samples / mesh.n_patches)), _PROBE_ORDER)
     if mesh.n_patches * (mesh.order + 5) ** 2 <= (_MOST_SAMPLES if operators else _SAMPLES):

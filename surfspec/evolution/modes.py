@@ -15,7 +15,7 @@ def lowest_modes(L: SurfaceOp, pencil: Pencil, k: int, progress: bool | None = F
     """The lowest k, or all if there are fewer."""
     k, options = min(k, pencil.size), {"functions": True, "progress": progress, "executor": executor, "seed": 0}
     with held_warnings():
-        values, indices, U, _, complete = eigenpairs(pencil, Problem(L), k, None, **options)
+        values, indices, U, _, complete, _ = eigenpairs(pencil, Problem(L), k, None, **options)
     if not complete:
         raise RuntimeError(f"The lowest {k} eigenfunctions did not converge. Try another order.")
     return Spectrum(values, U, operator=L, indices=indices)
