@@ -133,10 +133,11 @@ class Diffusion(Expression):
 
     def patchwise(self, values: Array) -> Array:
         metric = self.mesh.metric
+        if len(self.entries) == 1 and not isinstance(self.entries[0], SurfaceFun):
+            return self.entries[0] * metric.laplacian(values)
         slope = metric.gradient(values)
         if len(self.entries) == 1:
-            a = self.entries[0]
-            return metric.divergence(a.values * slope) if isinstance(a, SurfaceFun) else a * metric.divergence(slope)
+            return metric.divergence(nodal(self.entries[0]) * slope)
         return -metric.divergence(metric.tangential(np.array([dot(row, slope) for row in self.form.A])))
 
     def adjoint(self) -> Expression:

@@ -29,7 +29,8 @@ _FEW_COLUMNS = 8  # More are applied to in batches, on all cores.
 class SurfaceOp(OperatorBase):
     """A linear operator with its boundary condition, built from `identity`, `laplacian`, `partial` and `diffusion`.
 
-    `*` multiplies by a number or a function; `@` composes and applies.
+    `*` multiplies by a number or a function; `@` composes and applies. `A @ f` is the operator that `solve` inverts:
+    it counts the kinks of f between patches, which `A.patchwise(f)` leaves out.
 
     >>> import surfacefunpy as sf
     >>> mesh = sf.sphere()

@@ -79,7 +79,8 @@ class WeakForm:
         outer, nodes = mesh.topology.boundary, np.unravel_index(Assembly.of(mesh).rim, mesh.nodal_shape)
         normal = np.broadcast_to(self._a, mesh.nodal_shape)[nodes]
         if self._A.any():
-            A, outward = np.broadcast_to(self._A, (3, 3, *mesh.nodal_shape))[:, :, *nodes], metric.side_normal[:, outer]
+            A = np.broadcast_to(self._A, (3, 3, *mesh.nodal_shape))[:, :, nodes[0], nodes[1], nodes[2]]
+            outward = metric.side_normal[:, outer]
             normal = normal + dot(dot(outward, A), outward)
         return normal * mesh.side_weights[outer]
 
