@@ -42,7 +42,8 @@ def require_holomorphic(problem: Problem, contour: Ellipse) -> Ellipse:
         before = integrals
     raise ValueError(
         "T is not holomorphic on and inside the contour. Keep the contour clear of branch cuts and of poles, however "
-        "weak, since eigenvalues gather at them. abs, conj, real and imag of λ are not holomorphic."
+        "weak, since eigenvalues gather at them. abs, conj, real and imag of λ are not holomorphic. A function "
+        "of λ and place that multiplies derivatives must also be resolved by the mesh."
     )
 
 
