@@ -11,6 +11,7 @@ from surfacefunpy.runtime import held_warnings
 from .stone import Stone
 
 _UNSETTLED = 0.02  # A larger relative change in ‖g‖² between two meshes may come from a misplaced peak.
+_NEXT_DEGREE = 1.3  # Triangle elements of the next degree remove at least three quarters of the error.
 _PLACED = 1e-5  # A second opinion places eigenvalues to this part of ε,
 _ACCURATE = 1e-9  # and to this relative error, since the mass that it gives modes which f lacks goes as that.
 _LITTLE_WORK = 1e11  # It may take this many operations, which is a few seconds,
@@ -27,7 +28,7 @@ def compared(stone: Stone, shifts: np.ndarray, differences: Callable[[Stone], An
         if enough and mesh.order >= 6:
             errors = differences(stone.on(mesh.resample(mesh.order - 2 * max(1, mesh.order // 8))))
         if not np.max(errors) <= enough / 4:
-            finer, safety = stone.refiner(shifts).enriched()
+            finer, safety = (mesh.enriched(), _NEXT_DEGREE) if mesh.elements else stone.refiner(shifts).enriched()  # type: ignore[attr-defined]
             errors = safety * differences(stone.on(finer))
     return errors
 
@@ -37,7 +38,9 @@ def second_opinion(stone: Stone, shifts: np.ndarray, compute: Callable[[Stone], 
 
     Two meshes that both fail to resolve them can only raise a doubt, which this settles before anyone is warned.
     """
-    refiner, mesh, ε = stone.refiner(shifts), stone.f.mesh, abs(shifts.imag).max()
+    if (mesh := stone.f.mesh).elements:  # Their error is seldom in doubt, and other meshes would be far larger.
+        return None
+    refiner, ε = stone.refiner(shifts), abs(shifts.imag).max()
     with held_warnings(), suppress(MemoryError):
         better = refiner.first(min(_PLACED * ε / abs(shifts).max(), _ACCURATE))
         if better is not mesh and refiner.work(better) <= max(_LITTLE_WORK, _MORE_WORK * refiner.work(mesh)):

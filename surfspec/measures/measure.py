@@ -103,7 +103,8 @@ def _projected(stone: Stone, point: np.ndarray, kernel: Kernel) -> tuple[Surface
     def difference(other: Stone) -> float:
         v, _, moved, _ = other.projection(point.item(), kernel)
         share = stray_mass(stone, z, h, moved - h, 1e-12 * abs(h).max()).item() / mass
-        return max((v.on(u.mesh) - u).norm(), kernel.height * np.sqrt(share) * stone.f.norm()) / scale
+        change = v - u.on(v.mesh) if v.stored.size > u.stored.size else v.on(u.mesh) - u
+        return max(change.norm(), kernel.height * np.sqrt(share) * stone.f.norm()) / scale
 
     return u, scale * compared(stone, kernel.shifts(point), difference, _RESOLVED_FUNCTION), scale
 

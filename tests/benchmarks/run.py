@@ -18,6 +18,7 @@ CASES = {
     "delay": "sweeps",
     "oscillations": "evolution",
     "allen_cahn": "evolution",
+    "ten_lines": "contours",
     "dask": "cluster",
     "readers": "files",
     "startup": "latency",

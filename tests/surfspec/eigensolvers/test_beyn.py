@@ -73,11 +73,44 @@ def test_a_boundary_condition_that_depends_on_the_eigenvalue(matches):
     matches(ss.beyn(lambda k: (L - k**2 * I).with_bc(sf.Robin(-0.2j * k)), ss.Circle(2, 0.7)), [exact] * 2, 1e-9)
 
 
-@pytest.mark.parametrize("g", [np.sqrt, abs, np.conj, lambda z: 1 / z])
+@pytest.mark.parametrize("g", [np.sqrt, abs, np.conj, lambda z: 1 / z, lambda z: z + 1e-9 / (z - 1.3)])
 def test_a_family_that_is_not_holomorphic_is_refused(ball, g):
     s = ball(4)
     with pytest.raises(ValueError, match="not holomorphic"):
         ss.beyn(lambda z: g(z) * s.I - s.L, ss.Circle(1, 2))
+
+
+@pytest.mark.parametrize("n", [18, pytest.param(30, marks=pytest.mark.slow)])
+def test_roots_whose_first_moments_vanish(ball, matches, n):
+    s = ball(6)
+    spectrum = ss.beyn(lambda z: (z**n - 0.5**n) * s.I + s.L, ss.Circle(0, 0.7))
+    matches(spectrum, 0.5 * np.exp(2j * np.pi * np.arange(n) / n), 1e-5)
+
+
+def test_the_argument_principle_reports_what_the_moments_cannot_reach(ball, monkeypatch):
+    monkeypatch.setattr("surfspec.eigensolvers.beyn_search._PASSES", 2)
+    s = ball(6)
+    with pytest.warns(sf.AccuracyWarning, match="argument principle"):
+        assert not ss.beyn(lambda z: (z**18 - 0.5**18) * s.I + s.L, ss.Circle(0, 0.7)).complete
+
+
+@pytest.mark.parametrize(("order", "l"), [(8, 1), (8, 2), (12, 1)])
+def test_critical_damping_is_no_false_alarm(ball, matches, order, l):
+    s, root = ball(order), -np.sqrt(l * (l + 1))
+    spectrum = ss.beyn(lambda z: (z * z - 2 * root * z) * s.I + s.L, ss.Circle(root + 0.01, 0.5))
+    matches(spectrum, [root] * (4 * l + 2), 1e-2)
+    assert spectrum.values.mean() == pytest.approx(root, abs=1e-7)
+
+
+def test_a_scalar_factor_changes_nothing(ball, matches):
+    s = ball(10)
+    matches(ss.beyn(lambda z: np.exp(5 * z) * (z * s.I - s.L), ss.Circle(3, 4)), SPHERE[:9], 1e-5)
+
+
+def test_a_pole_outside_is_allowed(ball, matches):
+    s = ball(8)
+    spectrum = ss.beyn(lambda z: (z + 0.01 / (z - 3.5)) * s.I - s.L, ss.Circle(2, 1))
+    matches(spectrum, [np.roots([1, -5.5, 7.01]).min()] * 3, 1e-6)
 
 
 def test_a_search_cut_short_says_so(ball, monkeypatch):

@@ -11,6 +11,7 @@ from scipy.special import erf, eval_legendre, spherical_in
 
 import surfacefunpy as sf
 import surfspec as ss
+from surfacefunpy.runtime import held_warnings
 
 
 def kernel(x, epsilon, order=6):
@@ -143,6 +144,30 @@ def test_a_peak_that_every_nearby_order_misplaces_is_reported(order, point, epsi
 def test_no_alarm_where_there_is_no_spectrum(points):
     result = ss.measure(*problem(), points, epsilon=0.01)
     assert result.resolved and abs(result.density).max() < 1e-9
+
+
+@pytest.mark.parametrize(("order", "c", "points"), [(8, 1, 110), (4, 8, 47.3), (8, 8, np.linspace(0, 25, 100))])
+def test_no_alarm_for_a_good_result_that_nearby_orders_cannot_confirm(order, c, points):
+    result, exact = ss.measure(*problem(order, c), points, epsilon=0.1), on_the_sphere(c, points, 0.1)
+    assert result.resolved and abs(result.density - exact).max() <= result.errors.max() + 1e-14
+
+
+@pytest.mark.slow
+def test_warnings_tell_good_results_from_bad():
+    rng, good, warned = np.random.default_rng(1), [], []
+    for _ in range(250):
+        order, c, epsilon, top = map(rng.choice, ([4, 6, 8, 10, 12], [1, 3, 8], [1, 0.3, 0.1, 0.01], [10, 25, 60, 120]))
+        l = int(top**0.5)
+        points = [np.linspace(0, top, 100), rng.uniform(0, top, 1), np.array([l * (l + 1)])][rng.integers(3)]
+        with held_warnings() as held:
+            density = ss.measure(*problem(order, c), points, epsilon=epsilon).density
+        exact, l = on_the_sphere(c, points, epsilon), np.arange(80)
+        terms = 4 * np.pi * (2 * l + 1) * spherical_in(l, c) ** 2 / (l * (l + 1) - points[:, None] + 1j * epsilon)
+        good.append(abs(density - exact).max() < 1e-3 * max(abs(exact).max(), 1e-4 * abs(terms.sum(axis=1)).max()))
+        warned.append(bool(held))
+    good, warned = np.array(good), np.array(warned)
+    print(f"{warned[good].sum()} of {good.sum()} good results warn; {warned[~good].sum()} of {(~good).sum()} bad ones")
+    assert warned[~good].all() and warned[good].mean() <= 0.02
 
 
 def test_a_tolerance_refines_the_mesh():
