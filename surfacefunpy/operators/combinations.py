@@ -17,7 +17,7 @@ _ROUNDING = 8 * np.finfo(float).eps  # Of a coefficient that a few sums and prod
 
 def _number(expression: Expression) -> complex | None:
     """c, if the expression is c times the identity."""
-    plain = isinstance(expression, Multiply) and not isinstance(expression.factor, SurfaceFun)
+    plain = type(expression) is Multiply and not isinstance(expression.factor, SurfaceFun)
     return expression.factor if plain else None  # type: ignore[attr-defined]
 
 
@@ -25,14 +25,14 @@ def _terms(expression: Expression, scale: complex = 1) -> Iterator[tuple[Any, co
     """Each part with its coefficient. A part is an expression, a function that multiplies, or None for the identity."""
     if (c := _number(expression)) is not None:
         yield None, scale * c
-    elif isinstance(expression, Multiply):
+    elif type(expression) is Multiply:
         yield expression.factor, scale
-    elif isinstance(expression, Sum):
+    elif type(expression) is Sum:
         for term in expression.terms:
             yield from _terms(term, scale)
-    elif isinstance(expression, Product) and (c := _number(expression.outer)) is not None:
+    elif type(expression) is Product and (c := _number(expression.outer)) is not None:
         yield from _terms(expression.inner, scale * c)
-    elif isinstance(expression, Product) and (c := _number(expression.inner)) is not None:
+    elif type(expression) is Product and (c := _number(expression.inner)) is not None:
         yield from _terms(expression.outer, scale * c)
     else:
         yield expression, scale

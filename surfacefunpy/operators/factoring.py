@@ -92,10 +92,12 @@ def _fingerprint(*records: Any, mirror: bool = False) -> tuple[bytes, bool]:
         if value is None or isinstance(value, str | SurfaceMesh):
             digest.update(value.encode() if isinstance(value, str) else b"%d" % id(value))
             continue
-        array = np.atleast_1d(value)
-        digest.update(repr(array.shape).encode())
-        digest.update(np.add(array.real, 0.0, order="C"))  # Adding zero makes -0.0 into 0.0.
-        if np.iscomplexobj(array) and (imag := array.imag.ravel()).any():
+        array = np.asarray(value)
+        if not np.count_nonzero(array):
+            digest.update(b"zero")
+            continue
+        digest.update(repr(array.shape).encode() + (array.real + 0.0).tobytes())  # Adding zero makes -0.0 into 0.0.
+        if array.dtype.kind == "c" and np.count_nonzero(imag := array.imag.ravel()):
             flipped = bool(imag[(imag != 0).argmax()] < 0) if flipped is None else flipped
             digest.update(0.0 - imag if flipped else 0.0 + imag)
     return digest.digest(), bool(flipped)
@@ -149,6 +151,8 @@ class _Scaled:
         if data is not None:
             return self.with_data.solve(f, data)
         u = self.shifted.solve(f)
+        if self.factor == 1:
+            return u
         return np.multiply(u, self.factor, out=u if np.can_cast(type(self.factor), u.dtype) else None)
 
 

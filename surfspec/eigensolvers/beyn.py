@@ -76,7 +76,7 @@ def search(
     values, U, doubts = in_order(pairs.only(inside(wanted, pairs.values)), contour.reach)
     converged = complete and doubts.max(initial=0) <= _CERTAIN * contour.reach
     if not complete:
-        cause = "the argument principle counts more eigenvalues than it found" if found.short else "it did not settle"
+        cause = "it did not find all that the argument principle counts" if found.short else "it did not settle"
         warn(
             f"beyn's result may have missing or spurious eigenvalues: with {found.m} test functions, "
             f"{found.rule.nodes} nodes and {2 * found.K} moments, {cause}. Use several smaller contours, "

@@ -53,7 +53,7 @@ class Search:
         self.rounding = 1e-14 * (1 + abs(rule.center) / self.size)  # Of ζ.
         self.K, self.m, self.most, self.passes = 1, 0, 0, 0
         self.tail, self.polished, self.complete = np.inf, False, False
-        self.short = False  # Whether the latest count found eigenvalues missing.
+        self.short = False  # Whether a count has found eigenvalues missing.
 
     def run(self, m: int, U: Quasimatrix | None = None) -> Pairs:
         """The pairs on, inside and just outside the contour. U, if given, holds rough eigenfunctions."""
@@ -128,8 +128,8 @@ class Search:
             or 2 * len({*self.pairs.values[self.doubtful(self.pairs)]}) <= nodes
             or nodes >= _MOST_NODES / 2
         ):
-            self.short = not self.is_zoom and self.misses_some(F, model)
-            self.complete, K = not self.short, 2 * K
+            self.complete, K = self.is_zoom or not self.misses_some(F, model), 2 * K
+            self.short |= not self.complete
         else:  # This mends many doubtful values for less than a small circle around each would cost.
             self.polished, nodes = True, 2 * nodes
         most = int(np.clip(_MOST_COLUMNS // self.m, 12, _MOST_K))
@@ -174,7 +174,7 @@ class Search:
         # The zeroth moment holds each residue times its eigenvalue's filter.
         rows = (inverse(X) @ (Σ[:, None] * V[: len(F)].conj().T @ C))[felt] / filters[felt, None]
         poles = Poles(values[felt], Q @ (U @ X[:, felt])[: len(Q)], rows)
-        return unexplained(self.T, self.rule, F @ C, poles, self.rng, self.method) > _MISSING
+        return unexplained(self.T, self.rule, F @ C, poles, self.rng, self.method, Q.is_real) > _MISSING
 
 
 def refined(pairs: Pairs, search: Search) -> Pairs:

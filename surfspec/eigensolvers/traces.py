@@ -87,18 +87,24 @@ def unexplained(
     poles: Poles,
     rng: np.random.Generator,
     method: str | None,
+    is_real: bool,
 ) -> float:
     """The size of ∮ T'(z) T(z)⁻¹ dz / 2πi with the known poles taken out, for F with a unit share of each mode.
 
     Each eigenvalue inside adds a term of trace 1 to that operator, however faint its residue in T(z)⁻¹ is and whichever
-    moments vanish. So the size is near 0 if none is missing, and else about 1 or more.
+    moments vanish. So the size is near 0 if none is missing, and else about 1 or more. `is_real` says that the
+    solutions at conjugate nodes were seen to be conjugate.
     """
     Y = probes(F.mesh, _ROWS, rng) * np.sqrt(node_count(F.mesh))
     center = contour.center
 
     def terms(z: complex) -> np.ndarray:
-        rest = T.at(z).solve(F, method=method) - poles.functions @ (poles.rows / (z - poles.values[:, None]))
+        if is_real and z.imag < 0:
+            return np.zeros((_ROWS, len(F)))
+        A = T.at(z)
+        rest = A.solve(F, method=method) - poles.functions @ (poles.rows / (z - poles.values[:, None]))
         step = _INWARD * (z - center)  # This quotient is holomorphic, and needs T only inside the contour.
-        return (Y.H @ T.at(z) @ rest - Y.H @ T.at(z - step) @ rest) / step
+        return (Y.H @ A @ rest - Y.H @ T.at(z - step) @ rest) / step
 
-    return float(np.sqrt(np.mean(abs(contour.integrate(terms)) ** 2)))
+    total = contour.integrate(terms)
+    return float(np.sqrt(np.mean(abs(2 * total.real if is_real else total) ** 2)))

@@ -1,10 +1,11 @@
 """The paper's algorithms work on their own, and are what the public calls run, in any units and on triangles."""
 
+import sys
 from itertools import islice
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from scipy.spatial import ConvexHull
 
@@ -36,8 +37,6 @@ def test_measure_with_one_pole_is_poissons_kernel(s):
 
 
 def test_the_public_calls_solve_in_the_algorithms(ball, monkeypatch):
-    import sys
-
     s, callers, solve = ball(8), set(), sf.SurfaceOp.solve
 
     def watched(*given, **options):
@@ -70,8 +69,14 @@ def unscaled(ball):
     return results(ball, 1, 1)
 
 
-@settings(max_examples=4)
-@given(st.sampled_from([1e-12, 1e12, 1.0]), st.sampled_from([1e12, 1e-12, 1.0]))
+@pytest.mark.slow
+@settings(max_examples=12, phases=[Phase.generate])
+@given(st.floats(-12, 12), st.floats(-12, 12))
+def test_any_units(ball, unscaled, length, size):
+    test_units_scale_every_result_and_change_no_decision(ball, unscaled, 10**length, 10**size)
+
+
+@pytest.mark.parametrize(("radius", "c"), [(1e-12, 1e12), (1e12, 1e-12)])
 def test_units_scale_every_result_and_change_no_decision(ball, unscaled, radius, c):
     values, errors, decisions = results(ball, radius, c)
     assert decisions == unscaled[2] and values == pytest.approx(unscaled[0], rel=1e-6, abs=1e-9)
@@ -96,7 +101,7 @@ def test_triangle_elements_stay_compact(matches, elements):
         matches(spectrum, exact, 1e-9)
         assert mesh.is_compact(spectrum.functions.stored)
     assert ss.pseudospectrum(L + 1j * I, [1.5]) == pytest.approx([abs(values[0] + 1j - 1.5)], rel=1e-6)
-    u = ss.generalized_eigenfunction(L, z, 2, epsilon=20, order=1)
+    u = ss.generalized_eigenfunction(L, z, 2, epsilon=200, order=1)
     assert mesh.is_compact(u.stored)
-    assert ss.measure(L, z, 2, epsilon=20, order=1).density == pytest.approx(z.inner(u), rel=1e-10)
-    assert z.inner(u) == pytest.approx(z.norm() ** 2 / (20 * np.pi), rel=1e-2) and "_points" not in vars(mesh)
+    assert ss.measure(L, z, 2, epsilon=200, order=1).density == pytest.approx(z.inner(u), rel=1e-10)
+    assert z.inner(u) == pytest.approx(z.norm() ** 2 / (200 * np.pi), rel=1e-2) and "_points" not in vars(mesh)

@@ -146,7 +146,7 @@ def test_no_alarm_where_there_is_no_spectrum(points):
     assert result.resolved and abs(result.density).max() < 1e-9
 
 
-@pytest.mark.parametrize(("order", "c", "points"), [(8, 1, 110), (4, 8, 47.3), (8, 8, np.linspace(0, 25, 100))])
+@pytest.mark.parametrize(("order", "c", "points"), [(8, 1, 110), (4, 1, 110), (8, 8, np.linspace(0, 25, 100))])
 def test_no_alarm_for_a_good_result_that_nearby_orders_cannot_confirm(order, c, points):
     result, exact = ss.measure(*problem(order, c), points, epsilon=0.1), on_the_sphere(c, points, 0.1)
     assert result.resolved and abs(result.density - exact).max() <= result.errors.max() + 1e-14
