@@ -17,7 +17,7 @@ from surfspec.algorithms.measure import surf_meas
 
 
 def test_feast_stops_at_a_small_residual(s):
-    F, contour = sf.random_functions(s.mesh, 8, seed=0).orth(), ss.Circle(2, 1.5, nodes=16)
+    F, contour = sf.random_functions(s.mesh, 4, seed=0).orth(), ss.Circle(2, 1.5, nodes=12)
     *earlier, last = islice(surf_feast(s.L + s.J, s.I, contour, F, ε_res=1e-8), 9)
     assert 0 < len(earlier) < 4
     assert sorted(last.Λ[contour.contains(last.Λ)], key=np.imag) == pytest.approx([2 - 1j, 2, 2 + 1j], abs=1e-8)

@@ -88,10 +88,10 @@ def test_roots_whose_first_moments_vanish(ball, matches, n):
 
 
 def test_the_argument_principle_reports_what_the_moments_cannot_reach(ball, monkeypatch):
-    monkeypatch.setattr("surfspec.eigensolvers.beyn_search._PASSES", 2)
+    monkeypatch.setattr("surfspec.eigensolvers.beyn_search._PASSES", 1)
     s = ball(6)
     with pytest.warns(sf.AccuracyWarning, match="argument principle"):
-        assert not ss.beyn(lambda z: (z**18 - 0.5**18) * s.I + s.L, ss.Circle(0, 0.7)).complete
+        assert not ss.beyn(lambda z: (z**30 - 0.5**30) * s.I + s.L, ss.Circle(0, 0.7)).complete
 
 
 @pytest.mark.parametrize(("order", "l"), [(8, 1), (8, 2), (12, 1)])
