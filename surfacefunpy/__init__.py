@@ -9,6 +9,7 @@ from .functions.scalar import SurfaceFun, coordinates
 from .functions.storage import export_vtu, load, save
 from .functions.vector import SurfaceVec
 from .io.reading import read_mesh
+from .mesh import displacement as _displacement  # noqa: F401  (It gives SurfaceMesh its displace.)
 from .mesh.levelset.implicit import implicit
 from .mesh.parametric import parametric
 from .mesh.polygons import from_polygons
@@ -21,6 +22,8 @@ from .operators.keeping import KeptFactors
 from .operators.operator import SurfaceOp
 from .operators.pencil import Pencil
 from .operators.refinement import Refiner
+from .operators.sensitivity import Sensitivity
+from .operators.steklov import SteklovPencil
 from .plot.canvas import plot_axes
 from .plot.surfaces import plot_mesh
 from .runtime import AccuracyWarning, MeshWarning
@@ -37,6 +40,8 @@ __all__ = [
     "Quasimatrix",
     "Refiner",
     "Robin",
+    "Sensitivity",
+    "SteklovPencil",
     "SurfaceFun",
     "SurfaceMesh",
     "SurfaceOp",

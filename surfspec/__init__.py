@@ -18,8 +18,10 @@ from .results.charts import plot_pseudospectrum
 from .results.density import SpectralMeasure
 from .results.spectrum import Spectrum, load
 from .results.weyl import weyl
+from .shapes import derivatives as _derivatives  # noqa: F401  (It gives Spectrum its derivatives.)
 from .shapes.signatures import heat_signature, shape_dna, wave_signature
 from .shapes.smoothing import smooth
+from .shapes.steklov import steklov
 
 __all__ = [
     "BlowUpError",
@@ -45,6 +47,7 @@ __all__ = [
     "shape_dna",
     "simulate",
     "smooth",
+    "steklov",
     "wave",
     "wave_signature",
     "weyl",

@@ -77,7 +77,8 @@ def _vertex_sites(faces: Faces, same: Array, cut: bool) -> Sites:
     return Sites(patch, *CORNERS[which].T)
 
 
-def _limit_chart(points: Array, faces: Faces) -> LimitChart:
+def limit_chart(points: Array, faces: Faces) -> LimitChart:
+    """The Catmull-Clark limit surface of the faces."""
     fans = faces.fans()
     control = ControlMesh(points[faces.corners[np.unique(fans, return_index=True)[1]]], Faces(fans, faces.sizes))
     if not faces.all_quads:
@@ -178,7 +179,7 @@ def from_faces(
 
     faces, cut = faces.by_size(), not faces.all_quads
     blend = Blend(tuple((faces.corners[block], corner_weights(block.shape[1], cut)) for block in faces.blocks()))
-    chart: Chart = _limit_chart(points, faces) if smooth else PolynomialChart(np.moveaxis(blend(points.T), 0, -1))
+    chart: Chart = limit_chart(points, faces) if smooth else PolynomialChart(np.moveaxis(blend(points.T), 0, -1))
     topology = faces.topology(cut)
     if order is None:
         order = default_order(len(topology.edges), 3 if smooth else 1)

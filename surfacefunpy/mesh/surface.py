@@ -1,7 +1,8 @@
 """The mesh of high-order quadrilateral patches."""
 
+from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -51,6 +52,7 @@ class SurfaceMesh:
     atlas: Atlas
     least_order: int | None = None  # Where the order was chosen for the user, `tol=` may come down to this one.
     elements: str | None = None  # "linear" or "quadratic" where the solver works with triangle elements.
+    _displace: ClassVar[Callable[..., Any]]  # It needs every kind of mesh, so displacement.py puts it here.
 
     def __init__(self, points: ArrayLike) -> None:
         if np.iscomplexobj(points):
@@ -197,6 +199,18 @@ class SurfaceMesh:
     def resample(self, order: int) -> "SurfaceMesh":
         """The same patches at another order. A shape from a formula is sampled again."""
         return self if order == self.order else self._sample(self.atlas, self.topology, order)
+
+    def displace(self, V: Any) -> "SurfaceMesh":
+        """The mesh with each point x moved to x + V(x). It raises ValueError if that folds a patch or a triangle.
+
+        `V` is a SurfaceVec, or an array shaped like `points` or `vertices`. Triangle elements stay flat, so there only
+        the values at their vertices count.
+
+        >>> import surfacefunpy as sf
+        >>> round(sf.disk().displace(sf.SurfaceVec(sf.disk(), lambda x, y, z: (x, 0, 0))).area / np.pi, 9)
+        2.0
+        """
+        return self._displace(V)
 
     def to_pyvista(self, samples: int | None = None) -> "pyvista.PolyData":
         """The surface as flat cells, with `samples` points along the side of each patch."""

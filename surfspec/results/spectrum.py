@@ -52,7 +52,7 @@ class Spectrum:
 
     # The solvers return a Spectrum, so it cannot import them. They enter here what its methods need of them.
     extensions: ClassVar[dict[str, Callable[..., Any]]] = {}
-    following = -np.inf  # The mesh's next eigenvalue after the last of `values` is not below this.
+    following = np.inf  # If the lowest k were asked for, the mesh's next eigenvalue is not below this.
     steklov_length = 0.0  # Of Steklov eigenvalues, the length of the boundary on which du/dn = σ u.
 
     @classmethod

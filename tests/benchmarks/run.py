@@ -14,6 +14,8 @@ CASES = {
     "level_set": "level_sets",
     "poisson": "solves",
     "applying": "applying",
+    "steklov": "shapes",
+    "gradient": "shapes",
     "unbounded": "sweeps",
     "delay": "sweeps",
     "oscillations": "evolution",
