@@ -1,6 +1,7 @@
 """Functions and operators on surfaces, in the style of Chebfun."""
 
 from .functions import numpy_functions as _numpy_functions
+from .functions.data_files import read_data, read_mask, write_data
 from .functions.distance import distance
 from .functions.geometry import gaussian_curvature, mean_curvature, normal, volume
 from .functions.quasimatrix import Quasimatrix
@@ -8,6 +9,7 @@ from .functions.random import random_functions
 from .functions.scalar import SurfaceFun, coordinates
 from .functions.storage import export_vtu, load, save
 from .functions.vector import SurfaceVec
+from .io.objects import as_mesh
 from .io.reading import read_mesh
 from .mesh import displacement as _displacement  # noqa: F401  (It gives SurfaceMesh its displace.)
 from .mesh.levelset.implicit import implicit
@@ -48,6 +50,7 @@ __all__ = [
     "SurfaceVec",
     "WeakResidual",
     "__version__",
+    "as_mesh",
     "blob",
     "coordinates",
     "cube",
@@ -72,6 +75,8 @@ __all__ = [
     "plot_axes",
     "plot_mesh",
     "random_functions",
+    "read_data",
+    "read_mask",
     "read_mesh",
     "rectangle",
     "save",
@@ -79,4 +84,5 @@ __all__ = [
     "stellarator",
     "torus",
     "volume",
+    "write_data",
 ]

@@ -203,7 +203,7 @@ class Nodal:
 
     def to_pyvista(self, name: str = "f", samples: int | None = None) -> Any:
         """A PyVista mesh of the surface that holds the values as the point array `name`."""
-        return to_pyvista(self._mesh, {name: self._values}, samples)
+        return to_pyvista(self._mesh, {name: self.stored}, samples)
 
     __add__, __radd__ = _operator(np.add), _operator(np.add, True)
     __sub__, __rsub__ = _operator(np.subtract), _operator(np.subtract, True)

@@ -166,17 +166,17 @@ class Quasimatrix(Nodal):
         """Draw the columns in a grid, in a window or into `target`, such as a file name."""
         from ..plot.surfaces import plot_grid
 
-        return plot_grid(self._mesh, self._values, target, **options)
+        return plot_grid(self._mesh, self.stored, target, **options)
 
-    def animate(self, path: Any, **options: Any) -> Any:
-        """Write a film with one frame for each column."""
+    def animate(self, path: Any = None, **options: Any) -> Any:
+        """Show a film with one frame for each column, or write it to `path`."""
         from ..plot.animation import animate
 
-        return animate(self._mesh, self._values, path, **options)
+        return animate(self._mesh, self.stored, path, **options)
 
     def to_pyvista(self, name: str = "f", samples: int | None = None) -> Any:
         """A PyVista mesh of the surface that holds the columns as the point arrays f0, f1 and so on."""
-        return to_pyvista(self._mesh, {f"{name}{j}": column for j, column in enumerate(self._values)}, samples)
+        return to_pyvista(self._mesh, {f"{name}{j}": column for j, column in enumerate(self.stored)}, samples)
 
     def __repr__(self) -> str:
         return self._describe(f"{len(self)} {'real' if self.is_real else 'complex'} column{'s' * (len(self) != 1)}")

@@ -94,7 +94,7 @@ class SurfaceFun(Nodal):
         """Draw the function in a window, or into `target`: a file name, a PyVista plotter or Matplotlib axes."""
         from ..plot.surfaces import plot_function
 
-        return plot_function(self._mesh, self._values, target, **options)
+        return plot_function(self._mesh, self.stored, target, **options)
 
     def __repr__(self) -> str:
         if self.is_real:

@@ -119,9 +119,9 @@ def export_vtu(path: FilePath, obj: Any, *, samples: int | None = None) -> None:
         meshes.append(item if isinstance(item, SurfaceMesh) else item.mesh)
         meshes[0].require_same(meshes[-1])
         if isinstance(item, Quasimatrix):
-            arrays += [(f"{name}{j}", column) for j, column in enumerate(item.values)]
+            arrays += [(f"{name}{j}", column) for j, column in enumerate(item.stored)]
         elif not isinstance(item, SurfaceMesh):
-            arrays.append((str(name), item.values))
+            arrays.append((str(name), item.stored))
     if not meshes:
         raise ValueError("The dict is empty, so there is nothing to export.")
     if len(dict(arrays)) < len(arrays):

@@ -121,7 +121,7 @@ class SurfaceVec(Nodal):
         """Draw the field as arrows, in a window or into `target`, such as a file name."""
         from ..plot.surfaces import plot_field
 
-        return plot_field(self._mesh, self._values, target, **options)
+        return plot_field(self._mesh, self.stored, target, **options)
 
     def __repr__(self) -> str:
         size = self.magnitude().values.max()

@@ -21,12 +21,21 @@ SUFFIXES = {
     ".vts": "VTK",
     ".msh": "Gmsh",
     ".gii": "GIFTI",
+    ".step": "STEP",
+    ".stp": "STEP",
+    ".iges": "IGES",
+    ".igs": "IGES",
+    ".brep": "BREP",
     ".csv": "Rhino CSV",
     ".tsv": "Rhino CSV",
 }
+CAD_FORMATS = ("STEP", "IGES", "BREP")
 _PLAIN_TEXT = (".txt", ".dat", ".prn", "")
 _HEAD = 8192
 _OPENINGS = {
+    "STEP": r"\AISO-10303-21\s*;(?!(?s:.*)FILE_SCHEMA\W*IFC)",
+    "IGES": r"\A.{0,72}S[ 0]{6}1$",
+    "BREP": r"^CASCADE Topology V",
     "PLY": r"\A(?:ply|PLY)\s*\n",
     "OFF": r"\A(?:#.*\n\s*)*(?:ST)?[CN]*OFF(?![a-z])",
     "VTK": r"\A# vtk DataFile|<VTKFile",

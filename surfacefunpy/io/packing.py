@@ -1,5 +1,6 @@
 """Meshes as named arrays, and back. A record is a JSON object that gives the name of each array."""
 
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -24,7 +25,7 @@ def pack_mesh(mesh: SurfaceMesh, members: Members, prefix: str) -> dict[str, Any
     def put(group: str, **arrays: Array | None) -> dict[str, str]:
         return {key: members.share(f"{prefix}.{group}{key}", a) for key, a in arrays.items() if a is not None}
 
-    record: dict[str, Any] = {}
+    record: dict[str, Any] = {"units": mesh.units} if mesh.units else {}
     if isinstance(source := mesh.source, Polygons):
         given = put("given.", vertices=source.vertices, corners=source.faces.corners, sizes=source.faces.sizes)
         record["polygons"] = given | {"kind": source.kind}
@@ -83,7 +84,7 @@ class Unpacker:
         edges = self.array(record["edges"], "i", len(points), 4, within=(0, 4 * len(points) - 1))
         topology = Topology(edges, *(self.array(record[key], "b", *edges.shape) for key in ("reversed", "collapsed")))
         atlas = self._atlas(record, len(points)) if "chart" in record else Atlas(PolynomialChart(points))
-        return SurfaceMesh.assembled(points, topology, atlas)
+        return SurfaceMesh.assembled(points, topology, replace(atlas, units=record.get("units")))
 
     def _polygons(self, names: dict[str, str]) -> Polygons:
         vertices = self.array(names["vertices"], "f", None, 3)

@@ -10,7 +10,8 @@ from ..mesh.polygons import from_faces
 from ..mesh.surface import SurfaceMesh, require_room
 from ..runtime import FilePath
 from .brain import gifti_image, gifti_surface, read_freesurfer, read_freesurfer_text, read_mni
-from .formats import format_of
+from .cad import read_cad
+from .formats import CAD_FORMATS, format_of
 from .gmsh import read_gmsh
 from .obj import read_obj
 from .off import read_off
@@ -43,23 +44,36 @@ _LINKED_READERS: dict[str, Callable[[bytes, Path], tuple[Array, Cells]]] = {
 }
 
 
-def from_cells(points: Array, cells: Cells, order: int | None = None, smooth: bool = False) -> SurfaceMesh:
+def from_cells(
+    points: Array, cells: Cells, order: int | None = None, smooth: bool = False, elements: str | None = None
+) -> SurfaceMesh:
     """The mesh of what a reader found. Polygons that are really tetrahedra give their outer faces."""
     if not isinstance(cells, Faces):
         if any(block.degree > 1 for block in cells):
-            return from_elements(points, cells, order, smooth)
+            return from_elements(points, cells, order, smooth, elements)
         cells = Faces.from_blocks([block.nodes for block in cells])
     if len(cells) and cells.all_quads and are_tetrahedra(points, fours := cells.corners.reshape(-1, 4)):
         cells = Faces.from_blocks([block.nodes for block in surface_of(points, [], [Solids(TETRAHEDRON, 1, fours)])])
-    return from_faces(points, cells, order, smooth)
+    return from_faces(points, cells, order, smooth, elements)
 
 
-def read_mesh(path: FilePath, *, order: int | None = None, smooth: bool = False) -> SurfaceMesh:
+def read_mesh(
+    path: FilePath,
+    *,
+    order: int | None = None,
+    smooth: bool = False,
+    elements: str | None = None,
+    size: float | None = None,
+) -> SurfaceMesh:
     """The surface in a file, gzipped or not.
 
     The formats are OBJ, STL, PLY, OFF, 3MF, glTF, GLB, VTK, VTP, VTU, Gmsh, GIFTI, FreeSurfer, MNI and Rhino CSV.
     Faces and curved elements become patches of the very same surface. `smooth=True` takes the Catmull-Clark limit of
-    the faces instead. `order=None` picks an order that suits the number of patches.
+    the faces instead. `elements` is "linear" or "quadratic" for finite elements on a mesh of triangles. With neither
+    that nor `order`, the mesh gets what suits its size, as in `from_polygons`.
+
+    With the extra `cad` it also reads STEP, IGES and BREP models. Their patches lie on the exact faces and are no
+    wider than `size`, and `mesh.units` is the file's unit of length.
 
     >>> import tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -72,10 +86,13 @@ def read_mesh(path: FilePath, *, order: int | None = None, smooth: bool = False)
     with naming(path) as file:
         data = contents(file)
         kind = format_of(file.name, data)
+        if size is not None and kind not in CAD_FORMATS:
+            raise ValueError("it is a mesh already, and size= is for CAD models. Use mesh.refine() instead.")
         if kind in _READERS or kind in _LINKED_READERS:
             points, cells = _READERS[kind](data) if kind in _READERS else _LINKED_READERS[kind](data, file)
             del data
-            return from_cells(points, cells, order, smooth)
-        if smooth:
-            raise ValueError("its patches are already curved, and only flat faces can be smoothed. Leave out smooth.")
-        return read_rhino(data, order)
+            return from_cells(points, cells, order, smooth, elements)
+        if smooth or elements:
+            option = "smooth=True" if smooth else "elements="
+            raise ValueError(f"its patches are already curved, and {option} is for flat faces. Leave it out.")
+        return read_cad(kind, data, order, size) if kind in CAD_FORMATS else read_rhino(data, order)

@@ -1,10 +1,8 @@
 """Legacy VTK, VTP and VTU files, through PyVista's VTK."""
 
-import os
 import re
-import subprocess
-import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 import numpy as np
 
@@ -14,12 +12,12 @@ from ..mesh.faces import Faces
 from ..mesh.surface import SurfaceMesh
 from ..mesh.tessellation import to_pyvista
 from ..runtime import FilePath, replacing
-from . import vtk_cells
-from .parsing import guarded, on_disk
+from .parsing import Isolated, guarded
 from .solids import Shape, Solids, surface_of
 from .strips import triangles_of_strips
 from .text import decode
 
+_CONVERTER = Isolated(Path(__file__).with_name("vtk_cells.py"), "VTK", seconds=60)
 _STRIP, _POLYGON, _PIXEL, _VOXEL, _LAGRANGE_QUAD = 6, 7, 8, 11, 70
 _SIDES = {5: 3, 22: 3, 69: 3, 9: 4, 23: 4, 28: 4, _PIXEL: 4, _LAGRANGE_QUAD: 4}
 _TETRAHEDRON = Shape("01 12 20 03 13 23", "021 013 123 203")
@@ -62,27 +60,17 @@ def _from_lagrange_quads(nodes: Array) -> Array:
 def _arrays(data: bytes) -> dict[str, Array]:
     """The points, and the nodes, sizes and types of the cells."""
     data, suffix = _prepared(data)
-    with on_disk(data, f"mesh{suffix}") as path, guarded("VTK"):
-        command = [sys.executable, "-P", vtk_cells.__file__, path, f"{path}.npz"]
-        environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
-        try:
-            run = subprocess.run(command, capture_output=True, env=environment, timeout=60 + len(data) / 1e5)
-        except subprocess.TimeoutExpired:
-            raise ValueError("VTK hangs on it") from None
-        if run.returncode:
-            said = run.stderr.decode(errors="replace").strip().rpartition("\n")[2]
-            raise ValueError(said if run.returncode == 1 else "VTK crashes on it")
-        with np.load(f"{path}.npz") as file:
-            arrays = dict(file)
+    with guarded("VTK"):
+        arrays = _CONVERTER(data, f"mesh{suffix}", {})[0]
         sizes = arrays["sizes"]
         if sizes.shape != arrays["types"].shape or sizes.min() < 0 or sizes.sum() != len(arrays["nodes"]):
             raise ValueError("the sizes of its cells do not add up")
     return arrays
 
 
-def vtk_surface(points: Array, cells: Faces, types: Array) -> list[Elements]:
-    """The surface of cells with VTK's numbers for their types. Points and lines are passed over."""
-    sheets, solids = [], []
+def vtk_surface(points: Array, cells: Faces, types: Array, others: Sequence[Elements] = ()) -> list[Elements]:
+    """The surface of cells with VTK's numbers for their types, and of `others`. Points and lines are passed over."""
+    sheets, solids = list(others), []
     for kind in sorted(set(np.unique(types).tolist()) - _POINTS_AND_LINES):
         chosen = cells.select((types == kind) & (cells.sizes > 2))
         if kind == _STRIP:

@@ -42,4 +42,4 @@ def convert(source: str, target: str) -> str | None:
 
 
 if __name__ == "__main__":
-    sys.exit(convert(*sys.argv[1:]))
+    sys.exit(convert(sys.argv[1], sys.argv[3]))

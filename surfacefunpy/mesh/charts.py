@@ -153,6 +153,7 @@ class Atlas:
     vertices: Sites | None = None  # Where the vertices of a mesh file lie on the chart; patch -1 for unused ones.
     blend: Blend | None = None  # How values at those vertices spread over the chart.
     source: Source | None = None
+    units: str | None = None  # The unit of length, where a file states one.
 
     def split(self, split: Split) -> "Atlas":
         """The atlas after one more split."""

@@ -137,6 +137,11 @@ class SurfaceMesh:
         return float(self.weights.sum())
 
     @property
+    def units(self) -> str | None:
+        """The unit of length that the mesh's CAD file states, such as "mm"; None for any other mesh."""
+        return None if self.elements else self.atlas.units
+
+    @property
     def boundary_length(self) -> float:
         """The length of the boundary; 0 on a closed surface."""
         return 0.0 if self.is_closed else float(self.side_weights[self.topology.boundary].sum())
@@ -221,7 +226,7 @@ class SurfaceMesh:
             return f"{count} {noun}{'s' * (count != 1)}"
 
         return (
-            f"SurfaceMesh({self.cells}, area {self.area:.6g}, "
+            f"SurfaceMesh({self.cells}, area {self.area:.6g}{f' {self.units}^2' if self.units else ''}, "
             f"{some(self.n_components, 'component')}, {some(self.n_boundary_loops, 'boundary loop')})"
         )
 

@@ -2,14 +2,16 @@
 
 from collections.abc import Iterator, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
 from ..kernels import Array
 from ..kernels.chebyshev import along_both, chebyshev_points, interpolation_matrix
 from ..runtime import require_memory
+from ..runtime.notebook import import_pyvista
 from .arguments import whole_number
+from .facets import CREASE, is_fine
 from .metric import Metric
 from .topology import Topology, side_nodes
 
@@ -21,8 +23,6 @@ _FEWEST_CELLS = 10_000
 _EXPORTED_NUMBERS = 20_000_000
 # Values on two sides of an edge that differ by more than this fraction of the array's range are a true jump.
 _JUMP = 1e-3
-# Facets whose normals are within this cosine of their mean are shaded as one smooth surface.
-_CREASE = np.cos(np.radians(33))
 
 
 class Patches(Protocol):
@@ -45,6 +45,10 @@ class Patches(Protocol):
     @property
     def metric(self) -> Metric: ...
 
+    def is_compact(self, array: Array) -> bool: ...
+
+    def nodal(self, array: Array) -> Array: ...
+
 
 def default_samples(mesh: Patches, cells: float = _CELLS) -> int:
     """The points along a patch's side: four a degree if that makes no more than `cells` cells, and at least one."""
@@ -65,8 +69,8 @@ class Tessellation:
         self._grid = np.arange(self.size).reshape(-1, self.samples, self.samples)
 
     def sample(self, values: Array) -> Array:
-        """Nodal values (..., patches, n, n) at the points, of shape (..., points)."""
-        first = values[..., :1, :1]
+        """Stored functions at the points, of shape (..., points)."""
+        first = (values := self.mesh.nodal(values))[..., :1, :1]
         return (along_both(self._matrix, values - first) + first).reshape(*values.shape[:-3], self.size)
 
     @cached_property
@@ -86,6 +90,11 @@ class Tessellation:
         quads = np.stack([grid[:, :-1, :-1], grid[:, 1:, :-1], grid[:, 1:, 1:], grid[:, :-1, 1:]], axis=-1)
         quads[self._signs < 0] = quads[self._signs < 0, ..., ::-1]
         return quads.reshape(-1, 4)
+
+    @property
+    def triangles(self) -> Array:
+        """Two triangles for each cell, in order."""
+        return split(self.quads)
 
     @cached_property
     def sides(self) -> Array:
@@ -113,7 +122,12 @@ class Tessellation:
         own = _unit(self.sample(self.mesh.metric.normal * self._signs[:, None, None]))
         side = np.where((own * own[:, self.twins]).sum(axis=0) < 0, -1, 1)
         mean = side * _unit(np.array([np.bincount(self.twins, c * side) for c in own]))[:, self.twins]
-        return np.ascontiguousarray(np.where((mean * own).sum(axis=0) > _CREASE, mean, own).T)
+        return np.ascontiguousarray(np.where((mean * own).sum(axis=0) > CREASE, mean, own).T)
+
+
+def split(quads: Array) -> Array:
+    """Two triangles for each quadrilateral, in order."""
+    return quads[..., [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
 
 
 def _unit(vectors: Array) -> Array:
@@ -123,7 +137,7 @@ def _unit(vectors: Array) -> Array:
 def _real_arrays(mesh: Patches, arrays: Mapping[str, Array]) -> Iterator[tuple[str, Array]]:
     for name, values in arrays.items():
         values = np.asarray(values)
-        if values.shape not in (mesh.nodal_shape, (3, *mesh.nodal_shape)):
+        if values.shape not in (mesh.nodal_shape, (3, *mesh.nodal_shape)) and not mesh.is_compact(values):
             raise ValueError(
                 f"{name!r} must have shape {mesh.nodal_shape} or {(3, *mesh.nodal_shape)}, not {values.shape}."
             )
@@ -133,13 +147,25 @@ def _real_arrays(mesh: Patches, arrays: Mapping[str, Array]) -> Iterator[tuple[s
             yield str(name), values.astype(float, copy=False)
 
 
+def _from_triangles(mesh: Any, named: list[tuple[str, Array]]) -> "pyvista.PolyData":
+    """The triangles themselves, with the coefficients that lie at their vertices."""
+    triangles = mesh.labels[:, :3]
+    points = np.empty((triangles.max() + 1, 3))
+    points[triangles] = mesh.triangulation.points[mesh.triangulation.triangles]
+    surface = import_pyvista().PolyData.from_regular_faces(points, triangles, deep=True)
+    for name, values in named:
+        surface.point_data[name] = np.array(values[..., : len(points)].T, order="C")
+    return surface
+
+
 def to_pyvista(
     mesh: Patches, arrays: Mapping[str, Array] | None = None, samples: int | None = None
 ) -> "pyvista.PolyData":
     """The surface as quadrilateral cells, with nodal values (patches, n, n) or (3, patches, n, n) as point data.
 
     A complex array becomes `name_real` and `name_imag`. `samples` is the number of points along a patch's side.
-    Patches share their points except where an array jumps. The cell array `patch` numbers them.
+    Patches share their points except where an array jumps. The cell array `patch` numbers them. A fine mesh of
+    triangle elements gives its own triangles instead, unless `samples` is given or a function is held as nodal values.
 
     >>> from surfacefunpy import SurfaceMesh
     >>> s, t = np.meshgrid([-1, 1], [-1, 1], indexing="ij")
@@ -147,11 +173,12 @@ def to_pyvista(
     >>> to_pyvista(square, {"x": square.points[..., 0]}, samples=3).n_points
     9
     """
-    import pyvista
-
-    named = list(_real_arrays(mesh, arrays or {}))
+    pyvista, named = import_pyvista(), list(_real_arrays(mesh, arrays or {}))
     if len(dict(named)) < len(named):
         raise ValueError("Two arrays would get one name: a complex array takes name_real and name_imag. Rename one.")
+    if samples is None and is_fine(mesh) and all(mesh.is_compact(values) for _, values in named):
+        return _from_triangles(mesh, named)
+    named = [(name, mesh.nodal(values)) for name, values in named]
     columns = 3 + sum(3 if values.ndim == 4 else 1 for _, values in named)
     if samples is None:
         samples = default_samples(mesh, min(_CELLS, _EXPORTED_NUMBERS / columns))

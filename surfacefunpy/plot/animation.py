@@ -1,29 +1,61 @@
 """Films of a function that changes in time."""
 
-import os
+from base64 import b64encode
 from collections.abc import Iterable, Iterator
+from io import BytesIO
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 
 from ..kernels import Array
 from ..mesh.surface import SurfaceMesh
-from ..runtime import replacing, require_memory
+from ..runtime import FilePath, replacing, require_memory
+from ..runtime.notebook import in_notebook
 from . import figures
 from .backend import uses_pyvista
-from .canvas import picture_path
+from .canvas import has_display, picture_path
 from .scene import Panel, Scene, captions, nodal
 from .style import Colours, Style
 
 _FORMATS = ("gif", "png", "webp", "mp4")
 
 
-def animate(mesh: SurfaceMesh, values: Array, path: str | os.PathLike[str], *, fps: float = 15, **options: Any) -> None:
-    """Write frames (m, patches, n, n) on one colour scale as a .gif, .png, .webp or, with ffmpeg, an .mp4.
+def animate(mesh: SurfaceMesh, values: Array, path: FilePath | None = None, *, fps: float = 15, **options: Any) -> None:
+    """Show functions as the frames of a film on one colour scale, or write it as a .gif, .png, .webp or .mp4.
 
     The z-buffer is the default, since it finds what is visible once for all frames.
     """
+    if path is not None:
+        _write(mesh, values, path, fps, options)
+    elif in_notebook() or has_display("animate('film.gif')"):
+        with TemporaryDirectory() as folder:
+            _write(mesh, values, film := Path(folder, "film.gif"), fps, options)
+            (_show_in_notebook if in_notebook() else _show_in_window)(film.read_bytes(), fps)
+
+
+def _show_in_notebook(gif: bytes, fps: float) -> None:
+    from IPython.display import display
+
+    text = b64encode(gif).decode()  # Some notebooks show no GIF but one inside HTML.
+    display({"text/html": f'<img src="data:image/gif;base64,{text}">', "text/plain": "<film>"}, raw=True)
+
+
+def _show_in_window(gif: bytes, fps: float) -> None:
+    from matplotlib import pyplot
+    from matplotlib.animation import ArtistAnimation
+    from PIL import Image, ImageSequence
+
+    frames = [frame.convert("RGB") for frame in ImageSequence.Iterator(Image.open(BytesIO(gif)))]
+    figure: Any = pyplot.figure(figsize=(frames[0].width / 100, frames[0].height / 100))
+    ax = figure.add_axes((0, 0, 1, 1))
+    ax.set_axis_off()
+    figure.film = ArtistAnimation(figure, [[ax.imshow(frame)] for frame in frames], 1000 / fps)  # It plays while held.
+    pyplot.show()
+
+
+def _write(mesh: SurfaceMesh, values: Array, path: FilePath, fps: float, options: dict[str, Any]) -> None:
     from matplotlib.animation import FFMpegWriter
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure

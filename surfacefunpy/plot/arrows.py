@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels import Array
-from ..mesh.tessellation import Tessellation
+from ..mesh.facets import Facets
+from ..mesh.tessellation import Tessellation, split
 
 # An arrow of length 1 is this outline turned about its axis. Rows: height, radius, and the normal along each.
 _OUTLINE = np.array([[0, 0.04, 0, 1], [0.62, 0.04, 0, 1], [0.62, 0.14, 0.35, 0.94], [1, 0, 0.35, 0.94]])
@@ -20,12 +21,7 @@ class Solid(NamedTuple):
     normals: Array
 
 
-def split(quads: Array) -> Array:
-    """Two triangles for each quadrilateral, in order."""
-    return quads[..., [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
-
-
-def spread(cells: Tessellation, count: int) -> Array:
+def spread(cells: Tessellation | Facets, count: int) -> Array:
     """The numbers of `count` points, each as far as can be from those before it."""
     candidates = np.random.default_rng(0).permutation(cells.size)[:40_000]
     points = np.ascontiguousarray(cells.points[candidates].T)
@@ -37,7 +33,7 @@ def spread(cells: Tessellation, count: int) -> Array:
     return candidates[np.array(chosen, dtype=int)]
 
 
-def arrows(cells: Tessellation, vectors: Array, count: int, scale: float) -> Solid | None:
+def arrows(cells: Tessellation | Facets, vectors: Array, count: int, scale: float) -> Solid | None:
     """Arrows for the real vectors (3, points); the longest is `scale` times their spacing. None if all vanish."""
     sites = spread(cells, count)
     lengths = np.linalg.norm(vectors[:, sites], axis=0)

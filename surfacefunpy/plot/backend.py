@@ -9,6 +9,8 @@ import sys
 import threading
 from functools import cache
 
+from ..runtime.notebook import in_notebook
+
 _PROBE = """
 try:
     import resource
@@ -59,8 +61,7 @@ def uses_pyvista(backend: str | None, default: str | None = None) -> bool:
 
 def opens_window(backend: str | None) -> bool:
     """Whether to show a picture in a PyVista window. Notebooks get an image, and so does OpenGL with no screen."""
-    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     headless = sys.platform == "linux" and not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
-    if hasattr(shell, "kernel") or headless or not uses_pyvista(backend):
+    if in_notebook() or headless or not uses_pyvista(backend):
         return False
     return not any(kind in _window_kind() for kind in ("EGL", "OSOpenGL", "OSMesa"))

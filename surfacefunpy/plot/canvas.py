@@ -42,11 +42,19 @@ def new_figure(path: Path | None, inches: tuple[float, float], dpi: float = 150)
     except BaseException:
         pyplot.close(figure)
         raise
-    if pyplot.get_backend().lower() in ("agg", "cairo", "pdf", "pgf", "ps", "svg"):
-        print("There is no display to show the picture on. Give a file name: plot('picture.png').", file=sys.stderr)
-        pyplot.close(figure)
-    else:
+    if has_display("plot('picture.png')"):
         pyplot.show()
+    else:
+        pyplot.close(figure)
+
+
+def has_display(example: str) -> bool:
+    """Whether Matplotlib can show a figure. If not, say so, with an example of the call that writes a file."""
+    from matplotlib import pyplot
+
+    if blind := pyplot.get_backend().lower() in ("agg", "cairo", "pdf", "pgf", "ps", "svg"):
+        print(f"There is no display to show the picture on. Give a file name: {example}.", file=sys.stderr)
+    return not blind
 
 
 @contextmanager

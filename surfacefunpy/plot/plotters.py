@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..kernels import Array
+from ..runtime.notebook import import_pyvista
 from .arrows import Solid
 from .camera import Camera
 from .scene import ARROW_COLOUR, Panel, Scene
@@ -30,8 +31,7 @@ def _quiet() -> Iterator[None]:
 
 def _new_plotter(**options: Any) -> Any:
     """A plotter with a white background and the same lights as the z-buffer."""
-    import pyvista
-
+    pyvista = import_pyvista()
     with _quiet():
         plotter: Any = pyvista.Plotter(lighting="none", border=False, **options)
     plotter.set_background("white")
@@ -42,8 +42,7 @@ def _new_plotter(**options: Any) -> Any:
 
 
 def _add_solid(plotter: Any, solid: Solid, shift: Array, **options: Any) -> Any:
-    import pyvista
-
+    pyvista = import_pyvista()
     data = pyvista.PolyData.from_regular_faces(solid.points + shift, solid.triangles)
     data.point_data.active_normals = solid.normals
     # The lights of a user's plotter may be brighter than ours, and would bleach the colours.
@@ -65,8 +64,7 @@ def _add_lines(plotter: Any, lines: Any, width: float, pixel: float) -> None:
 
 
 def _add_panel(plotter: Any, scene: Scene, panel: Panel, pixels: int, shift: Array, colorbar: bool) -> None:
-    import pyvista
-
+    pyvista = import_pyvista()
     contour_width, edge_width = scene.line_widths(pixels)
     pixel = scene.camera.extent[:2].max() / pixels
     if panel.values is None or panel.colours is None:
@@ -88,7 +86,7 @@ def _add_panel(plotter: Any, scene: Scene, panel: Panel, pixels: int, shift: Arr
             _add_lines(plotter, data.copy().contour(levels, scalars=heights), contour_width, pixel)
     if scene.arrows is not None:
         _add_solid(plotter, scene.arrows, shift, color=ARROW_COLOUR)
-    boundary = scene.mesh.topology.boundary
+    boundary = scene.boundary
     for chosen, width in ((boundary, contour_width), (~boundary & bool(scene.style.edges), edge_width)):
         if len(sides := scene.cells.sides[chosen]):
             numbers = np.insert(np.arange(sides.size).reshape(sides.shape), 0, sides.shape[1], axis=1)

@@ -9,6 +9,7 @@ from scipy.sparse import csr_array
 
 from ..kernels import Array
 from ..kernels.compiling import compiled
+from ..mesh.facets import Facets
 from .arrows import Solid
 from .scene import ARROW_COLOUR, Panel, Scene
 from .style import AMBIENT, HEADLIGHT, INK, KEY_DIRECTION, KEY_LIGHT, PLAIN
@@ -108,9 +109,13 @@ class Rasterizer:
         if scene.mesh.is_closed and not scene.style.edges:
             return cover
         # Only the inner half of a line on the boundary is drawn.
-        widths = np.where(
-            scene.mesh.topology.boundary, 2 * self.contour_width, self.edge_width * bool(scene.style.edges)
-        )
+        widths = np.where(scene.boundary, 2 * self.contour_width, self.edge_width * bool(scene.style.edges))
+        if isinstance(scene.cells, Facets):
+            for side in range(3):  # The height over a side is the weight of the corner that faces it.
+                height = np.tile(np.arange(3) == (side + 2) % 3, len(widths)).astype(np.float32)
+                distance = seen.interpolation @ height / (seen.slope(height) + 1e-30)
+                cover = np.maximum(cover, _stroke(distance, widths[seen.triangle, side]))
+            return cover
         patch = seen.triangle // (2 * (scene.cells.samples - 1) ** 2)
         grids = np.meshgrid(scene.cells.parameters, scene.cells.parameters, indexing="ij")
         for grid, (low, high) in zip(grids, ((3, 1), (0, 2))):

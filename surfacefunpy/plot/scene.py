@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels import Array
+from ..mesh.facets import Facets, is_fine
 from ..mesh.surface import SurfaceMesh
 from ..mesh.tessellation import Tessellation
-from .arrows import Solid, arrows, split
+from .arrows import Solid, arrows
 from .camera import Camera, viewing_basis
 from .style import Colours, Style
 
@@ -33,14 +34,21 @@ class Scene:
     field: Array | None = None
 
     @cached_property
-    def cells(self) -> Tessellation:
+    def cells(self) -> Tessellation | Facets:
         """The sampled surface."""
+        if self.style.samples is None and is_fine(self.mesh):
+            return Facets(self.mesh)
         return Tessellation(self.mesh, self.style.samples)
+
+    @property
+    def boundary(self) -> Array:
+        """Whether each of the cells' `sides` is on the boundary."""
+        return self.cells.mesh.triangulation.boundary if isinstance(self.cells, Facets) else self.mesh.topology.boundary
 
     @cached_property
     def surface(self) -> Solid:
         """The surface as triangles, patch by patch."""
-        return Solid(self.cells.points, split(self.cells.quads), self.cells.normals)
+        return Solid(self.cells.points, self.cells.triangles, self.cells.normals)
 
     @cached_property
     def arrows(self) -> Solid | None:
@@ -52,8 +60,8 @@ class Scene:
     @cached_property
     def camera(self) -> Camera:
         """The camera that frames the surface and its arrows."""
-        basis = viewing_basis(self.mesh.points.reshape(-1, 3), self.style.view, self.style.up)
         points = self.cells.points
+        basis = viewing_basis(points, self.style.view, self.style.up)
         return Camera.framing(points if self.arrows is None else np.vstack([points, self.arrows.points]), basis)
 
     def line_widths(self, pixels: int) -> tuple[float, float]:
@@ -64,10 +72,12 @@ class Scene:
 
 
 def nodal(mesh: SurfaceMesh, values: Array, *leading: int | None) -> Array:
-    """The values as an array, checked to be nodal values after the leading axes; None allows any length."""
+    """The values as an array, checked to be stored functions after the leading axes; None allows any length."""
     if not isinstance(mesh, SurfaceMesh):
         raise TypeError(f"A picture needs a SurfaceMesh, not {type(mesh).__name__}. To draw a function, call f.plot().")
     values, wanted = np.asarray(values), (*leading, *mesh.nodal_shape)
+    if mesh.is_compact(values):
+        wanted = (*leading, *mesh.stored_shape)
     if values.ndim != len(wanted) or any(size not in (None, found) for size, found in zip(wanted, values.shape)):
         raise ValueError(f"The values must have shape {str(wanted).replace('None', 'm')}, not {values.shape}.")
     if not values.size:

@@ -34,7 +34,7 @@ def plot_mesh(mesh: SurfaceMesh, target: Any = None, **options: Any) -> Any:
     >>> plot_mesh(sphere(), Figure(figsize=(1, 1)).subplots(), title="Sphere").get_title()
     'Sphere'
     """
-    nodal(mesh, getattr(mesh, "weights", np.zeros(0)))
+    nodal(mesh, np.broadcast_to(0, getattr(mesh, "stored_shape", 0)))
     style = Style.of({"edges": True, **options})
     return _draw(Scene(mesh, style), [Panel(title=style.title)], target)
 

@@ -1,14 +1,14 @@
 """Threads, memory, warnings and files: what an algorithm built on surfacefunpy needs to share the machine with it."""
 
 from .alerts import AccuracyWarning, MeshWarning, SingularWarning, held_warnings, warn
-from .atomic import FilePath, replacing, writable
+from .atomic import FilePath as FilePath
+from .atomic import replacing, writable
 from .formulas import Formula
 from .memory import available_memory, reclaimers, require_memory
 from .threads import at_most, checkpoint, cores, parallel_map, single_thread
 
 __all__ = [
     "AccuracyWarning",
-    "FilePath",
     "Formula",
     "MeshWarning",
     "SingularWarning",

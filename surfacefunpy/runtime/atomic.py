@@ -19,7 +19,7 @@ def writable(path: FilePath) -> Path:
         raise FileNotFoundError(f"Cannot write {path}: there is no folder {target.parent}. Create it first.")
     if target.exists() and not target.is_file():
         kind = IsADirectoryError if target.is_dir() else OSError
-        raise kind(f"Cannot write {path}: it is a folder or a device. Give the name of a file.")
+        raise kind(f"Cannot write {path}: it is a folder or a device, not a plain file. Give the name of a file.")
     if not os.access(target.parent, os.W_OK) or (target.exists() and not os.access(target, os.W_OK)):
         raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), str(path))
     return target

@@ -1,6 +1,7 @@
 """The commands and their options."""
 
 import math
+import re
 from argparse import ArgumentParser, ArgumentTypeError, Namespace, RawDescriptionHelpFormatter
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -10,14 +11,18 @@ from surfacefunpy import __version__
 
 from .formula import Formula
 from .problem import SHAPES
+from .report import VERTEX_FORMATS
 
 _EXAMPLES = """examples:
   surfspec eigs torus -k 100 --plot torus.png
   surfspec eigs model.obj -k 20 --smooth --output modes.vtu
+  surfspec eigs lh.pial --mask lh.cortex.label -k 200 -o modes.func.gii
+  surfspec eigs "x**4+y**4+z**4=1" --box -2 2
+  surfspec eigs part.step --tol 1e-8
   surfspec eigs mobius -k 50 --potential "x**2+y**2+z**2" --tol 1e-9 --json
   surfspec measure sphere -f "exp(x+z)" --interval -2 25 --epsilon 0.5
   surfspec info model.stl"""
-_OUTPUTS = {"eigs": (".csv", ".npz", ".vtu"), "measure": (".csv",), "info": (".npz", ".vtu")}
+_OUTPUTS = {"eigs": (".csv", ".npz", ".vtu", *VERTEX_FORMATS), "measure": (".csv",), "info": (".npz", ".vtu")}
 # How many values follow the options whose values may start with a minus sign.
 _SIGNED = {
     "--potential": 1,
@@ -29,6 +34,8 @@ _SIGNED = {
     "--tol": 1,
     "--epsilon": 1,
 }
+_NUMBER = re.compile(r"[-+]?[\d.]+([eE][-+]?\d+)?")
+_NEGATED_EQUATION = re.compile(r"-[^-kofq].*=")
 
 
 class UsageError(ValueError):
@@ -87,19 +94,40 @@ def _path(text: str) -> Path:
     return Path(text).expanduser()
 
 
+def _box(text: str) -> list[tuple[float, float]]:
+    ends = [_finite(word) for word in text.split()]
+    ranges = list(zip(ends[::2], ends[1::2]))
+    if len(ends) not in (2, 6) or any(low >= high for low, high in ranges):
+        raise ArgumentTypeError(f"must be a lower and an upper end, or three such pairs, not {text.strip()!r}")
+    return ranges * (3 // len(ranges))
+
+
 def _add_surface(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("surface").add_argument
     shapes = ", ".join(SHAPES)
-    add("surface", metavar="SHAPE_OR_FILE", help=f'a mesh file, or one of {shapes}; with sizes, "torus(R=3, r=0.5)"')
+    add(
+        "surface",
+        metavar="SHAPE_OR_FILE",
+        help=f'a mesh or CAD file; an equation in x, y and z; or one of {shapes}, with sizes as in "torus(R=3, r=0.5)"',
+    )
     add("--order", type=_count, metavar="P", help="polynomial degree of the patches (default: to suit the surface)")
     add("--refine", type=_times, metavar="N", help="cut each patch of the file, or of the coarsest shape, into 4**N")
     add("--smooth", action="store_true", help="take the Catmull-Clark limit surface of a polygon file")
+    add("--elements", type=str.lower, choices=["linear", "quadratic"], help="finite elements on a file of triangles")
+    add("--mask", type=_path, metavar="FILE", help="keep the vertices marked in a text, GIFTI or FreeSurfer label file")
+    add("--box", type=_box, metavar="A B", help="where to seek an equation's surface: one range, or one for each axis")
+    add("--size", type=_positive, metavar="H", help="the greatest width of a patch of an equation or a CAD file")
 
 
 def _add_operator(parser: ArgumentParser, *kinds: str) -> None:
     add = parser.add_argument_group("operator -Laplacian + V").add_argument
     add("--potential", type=_formula, metavar="V", help='arithmetic in x, y and z, such as "x**2+y**2+z**2"')
-    add("--bc", type=_condition(*kinds), metavar="KIND", help=f"{', '.join(kinds)} or robin:ALPHA (default: dirichlet)")
+    add(
+        "--bc",
+        type=_condition(*kinds),
+        metavar="KIND",
+        help=f"{', '.join(kinds)} or robin:ALPHA (default: dirichlet; neumann with --mask)",
+    )
     add = parser.add_argument_group("computation").add_argument
     add("--tol", type=_positive, help="refine the mesh until the estimated relative error is below this")
     add("--scheduler", metavar="ADDRESS", help="compute on the Dask cluster whose scheduler has this address")
@@ -164,11 +192,16 @@ def _parser() -> ArgumentParser:
 
 
 def _shield_signs(words: Sequence[str]) -> list[str]:
-    """Put a blank before values such as -1e3 and -x, which argparse would take for options."""
-    shielded, due = [], 0
+    """Put a blank before values such as -1e3 and -x, which argparse would take for options. A box becomes one word."""
+    shielded: list[str] = []
+    due, in_box = 0, False
     for word in words:
-        is_value = due > 0 and not word.startswith("--")
-        shielded.append(" " + word if is_value else word)
+        if in_box and _NUMBER.fullmatch(word):
+            shielded[-1] += f" {word}"
+            continue
+        is_value = (due > 0 and not word.startswith("--")) or _NEGATED_EQUATION.match(word)
+        in_box = word == "--box"
+        shielded += [" " + word if is_value else word, *[""] * in_box]
         due = due - 1 if is_value else _SIGNED.get(word, 0)
     return shielded
 
@@ -176,6 +209,13 @@ def _shield_signs(words: Sequence[str]) -> list[str]:
 def parse(words: Sequence[str]) -> Namespace:
     """The options, or a UsageError."""
     options = _parser().parse_args(_shield_signs(words))
+    if options.elements and (options.order or options.smooth):
+        raise UsageError(
+            f"--elements gives flat triangles, so it cannot go with --{'order' if options.order else 'smooth'}."
+        )
+    if options.command != "info":
+        options.bc_from_mask = options.bc is None and options.mask is not None
+        options.bc = "neumann" if options.bc_from_mask else options.bc
     if (interval := getattr(options, "interval", None)) is not None:
         if interval[0] > interval[1]:
             raise UsageError(f"--interval takes the lower end first, as in --interval {interval[1]:g} {interval[0]:g}.")

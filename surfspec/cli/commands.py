@@ -1,5 +1,6 @@
 """The three commands. Each turns its options into a report."""
 
+import math
 from argparse import Namespace
 from collections.abc import Callable
 from functools import partial
@@ -13,7 +14,7 @@ from surfacefunpy.runtime import require_memory, warn
 
 from .poster import draw_poster
 from .problem import build_mesh, build_operator, cluster
-from .report import Column, Report
+from .report import VERTEX_FORMATS, Column, Report
 
 _DEFAULT_COUNT = 10
 
@@ -22,6 +23,8 @@ def _mesh_facts(mesh: "sf.SurfaceMesh") -> dict[str, Any]:
     return {
         "patches": mesh.n_patches,
         "order": mesh.order,
+        "elements": mesh.elements,
+        "units": mesh.units,
         "area": mesh.area,
         "components": mesh.n_components,
         "boundary_loops": mesh.n_boundary_loops,
@@ -34,10 +37,16 @@ def _setting(options: Namespace, given: "sf.SurfaceMesh", used: "sf.SurfaceMesh"
     bc = f"robin:{options.bc:g}" if isinstance(options.bc, float) else options.bc or "dirichlet"
     potential = options.potential and options.potential.text
     lines = [f"{options.surface}: {repr(given).removeprefix('SurfaceMesh(').removesuffix(')')}"]
-    if (used.n_patches, used.order) != (given.n_patches, given.order):
-        lines.append(f"refined to {used.n_patches} patches of order {used.order}")
+    if options.mask is not None:
+        kept = np.unique(given.faces if isinstance(given.faces, np.ndarray) else np.concatenate(given.faces))
+        lines.append(f"mask {options.mask}: {len(kept)} of {len(given.vertices)} vertices")
+    if used.cells != given.cells:
+        lines.append(f"refined to {used.cells.replace(', order', ' of order')}")
     lines.append("operator: -Laplacian" + f" + ({potential})" * bool(potential) + f", {bc}" * (not given.is_closed))
+    if options.bc_from_mask and not given.is_closed:
+        lines[-1] += " (Neumann is the default with --mask; --bc sets another)"
     facts = {"surface": options.surface, "mesh": _mesh_facts(used), "potential": potential}
+    facts["mask"] = options.mask and str(options.mask)
     return [" ".join(line.split()) for line in lines], facts | {"bc": None if given.is_closed else bc}
 
 
@@ -48,6 +57,11 @@ def _running(options: Namespace, executor: Any) -> dict[str, Any]:
 def eigs(options: Namespace) -> Report:
     """The lowest eigenvalues, or those in an interval."""
     mesh = build_mesh(options)
+    for path in options.output:
+        if path.suffix.lower() in VERTEX_FORMATS and not mesh.elements and mesh.atlas.vertices is None:
+            raise ValueError(
+                f"{path} holds values at a file's vertices, and this surface has none. Write .vtu or .npz."
+            )
     L = build_operator(mesh, options)
     wanted = {"interval": tuple(options.interval)} if options.interval else {"k": options.k or _DEFAULT_COUNT}
     functions = bool(options.plot) or any(path.suffix.lower() != ".csv" for path in options.output)
@@ -74,14 +88,17 @@ def eigs(options: Namespace) -> Report:
             Column("error", "errors", ".1e", errors),
         ],
         [f"{count} eigenvalue{'s' * (count != 1)}, {verdict}"],
-        {".npz": spectrum.save, ".vtu": partial(_export_modes, spectrum)},
+        {".npz": spectrum.save} | dict.fromkeys([".vtu", *VERTEX_FORMATS], partial(_export_modes, spectrum)),
     )
 
 
 def _export_modes(spectrum: "ss.Spectrum", path: Any) -> None:
     digits = len(str(max(spectrum.indices, default=0)))
-    modes = {f"mode_{index:0{digits}d}": mode for index, mode in zip(spectrum.indices, spectrum.functions)}
-    sf.export_vtu(path, modes or spectrum.mesh)
+    names = [f"mode_{index:0{digits}d}" for index in spectrum.indices]
+    if path.suffix.lower() == ".vtu":
+        sf.export_vtu(path, dict(zip(names, spectrum.functions)) or spectrum.mesh)
+    else:
+        sf.write_data(path, spectrum.functions, names=names)
 
 
 def measure(options: Namespace) -> Report:
@@ -113,7 +130,7 @@ def measure(options: Namespace) -> Report:
 def info(options: Namespace) -> Report:
     """The size and topology of the surface."""
     mesh = build_mesh(options)
-    points = mesh.points.reshape(-1, 3)
+    points = mesh.vertices[mesh.faces].reshape(-1, 3) if mesh.elements else mesh.points.reshape(-1, 3)
     facts = {
         "surface": options.surface,
         **_mesh_facts(mesh),
@@ -121,7 +138,7 @@ def info(options: Namespace) -> Report:
         "orientable": mesh.is_orientable,
     }
     facts["volume"] = sf.volume(mesh) if mesh.is_closed and mesh.is_orientable else None
-    facts["nodes"] = len(points)
+    facts["nodes"] = math.prod(mesh.stored_shape)
     facts |= {name: [float(axis.min()), float(axis.max())] for name, axis in zip("xyz", points.T)}
     return Report(
         [f"{key.replace('_', ' '):<17}{_words(value)}" for key, value in facts.items() if value is not None],

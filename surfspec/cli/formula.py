@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 _LONGEST = 10_000
-_VARIABLES = ("x", "y", "z")
 _CONSTANTS = {"pi": np.pi, "π": np.pi, "e": np.e}
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: np.add,
@@ -88,7 +87,7 @@ class Formula:
         try:
             if "#" in self.text:
                 raise ValueError("It holds a #.")
-            self._values(0.0, 0.0, 0.0)
+            self.values(0.0, 0.0, 0.0)
         except (ValueError, OverflowError, RecursionError) as error:
             cause = error if isinstance(error, ValueError) else "It is too deep, or a number in it is too large."
             raise ValueError(f"Cannot read {self._quoted} as arithmetic. {cause}") from None
@@ -97,13 +96,14 @@ class Formula:
     def _quoted(self) -> str:
         return repr(self.text if len(self.text) <= 60 else self.text[:57] + "...")
 
-    def _values(self, *point: Any) -> Any:
+    def values(self, x: Any, y: Any, z: Any) -> Any:
+        """The values, which are NaN or infinite where the formula is not defined."""
         tree = parse_tree(self.text.replace("^", "**").replace("−", "-"))
         with np.errstate(all="ignore"):
-            return _evaluate(tree, {**_CONSTANTS, **dict(zip(_VARIABLES, point))})
+            return _evaluate(tree, {**_CONSTANTS, "x": x, "y": y, "z": z})
 
     def __call__(self, x: Any, y: Any, z: Any) -> np.ndarray:
-        values, *point = np.broadcast_arrays(self._values(x, y, z), x, y, z)
+        values, *point = np.broadcast_arrays(self.values(x, y, z), x, y, z)
         if not (finite := np.isfinite(values)).all():
             where = ", ".join(f"{coordinate.flat[finite.argmin()]:.4g}" for coordinate in point)
             raise ValueError(f"{self._quoted} is not a finite real number at ({where}), which is on the surface.")

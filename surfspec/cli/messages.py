@@ -12,7 +12,7 @@ _OPTIONS = {
     r"\bmesh\.refine\b(\([^)]*\))?": "--refine",
     r"\btol= to eigs": "--tol",
     r"\b(tol|order|refine|epsilon)=(?=[\d.])": r"--\1 ",
-    r"\b(tol|order)=(?!\w)": r"--\1",
+    r"\b(tol|order|elements|size|smooth)=(?!\w)": r"--\1",
 }
 _EXPECTED = (ValueError, OSError, MemoryError, ImportError, RuntimeError, Warning, str)
 

@@ -7,7 +7,6 @@ import numpy as np
 
 import surfacefunpy as sf
 import surfspec as ss
-from surfacefunpy.runtime import replacing
 
 from ..results.charts import plot_counts
 
@@ -35,5 +34,4 @@ def draw_poster(spectrum: "ss.Spectrum", options: Namespace, path: Path) -> None
     shift = 0.0 if options.potential is None else sf.SurfaceFun(mesh, options.potential).mean()
     bc = "dirichlet" if options.bc in (None, "dirichlet") else "neumann"
     plot_counts(values, spectrum.indices, lambda at: ss.weyl(mesh, at - shift, bc=bc), bottom.subplots())
-    with replacing(path) as draft:
-        figure.savefig(draft, dpi=150)
+    figure.savefig(path, dpi=150)

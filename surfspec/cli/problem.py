@@ -2,6 +2,8 @@
 
 import ast
 import inspect
+import os
+import re
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,7 +13,8 @@ from typing import Any
 
 import surfacefunpy as sf
 
-from .formula import parse_tree
+from ..results.spectrum import load
+from .formula import Formula, parse_tree
 
 SHAPES = (
     "sphere",
@@ -30,36 +33,57 @@ _CONNECT_SECONDS = 10
 
 
 def build_mesh(options: Namespace) -> "sf.SurfaceMesh":
-    """The named shape, or else the surface in the file. A file with a shape's name is reached as ./name."""
+    """The named shape, the surface in the file, or else that of the equation. A file with a shape's name is ./name."""
     text = options.surface
     name = text.partition("(")[0].strip().lower().replace("ö", "o").replace("moebius", "mobius")
     if name in SHAPES and ("(" not in text or text.rstrip().endswith(")")):
+        _refuse(options, f"{name} is a built-in shape", "smooth", "elements", "mask", "box", "size")
         return _shape(name, options)
-    path = Path(text).expanduser()
-    if not (text and path.exists()):
-        near = get_close_matches(name, SHAPES, 1, 0.7) if not path.suffix or "(" in text else []
+    if os.path.exists(path := os.path.expanduser(text)):
+        _refuse(options, f"{text} is a file", "box")
+        mesh = _from_file(Path(path), options)
+    elif options.box or ("=" in text and not re.search(r"\.[A-Za-z]\w+$", text)):
+        _refuse(options, "this surface is an equation", "smooth", "elements", "mask")
+        mesh = _from_equation(options)
+    else:
+        near = get_close_matches(name, SHAPES, 1, 0.7) if not Path(text).suffix or "(" in text else []
         hint = f"Did you mean {near[0]}?" if near else f"The shapes are {', '.join(SHAPES)}."
         raise FileNotFoundError(f"There is no file or shape {text!r}. {hint}")
-    if path.suffix.lower() == ".npz":
-        mesh = _saved(path, options)
-    else:
-        mesh = sf.read_mesh(path, order=options.order, smooth=options.smooth)
     return mesh.refine(options.refine or 0)
 
 
-def _saved(path: Path, options: Namespace) -> "sf.SurfaceMesh":
-    from surfspec import load
+def _refuse(options: Namespace, reason: str, *names: str) -> None:
+    uses = {"box": "equations", "size": "equations and CAD files"}
+    for name in names:
+        if getattr(options, name):
+            raise ValueError(f"--{name} is for {uses.get(name, 'polygon files')}, but {reason}.")
 
-    if options.smooth:
-        raise ValueError(f"--smooth is for polygon files, but {path} holds a finished surface.")
-    saved: Any = load(path)
-    mesh = getattr(saved, "mesh", saved)
-    return mesh.resample(options.order or mesh.order)
+
+def _from_file(path: Path, options: Namespace) -> "sf.SurfaceMesh":
+    if path.suffix.lower() == ".npz":
+        _refuse(options, f"{path} holds a finished surface", "smooth", "size")
+        saved: Any = load(path)
+        mesh = sf.as_mesh(getattr(saved, "mesh", saved), order=options.order, elements=options.elements)
+    else:
+        mesh = sf.read_mesh(
+            path, order=options.order, smooth=options.smooth, elements=options.elements, size=options.size
+        )
+    return mesh if options.mask is None else mesh.submesh(sf.read_mask(options.mask, mesh))
+
+
+def _from_equation(options: Namespace) -> "sf.SurfaceMesh":
+    left, *right = re.split("==?", options.surface)
+    if len(right) > 1 or left.endswith(("<", ">", "!")):
+        raise ValueError('An equation has one = sign, as in "x**4+y**4+z**4=1".')
+    for side in (left, *right):
+        Formula(side.strip())
+    if options.box is None:
+        raise ValueError("An equation needs a box in which to seek its surface, such as --box -2 2.")
+    phi = Formula(f"({left})-({right[0] if right else 0})")
+    return sf.implicit(phi.values, options.box, order=options.order, size=options.size)
 
 
 def _shape(name: str, options: Namespace) -> "sf.SurfaceMesh":
-    if options.smooth:
-        raise ValueError(f"--smooth is for polygon files, but {name} is a built-in shape.")
     make = getattr(sf, name)
     signature = inspect.signature(make)
     given = {key: value for key in ("order", "refine") if (value := getattr(options, key)) is not None}

@@ -8,6 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+# The files that hold the modes at the vertices of the surface's own file.
+VERTEX_FORMATS = (".gii", ".mgh", ".mgz", ".npy")
+
 
 class Column(NamedTuple):
     """Numbers under a heading in tables and a key in JSON, with their printed format. None if they are not known."""

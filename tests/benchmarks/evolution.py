@@ -57,7 +57,9 @@ def allen_cahn():
 
     seconds, u = timed(lambda: ours(1e-6), 3)
     peer, v = timed(lambda: theirs(1e-6))
-    detail = f"{seconds:.2g} s, error {error(places(u)):.0e}; BDF {peer:.2g} s, error {error(v):.0e}; {len(v):,} unknowns"
+    detail = (
+        f"{seconds:.2g} s, error {error(places(u)):.0e}; BDF {peer:.2g} s, error {error(v):.0e}; {len(v):,} unknowns"
+    )
     yield row("Allen-Cahn on the sphere, tol = 1e-6: times as fast as BDF", peer / seconds, detail, least=10)
 
 

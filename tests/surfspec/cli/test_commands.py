@@ -4,6 +4,7 @@ import errno
 import io
 import json
 
+import nibabel
 import numpy as np
 import pytest
 from PIL import Image
@@ -211,3 +212,72 @@ def test_help_and_version(run):
         status, out, _ = run(command, "--help")
         assert status == 0
         assert "--json" in out
+
+
+def write_strip(cells=8):
+    """The rectangle [0, 2] x [0, 1] as triangles, and a mask that keeps the unit square."""
+    i, j = np.divmod(np.arange((2 * cells + 1) * (cells + 1)), cells + 1)
+    first = np.flatnonzero((i < 2 * cells) & (j < cells))[:, None] + 1
+    with open("strip.obj", "w") as file:
+        np.savetxt(file, np.column_stack([i, j]) / cells, "v %g %g 0")
+        np.savetxt(file, (first + np.array([0, cells + 1, cells + 2, 0, cells + 2, 1])).reshape(-1, 3), "f %d %d %d")
+    np.savetxt("mask.txt", i <= cells, "%d")
+    return i <= cells
+
+
+def test_a_mask_means_neumann_and_the_modes_go_to_gifti(run, result):
+    keep = write_strip()
+    words = "eigs", "strip.obj", "--mask", "mask.txt", "--elements", "quadratic", "-k", 4
+    status, out, err = run(*words, "-o", "modes.func.gii", "-o", "run.npz")
+    assert (status, err) == (0, "")
+    assert "81 of 153 vertices" in out and "Neumann is the default with --mask" in out
+    assert np.loadtxt(io.StringIO(out))[:, 1] / np.pi**2 == pytest.approx([0, 1, 1, 2], abs=1e-3)
+    arrays = nibabel.load("modes.func.gii").darrays
+    assert [array.meta["Name"] for array in arrays] == ["mode_1", "mode_2", "mode_3", "mode_4"]
+    assert np.allclose(arrays[0].data, np.where(keep, 1, np.nan), equal_nan=True)
+    found = result(*words, "--bc", "dirichlet")
+    assert (found["bc"], found["values"][0]) == ("dirichlet", pytest.approx(2 * np.pi**2, rel=1e-3))
+    found = result("info", "run.npz")
+    assert (found["elements"], found["x"], found["nodes"]) == ("quadratic", [0, 1], 17**2)
+
+
+@pytest.mark.parametrize(
+    ("words", "status", "message"),
+    [
+        ("strip.obj --mask short.txt", 1, "it has 3 values, but the mesh has 153 vertices"),
+        ("strip.obj --mask mask.txt -o mask.txt", 2, "overwrite the mask"),
+        ("strip.obj --elements linear --order 3", 2, "cannot go with --order"),
+        ("strip.obj --box -1 1", 1, "--box is for equations"),
+        ("sphere --mask mask.txt", 1, "--mask is for polygon files"),
+        ("sphere -o modes.gii", 1, "this surface has none"),
+        ("x**2+y**2+z**2=1", 1, "--box -2 2"),
+        ("x**2+y**2+z**2=1 --box 2 -2", 2, "lower and an upper"),
+        ("x**2+y**2+z**2<=1 --box -2 2", 1, "one = sign"),
+        ("x**2+y**2+open(z)=1 --box -2 2", 1, "no function open"),
+    ],
+)
+def test_options_that_do_not_fit_the_surface(run, words, status, message):
+    write_strip()
+    np.savetxt("short.txt", [1, 1, 1])
+    found = run("eigs", *words.split())
+    assert found[:2] == (status, "") and message in found[2]
+
+
+def test_an_equation(result):
+    found = result("eigs", "--box", -2, 2, "x^2 + y^2 = 1 - z^2", "-k", 4, "--order", 7, "--no-errors")
+    np.testing.assert_allclose(found["values"], HARMONICS[:4], atol=1e-6)
+    found = result("info", "-x^2-y^2==-1", "--box", -2, 2, -2, 2, "-5e-1", 0.5, "--order", 8)
+    assert (found["area"], found["boundary_loops"]) == (pytest.approx(2 * np.pi), 2)
+
+
+@pytest.mark.slow
+def test_the_modes_of_a_masked_cortex(result, shared):
+    meshes, reference = shared / "meshes", shared / "reference"
+    surface, mask = meshes / "fsLR_32k_midthickness-lh.vtk.gz", meshes / "fsLR_32k_cortex-lh_mask.txt"
+    values = result("eigs", surface, "--mask", mask, "--elements", "linear", "-k", 200, "-o", "modes.func.gii")[
+        "values"
+    ]
+    published = np.loadtxt(reference / "fsLR_32k_midthickness-lh_eval_50.txt")
+    np.testing.assert_allclose(values[:50], published, rtol=0, atol=1e-7)
+    np.testing.assert_allclose(values, np.loadtxt(reference / "fsLR_32k_midthickness-lh_masked.txt")[:, 0], 1e-8, 1e-13)
+    assert [array.data.shape for array in nibabel.load("modes.func.gii").darrays] == [(32492,)] * 200

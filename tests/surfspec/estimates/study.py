@@ -274,7 +274,9 @@ def outcome(family, number, verbose=False):
                 misses = abs(result.values - factor * known.true[result.indices - 1])
             ratios = (result.errors / misses.clip(1e-300))[misses > EXACT * scales]
     # A defective eigenvalue is sensitive however fine the mesh, and then `.errors` is what tells.
-    wrong = bool(relative > (tol or WRONG) and not (family is defective and not tol and len(ratios) and ratios.min() >= 1))
+    wrong = bool(
+        relative > (tol or WRONG) and not (family is defective and not tol and len(ratios) and ratios.min() >= 1)
+    )
     found = Outcome(warned, wrong, bool(relative < WELL_RESOLVED), ratios)
     if verbose:
         flags = (

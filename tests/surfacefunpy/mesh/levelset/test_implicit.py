@@ -131,7 +131,7 @@ def test_units_change_no_decision(length, height):
 def test_size_bounds_the_patches():
     corners = sf.implicit(ball, (-2, 2), order=2, size=0.3).points.reshape(-1, 9, 3)
     widths = np.linalg.norm(corners[:, None] - corners[:, :, None], axis=-1).max(axis=(1, 2))
-    assert 0.15 < np.median(widths) and widths.max() <= 0.3
+    assert np.median(widths) > 0.15 and widths.max() <= 0.3
 
 
 def test_a_mesh_keeps_its_phi_in_a_loop_and_a_pickle_and_opens_without_it(tmp_path):
@@ -174,7 +174,9 @@ def test_random_level_sets_have_the_right_genus_and_no_folded_patch(seed):
     mesh = sf.implicit(phi, (-1.8, 1.8), order=8)
     assert mesh.is_closed and euler(mesh) == phi.euler()
     gradient = phi.derivatives(mesh.points)[0]
-    assert (np.vecdot(np.moveaxis(mesh.metric.normal, 0, -1), gradient) > 0.999 * np.linalg.norm(gradient, axis=-1)).all()
+    assert (
+        np.vecdot(np.moveaxis(mesh.metric.normal, 0, -1), gradient) > 0.999 * np.linalg.norm(gradient, axis=-1)
+    ).all()
     assert sines(mesh).min() > 0.2
 
 
