@@ -14,10 +14,11 @@ from ..results.spectrum import Spectrum
 from ..slicing.cuts import floor
 from .arguments import columns, tolerance
 from .distribution import Distribution, distribution, mesh_errors
-from .enclosures import highest, projected, real_part, sectors
+from .enclosures import highest, real_part, sectors
 from .jumps import at_eigenvalues
 from .modes import count_through, lowest_modes
 from .rational import NOTHING, Fraction, Region, approximate
+from .solving import projected
 
 _MOST_MODES = 1024
 _FIRST_MODES, _FIRST_NUMBERS = 256, 2e6  # Modes, and numbers in them, that cost no more than the poles of a fraction.

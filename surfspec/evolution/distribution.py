@@ -8,7 +8,7 @@ from scipy.linalg import eigh_tridiagonal
 from surfacefunpy import Pencil, Quasimatrix, SurfaceOp
 from surfacefunpy.runtime import checkpoint
 
-from .enclosures import resolvent
+from .solving import resolvent
 
 _NODES = 64  # Neighbouring nodes are then about a tenth apart, in the middle of the spectrum.
 _EXHAUSTED = 1e-15

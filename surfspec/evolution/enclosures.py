@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from surfacefunpy import KeptFactors, Pencil, Quasimatrix, Robin, SurfaceFun, SurfaceOp, identity
+from surfacefunpy import Pencil, Quasimatrix, Robin, SurfaceFun, SurfaceOp
 
 from ..core.ritz import probes
 from ..slicing.cuts import floor
@@ -16,7 +16,6 @@ from ..slicing.windows import cut_near
 
 _ANGLES = 0.8, 1.17, 1.37, 1.47, 1.52
 _FINEST = 1e-9  # Counts cannot tell shifts apart that are relatively nearer than this.
-_INSTANT = 1e-30  # This share of a typical time moves nothing, even on the smallest patch.
 
 
 class Sector(NamedTuple):
@@ -46,20 +45,6 @@ def highest(pencil: Pencil) -> float:
     while (cut := cut_near(pencil, top, top / 8)).below < pencil.size:
         top *= 2
     return cut.shift
-
-
-def projected(L: SurfaceOp, F: Quasimatrix, time: float) -> Quasimatrix:
-    """The nearest functions that L acts on: continuous, made of the mesh's elements, and zero where L holds them.
-
-    They are the limit of (I + ε L)⁻¹ F as ε goes to zero, and `time` is a typical size of 1 / L.
-    """
-    return resolvent(L, -(rate := 1 / (_INSTANT * time))) @ F * rate
-
-
-def resolvent(L: SurfaceOp, z: complex) -> SurfaceOp:
-    """(L - z)⁻¹. Its factors go when it does, and do not stay with L as those of a plain solve would."""
-    with KeptFactors(0).use():
-        return (L - z * identity(L.mesh)).inverse("galerkin")
 
 
 def real_part(L: SurfaceOp, turn: float) -> Pencil | None:

@@ -18,9 +18,9 @@ from surfacefunpy import Pencil, Quasimatrix, SurfaceOp
 from surfacefunpy.runtime import available_memory, warn
 
 from .distribution import Distribution, distribution, mesh_errors
-from .enclosures import projected
 from .modes import count_through, lowest_modes
 from .series import by_result, cosine_series, summed
+from .solving import projected
 
 # Work is counted in solves with one column.
 _SOLVES_A_MODE = 3

@@ -10,7 +10,6 @@ With s stages the method has the order 2 s - 1. It is stable for every L whose n
 half-plane, and so for Schrödinger's equation as well as for diffusion.
 """
 
-from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -19,10 +18,9 @@ from numpy.polynomial import legendre
 from surfacefunpy import Quasimatrix, SurfaceFun, SurfaceOp
 from surfacefunpy.runtime import parallel_map
 
-from .enclosures import resolvent
+from .solving import resolvent
 
 _KEPT_SIZES = 3  # Of the step, with their factorizations: the present one and its two neighbours.
-_THREADED = 10_000  # Numbers in a function, from which on a solve outlasts the start of a thread.
 
 
 class Radau:
@@ -60,7 +58,6 @@ class Stages:
     def __init__(self, rule: Radau, L: SurfaceOp) -> None:
         self.rule, self.is_real = rule, L.is_real
         poles = rule.poles[: len(rule.poles) // (1 + L.is_real)]  # For a real L, conjugate poles share their factors.
-        self.map: Callable = parallel_map if np.prod(L.mesh.stored_shape) > _THREADED else map
         self.resolvents = lru_cache(_KEPT_SIZES)(lambda h: [resolvent(L, -z / h) for z in poles])
 
     def __call__(self, u: SurfaceFun, G: Quasimatrix, h: float) -> Quasimatrix:
@@ -68,7 +65,7 @@ class Stages:
         half = len(R)
 
         def solved(B: list) -> Quasimatrix:
-            return Quasimatrix(self.map(lambda k: R[k] @ B[k], range(len(R))))
+            return Quasimatrix(parallel_map(lambda k: R[k] @ B[k], range(len(R))))
 
         if not self.is_real:
             return solved(list(X @ rule.to_poles)) @ rule.from_poles

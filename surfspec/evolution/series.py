@@ -15,7 +15,7 @@ from surfacefunpy import Quasimatrix, SurfaceOp
 from surfacefunpy.runtime import checkpoint
 
 from ..core.progress import progress_bar
-from .enclosures import resolvent
+from .solving import resolvent, threads_for
 
 _BATCH = 32  # Terms that are added in one matrix product, if there are as many results.
 _ROUNDING = 1e-14
@@ -42,7 +42,7 @@ def summed(
     (parts, results, terms), R = c.shape, resolvent(L, bottom - σ)
     batch, totals, width = list[Quasimatrix](), list[Any]([0] * (len(F) // parts)), len(F) // parts
     before, term = None, F
-    with progress_bar(progress, terms, "terms") as bar:
+    with progress_bar(progress, terms, "terms") as bar, threads_for(F):
         for k in range(terms):
             checkpoint()
             if k:

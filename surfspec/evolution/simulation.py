@@ -13,8 +13,9 @@ from surfacefunpy.runtime import require_memory
 
 from ..core.progress import progress_bar
 from .arguments import Times, columns, tolerance
-from .enclosures import projected, real_part
+from .enclosures import real_part
 from .resolution import Watch
+from .solving import projected, threads_for
 from .stepping import Forcing, Stalled, Stepper
 
 _LEAST_TOL = 1e-13
@@ -76,7 +77,7 @@ def simulate(
         u = [projected(A, F, end)[0] for A, F in zip(Ls, starts)]
         stepper = Stepper(Ls, _checked(N, Ls, system), tol)
         watches = [Watch(field, f"field {j}" if system else "the solution", tol) for j, field in enumerate(u)]
-        with progress_bar(progress, 100, "time, %") as bar:
+        with progress_bar(progress, 100, "time, %") as bar, threads_for(*starts):
             for step in stepper.steps(u, end):
                 for time in times.distinct[len(states) : np.searchsorted(times.distinct, step.end, "right")]:
                     weights = stepper.rule.at(np.array([(time - step.start) / (step.end - step.start)]))
