@@ -25,7 +25,7 @@ _FIRST_MODES, _FIRST_NUMBERS = 256, 2e6  # Modes, and numbers in them, that cost
 _CROUZEIX = 1 + np.sqrt(2)  # ‖g(L)‖ is at most this times the largest abs(g) on the numerical range.
 _CANCELLED = 100  # The size of g counts for at most this many times ‖g(L) f‖ / ‖f‖.
 _PRESENT = 1e-7  # A smaller part of f in an eigenspace may be the eigenfunction's own error.
-_UNRESOLVED = 1e-2  # The relative error of an eigenvalue whose mode belongs to the mesh more than to the surface.
+_UNRESOLVED = 0.1  # The relative error of an eigenvalue whose mode belongs to the mesh more than to the surface.
 _MAGNIFIED = 300  # g magnifies noise if it is this many times larger on the noise than on the rest of f.
 _HARMLESS, _TOLERABLE = 1e-6, 1e-5  # Shares of the result: noise that is left in, and doubt that is not reported.
 
@@ -124,10 +124,11 @@ def _modes_above_noise(g: _Function, spread: Distribution, region: Region, penci
     level = tails[~resolved].max(initial=tails[-1])
     clean = tails > 3 * level
     signal = spread.norm(values * clean) if clean.any() else values[resolved].max(initial=values[0])
+    signal = max(signal, sizes[x < x[0] + 3 * pencil.spacing].max())  # g may vanish on all of f, as s³ does on 1.
     noise = spread.norm(values * ~clean)
     if noise <= max(_HARMLESS, _MAGNIFIED * level) * signal:
         return None
-    terms = np.where(resolved & (tails < 30 * level), values * tails, np.inf)
+    terms = np.where(resolved & (tails < min(30 * level, _TOLERABLE)), np.maximum.accumulate(values) * tails, np.inf)
     k = count_through(pencil, nodes[terms.argmin()])
     if terms.min() <= _TOLERABLE * signal and k <= _MOST_MODES:
         return k

@@ -4,11 +4,11 @@ Every count comes from `cut_near`, which moves its shift where rounding errors w
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from surfacefunpy import Pencil, Quasimatrix, Robin, SurfaceFun, SurfaceOp
+from surfacefunpy import Mixed, Pencil, Quasimatrix, Robin, SurfaceFun, SurfaceOp
 
 from ..core.ritz import probes
 from ..slicing.cuts import floor
@@ -49,12 +49,17 @@ def highest(pencil: Pencil) -> float:
 
 def real_part(L: SurfaceOp, turn: float) -> Pencil | None:
     """The Hermitian part of exp(i turn) L, if its eigenvalues are bounded below however fine the mesh."""
-    phase, bc = np.exp(1j * turn), L.bc
+    phase, bc = np.exp(1j * turn), L.bc or "neumann"
+
+    def is_complex(kind: str | Robin) -> bool:
+        return isinstance(kind, Robin) and not np.isrealobj(getattr(kind.alpha, "stored", kind.alpha))
+
+    def real(kind: Any) -> str | Robin:
+        return Robin(np.real(phase * kind.alpha) / phase.real) if is_complex(kind) else kind
+
     turned = (phase / 2 * L).with_bc("neumann")
-    if isinstance(bc, Robin) and not np.isrealobj(getattr(bc.alpha, "values", bc.alpha)):
-        bc = Robin(np.real(phase * bc.alpha) / phase.real)
-    H = (turned + turned.H).with_bc(bc or "neumann")
-    if isinstance(bc, Robin):
+    H = (turned + turned.H).with_bc(bc.map(real) if isinstance(bc, Mixed) else real(bc))
+    if any(isinstance(kind, Robin) for kind in (bc.kinds if isinstance(bc, Mixed) else [bc])):
         F = Quasimatrix([SurfaceFun(L.mesh, 1), 1e-3 / L.mesh.order * probes(L.mesh, 2, np.random.default_rng(0))])
         M = phase * (F.H @ L @ F)
         if not np.allclose(F.H @ H @ F, (M + M.conj().T) / 2, 0, 1e-9 * abs(M).max()):

@@ -15,10 +15,10 @@ def lowest_modes(L: SurfaceOp, pencil: Pencil, k: int, progress: bool | None = F
     """The lowest k, or all if there are fewer."""
     k, options = min(k, pencil.size), {"functions": True, "progress": progress, "executor": executor, "seed": 0}
     with held_warnings():
-        values, indices, U, _, complete, _ = eigenpairs(pencil, Problem(L), k, None, **options)
-    if not complete:
+        found = eigenpairs(pencil, Problem(L), k, None, **options)
+    if not found.complete:
         raise RuntimeError(f"The lowest {k} eigenfunctions did not converge. Try another order.")
-    return Spectrum(values, U, operator=L, indices=indices)
+    return Spectrum(found.values, found.functions, operator=L, indices=found.indices)
 
 
 def count_through(pencil: Pencil, top: float) -> int:

@@ -24,7 +24,7 @@ from .solving import projected
 
 # Work is counted in solves with one column.
 _SOLVES_A_MODE = 3
-_SMALL_WORK = 1e7  # Solves times unknowns that take a second or two. So much is spent even on what the mesh gets wrong.
+_SMALL_WORK = 2e7  # Solves times unknowns that take a few seconds. So much is spent even on what the mesh gets wrong.
 _MOST_SOLVES = 100_000
 _LOST = 10  # Radians of phase that the mesh gets wrong in a wave that is not worth following.
 _LIVES = 35  # After so many of its lives, a damped wave is below rounding.
@@ -70,8 +70,8 @@ def oscillate(
         return min(turns(top), _SOLVES_A_MODE * modes if fits else np.inf)
 
     works = np.array([work(top) for top in tops])
-    worthwhile = max((works * pencil.size <= _SMALL_WORK).sum() - 1, (slips.cumsum() < _LOST).sum())
-    wanted = min((tails > tol / 2).sum(), worthwhile)
+    if works[wanted := (tails > tol / 2).sum()] * pencil.size > _SMALL_WORK:
+        wanted = min(wanted, (np.maximum.accumulate(slips) < _LOST).sum())
     chosen = min(wanted, max((works <= _MOST_SOLVES).sum() - 1, 0))
     if chosen < wanted:
         warn(

@@ -76,7 +76,7 @@ def simulate(
     try:
         u = [projected(A, F, end)[0] for A, F in zip(Ls, starts)]
         stepper = Stepper(Ls, _checked(N, Ls, system), tol)
-        watches = [Watch(field, f"field {j}" if system else "the solution", tol) for j, field in enumerate(u)]
+        watches = [Watch(A, u[j], f"field {j}" if system else "the solution", tol) for j, A in enumerate(Ls)]
         with progress_bar(progress, 100, "time, %") as bar, threads_for(*starts):
             for step in stepper.steps(u, end):
                 for time in times.distinct[len(states) : np.searchsorted(times.distinct, step.end, "right")]:

@@ -118,3 +118,8 @@ def test_a_band_that_was_never_seen_is_reported(ball, monkeypatch):
     for L in s.L, s.L + s.J:
         with pytest.warns(sf.AccuracyWarning, match="zero wherever"):
             ss.apply_function(lambda x: abs(x - 77.7) < 1e-9, L, abs(s.z))
+
+
+@pytest.mark.parametrize("g", [np.sqrt, lambda x: x**3])
+def test_a_function_that_vanishes_on_f(ball, g):
+    assert ss.apply_function(g, ball(10).L, 1).norm() < 1e-9

@@ -91,3 +91,10 @@ def test_nothing_depends_on_units(ball, radius, unit):
         ).values
 
     assert abs(results(radius, unit) - results(1, 1)).max() < 1e-8
+
+
+def test_a_complex_robin_condition_on_part_of_the_boundary():
+    mesh = sf.rectangle(order=8, patches=(1, 1))
+    L = (-sf.laplacian(mesh)).with_bc(sf.Robin(1 + 3j), where=lambda x, y, z: x > 1 - 1e-9)
+    Q = (sf.identity(mesh) + L).solve(sf.Quasimatrix.from_values(mesh, np.eye(81).reshape(-1, 1, 9, 9))).orth(1e-10)
+    assert (ss.evolve(L, Q[0], 0.2) - Q @ expm(-0.2 * (Q.H @ L @ Q))[:, 0]).norm() < 1e-9
