@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ...kernels import Array
 from ...kernels.chebyshev import chebyshev_points, coefficients
@@ -31,6 +32,11 @@ _RESOLVED = 1.5e-10  # The default order brings them down to this, which gives t
 _LOWEST, _HIGHEST = 10, 16  # The range of the default order. Functions need the lowest even on a plane.
 _LEAST = 4  # Eigenvalues have twice the digits of the geometry, so a tolerance may be met at an order this low.
 _ROUGH = 1e-5  # A patch that refinement leaves above this gets a warning.
+_DEGENERATE = 1e-12  # The quality, 0 but for rounding, of a patch whose corner is a straight angle of the boundary.
+_CORNER = (
+    2.5,
+    1e-5,
+)  # Edges at a corner are at most so many times its distance to the next; but not below this of the box.
 _MOST_LAYOUTS = 8
 _MOST_GROWTH = 8  # In patches, from the first layout. More means a crease, which no layout resolves.
 
@@ -86,12 +92,16 @@ def _corners(box: Any) -> tuple[Array, Array]:
 
 
 def _curvature_sizes(fine: Triangles, cells: Array, longest: float) -> Sizes:
-    """Lengths from how fast the normal turns along each fine edge, and on the boundary the normal within the wall."""
+    """Lengths from how fast the normal turns along each fine edge, how fast the boundary does, and how close its corners are."""
     normals = fine.normals[np.array([fine.tails, fine.heads])]
     in_wall = along_walls(normals, fine.side_walls) * (np.bitwise_count(fine.side_walls) == 1)[:, None]
     turns = np.maximum(norms(normals[1] - normals[0]) / _TURN, norms(in_wall[1] - in_wall[0]) / _RIM_TURN)
     spans = fine.lengths.clip(0.05 * cells[fine.tails])  # Across a tiny edge the normals differ by their errors.
-    return Sizes(fine.points[fine.tails], spans / turns.clip(spans / longest), longest)
+    sizes = Sizes(fine.points[fine.tails], spans / turns.clip(spans / longest), longest)
+    if len(corners := fine.points[fine.rim[2]]) < 2:
+        return sizes
+    gaps = KDTree(corners).query(corners, k=2)[0][:, 1]
+    return sizes.tightened(corners, (_CORNER[0] * gaps).clip(_CORNER[1] * fine.field.extent))
 
 
 def _tails(points: Array) -> Array:
@@ -111,7 +121,8 @@ def _inspect(layout: Net) -> tuple[Array, Array]:
     inside = ((points > field.low - slack) & (points < field.high + slack)).all(axis=-1)
     diagonals = norms(chart.corners[:, 2:] - chart.corners[:, :2])
     widths = np.c_[side_lengths(points), diagonals].max(axis=1)
-    return widths, np.where((found & upright & inside).all(axis=(1, 2)), _tails(points), np.inf)
+    sound = (found & upright & inside).all(axis=(1, 2)) & (layout.qualities > _DEGENERATE)
+    return widths, np.where(sound, _tails(points), np.inf)
 
 
 def _layout(fine: Triangles, sizes: Sizes, size: float) -> tuple[Net, float]:
@@ -126,7 +137,7 @@ def _layout(fine: Triangles, sizes: Sizes, size: float) -> tuple[Net, float]:
         counts.append(len(widths))
         if (best and best[0] <= _SMOOTH) or counts[-1] > _MOST_GROWTH * max(counts[0], 100):
             break
-        if layout.qualities.min() <= 0:  # Local changes may never undo a tangle.
+        if layout.qualities.min() <= _DEGENERATE:  # Local changes may never undo a tangle.
             net = fine
         # Patches that only just pass shrink too, or the next layout would fail there by chance.
         factors = np.minimum((0.15 * _SMOOTH / tails.clip(1e-300)) ** (1 / (_TRIAL_ORDER - 1)), 0.9 * size / widths)

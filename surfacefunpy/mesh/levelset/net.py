@@ -80,12 +80,21 @@ class Net:
         plain = (walls[before] & walls[after] == walls) & (walls > 0)
         return before, after, (after >= 0) & ~plain
 
-    def quality(self, faces: Array) -> Array:
-        """That of the worst corner: 1 for equal sides at a right angle, and negative if the face is turned over."""
-        corners = self.points[faces]
-        ahead = np.roll(corners, -1, axis=1) - corners
-        behind, squares = np.roll(ahead, 1, axis=1), np.vecdot(ahead, ahead)
-        areas = np.vecdot(np.cross(behind, ahead), self.normals[faces])
+    def quality(self, faces: Array, opened: Array | bool = False) -> Array:
+        """That of the worst corner: 1 for equal sides at a right angle, and negative if the face is turned over.
+
+        Sides on the boundary, and those marked as `opened`, count with the true curve's tangents, as a patch's will.
+        """
+        corners, normals, following = self.points[faces], self.normals[faces], np.roll(faces, -1, axis=1)
+        leaving = np.roll(corners, -1, axis=1) - corners
+        arriving, squares = np.roll(leaving, 1, axis=1), np.vecdot(leaving, leaving)
+        face, side = np.nonzero(opened | (self.rim[1][faces] == following))
+        if len(face):
+            walls = self.walls[faces[face, side]] & self.walls[following[face, side]]
+            for chords, k in ((leaving, (face, side)), (arriving, (face, (side + 1) % faces.shape[1]))):
+                across = along_walls(normals[k], walls) * (np.bitwise_count(walls) == 1)[:, None]
+                chords[k] -= np.vecdot(chords[k], across)[:, None] * across
+        areas = np.vecdot(np.cross(arriving, leaving), normals)
         return (2 * areas / (squares + np.roll(squares, 1, axis=1)).clip(1e-300)).min(axis=1)
 
     @cached_property

@@ -16,7 +16,7 @@ _SHORT, _LONG = 0.8, 1.4  # Of the wanted length: shorter edges are collapsed, a
 _FAIR = 0.25  # A collapse may lower the quality to this, since flips and moves follow.
 _BENT = -0.1  # No collapse makes an edge whose ends' normals have a smaller cosine.
 _MOST_ROUNDS = 120  # A round removes about one vertex in six, so a million need 50.
-_CALM_ROUNDS = 4  # Remeshing ends after this many rounds that hardly change the number of vertices.
+_CALM_ROUNDS = 4  # Remeshing ends after this many rounds that change little, or undo an earlier one.
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +49,7 @@ class Triangles(Net):
 
     def remeshed(self, sizes: Sizes) -> "Triangles":
         """Well-shaped triangles with edges of about the given sizes."""
-        net, calm, random = self, 0, np.random.default_rng(0)
+        net, calm, counts, random = self, 0, set(), np.random.default_rng(0)
         for turn in range(_MOST_ROUNDS):
             finer = net._split(sizes)
             coarser = finer._collapsed(sizes, random)
@@ -57,7 +57,9 @@ class Triangles(Net):
             net = coarser._flipped()
             if change < 0.08 or turn % 4 == 3:  # Moves are wasted on vertices that will soon go.
                 net = net.relaxed(sizes)
-            if (calm := calm + (change < 0.015)) == _CALM_ROUNDS:
+            calm += change < 0.015 or len(net.points) in counts
+            counts.add(len(net.points))
+            if calm == _CALM_ROUNDS:
                 break
         return net._flipped().relaxed(sizes)._flipped()
 
@@ -116,7 +118,8 @@ class Triangles(Net):
         to = target[self.tails]
         k = np.flatnonzero(valid[self.tails] & (self.heads != to) & (self.apexes != to))
         moved, sources = np.c_[to[k], self.heads[k], self.apexes[k]], self.tails[k]
-        valid &= least(count, sources, self.quality(moved)) >= np.minimum(self.worst, self.worst / 2).clip(max=_FAIR)
+        qualities = self.quality(moved, open_[(k - k % 3)[:, None] + (k[:, None] + np.arange(3)) % 3])
+        valid &= least(count, sources, qualities) >= np.minimum(self.worst, self.worst / 2).clip(max=_FAIR)
         spans = norms(self.points[moved[:, 1:]] - self.points[moved[:, :1]])
         long = 2 * spans > _LONG * (wanted[moved[:, 1:]] + wanted[moved[:, :1]])
         bent = np.vecdot(self.normals[moved[:, 1:]], self.normals[moved[:, :1]]) < _BENT
