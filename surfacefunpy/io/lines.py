@@ -89,7 +89,7 @@ class Lines:
         letters |= (letters - ord("A") < 26).view(np.uint8) << 5
         return letters.view(f"S{letters.shape[1]}")[:, 0]
 
-    def refuse(self, wrong: Array, complaint: str, remedy: str = "Mend that line.") -> None:
+    def refuse(self, wrong: Array | np.bool, complaint: str, remedy: str = "Mend that line.") -> None:
         """Raise a ValueError that quotes the first line that is `wrong`, if any is."""
         if wrong.any():
             k = int(wrong.argmax())

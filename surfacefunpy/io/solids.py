@@ -55,7 +55,8 @@ def surface_of(points: Array, sheets: Sequence[Elements], solids: Sequence[Solid
     """
     if not solids:
         return list(sheets)
-    points = checked_points(points, np.concatenate([block.nodes.ravel() for block in (*solids, *sheets)]))[0]
+    used = [block.nodes.ravel() for block in solids] + [block.nodes.ravel() for block in sheets]
+    points = checked_points(points, np.concatenate(used))[0]
     same = firsts(row_labels(*points.T))  # Some programs give every cell its own copies of its nodes.
     # A cell that is in two groups may be listed twice.
     distinct = [block._replace(nodes=block.nodes[first_rows(same[block.nodes])]) for block in solids]

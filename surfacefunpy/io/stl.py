@@ -39,7 +39,7 @@ def _read_text(text: str) -> tuple[Array, Faces]:
     if not (len(lines) and "".join(lines.words(-1)).lower().startswith("endsolid")):
         raise ValueError("it does not finish with endsolid, so it is cut off.")
     closing = keywords == b"endloop"
-    for k in np.flatnonzero(keywords == b"end"):
+    for k in np.flatnonzero(keywords == b"end").tolist():
         closing[k] = "".join(lines.words(k)).lower() == "endloop"
     lines[1:].refuse(is_vertex[:-1] & ~(is_vertex | closing)[1:], "should give a vertex or endloop")
     sizes = np.diff(np.cumsum(is_vertex)[closing], prepend=0)

@@ -86,7 +86,7 @@ def vtk_surface(points: Array, cells: Faces, types: Array, others: Sequence[Elem
                 solids.append(Solids(*_SOLIDS[kind], nodes))
             else:
                 nodes = _from_lagrange_quads(nodes) if kind == _LAGRANGE_QUAD else nodes
-                sheets.append(Elements(_SIDES.get(kind, nodes.shape[1]), nodes))
+                sheets.append(Elements(_SIDES.get(kind, int(nodes.shape[1])), nodes))
     return surface_of(points, sheets, solids)
 
 

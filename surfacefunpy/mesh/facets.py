@@ -39,7 +39,8 @@ class Facets:
     @cached_property
     def normals(self) -> Array:
         """Unit normals for shading, of shape (points, 3), that follow the triangles' turn and round off creases."""
-        own = np.repeat(np.cross(*self.mesh.triangulation.arms(), axis=0), 3, axis=1)
+        first, second = self.mesh.triangulation.arms()
+        own = np.repeat(np.cross(first, second, axis=0), 3, axis=1)
         own /= np.hypot.reduce(own)
         mean = np.array([np.bincount(self.vertices, part) for part in own])
         mean = (mean / np.hypot.reduce(mean).clip(1e-300))[:, self.vertices]

@@ -5,7 +5,7 @@ from .atomic import FilePath as FilePath
 from .atomic import replacing, writable
 from .formulas import Formula
 from .memory import available_memory, reclaimers, require_memory
-from .threads import at_most, checkpoint, cores, parallel_map, single_thread
+from .threads import at_most, checkpoint, cores, parallel_map, serial_blas, single_thread
 
 __all__ = [
     "AccuracyWarning",
@@ -21,6 +21,7 @@ __all__ = [
     "reclaimers",
     "replacing",
     "require_memory",
+    "serial_blas",
     "single_thread",
     "warn",
     "writable",

@@ -5,7 +5,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import copy_context
 from functools import cache
 from typing import Any, TypeVar
@@ -93,13 +93,18 @@ def at_most(threads: int) -> Iterator[None]:
         _state.most = before
 
 
+def serial_blas() -> AbstractContextManager[None]:
+    """Keep BLAS to one thread in this block, and leave the library's own threads free. Small matrices gain by it."""
+    return _serial_blas.held()
+
+
 @contextmanager
 def single_thread(stop: threading.Event | None = None) -> Iterator[None]:
     """Keep the library and BLAS to the calling thread. Once `stop` is set, `checkpoint` raises in it."""
     before = _state.serial, _state.stop
     _state.serial, _state.stop = True, stop or _state.stop
     try:
-        with _serial_blas.held():
+        with serial_blas():
             yield
     finally:
         _state.serial, _state.stop = before
@@ -134,7 +139,7 @@ def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> I
     pool = ThreadPoolExecutor(workers, thread_name_prefix="surfacefunpy")
     running: deque[Future[Result]] = deque()
     try:
-        with _serial_blas.held():
+        with serial_blas():
             while queue or running:
                 # A bounded lead keeps the results that wait for their turn from filling memory.
                 while queue and len(running) < 3 * workers:
