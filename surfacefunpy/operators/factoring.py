@@ -28,6 +28,7 @@ from .expressions import Expression, Multiply
 from .keeping import Shelf, announced, factorizations
 
 _PENCILS = 4  # Diagonalized pencils that are kept. Each takes about the memory of one factorization.
+_SMALL_BYTES = 2**22  # Complex solutions for real right-hand sides stay with their factors up to this size.
 _SKEW = 1e-14  # A coefficient that differs from its adjoint's by less than this part of itself does so by rounding.
 _CONTRAST = 1e6  # Diagonalizing a patch loses as many digits as its coefficients span, which elimination does not.
 
@@ -46,7 +47,7 @@ def solver_for(expression: Expression, condition: Condition, method: str) -> Sol
     found = factorizations.get(key) or dict(block.solvers if block else ()).get(key)
     if found is None:
         with held_warnings() as held:
-            found = _Made(_factor(expression, basis, boundary, method), flipped)
+            found = _Made(_factor(expression, basis, boundary, method), flipped, deque(maxlen=1))
         for warning in held:
             warn(*warning)
         if held:  # The next solve must be warned too.
@@ -56,7 +57,7 @@ def solver_for(expression: Expression, condition: Condition, method: str) -> Sol
         factorizations.offer(key, found, sources, all(lasting), block and block.owner)
         if block:
             block.solvers.append((key, found))
-    return _Mirrored(found.solver, flipped != found.flipped)
+    return _Mirrored(found, flipped != found.flipped)
 
 
 def pencil_for(L: Expression, B: Expression | None, condition: Condition) -> DiscretePencil:
@@ -106,6 +107,7 @@ def _fingerprint(*records: Any, mirror: bool = False) -> tuple[bytes, bool]:
 class _Made(NamedTuple):
     solver: Solves
     flipped: bool
+    latest: deque[Any]  # A small solve that a plain loop may ask for again, at the conjugate shift.
 
     @property
     def nbytes(self) -> int:
@@ -115,24 +117,25 @@ class _Made(NamedTuple):
 class _Mirrored(NamedTuple):
     """Solves with the factors of an operator or, if `conjugate`, with those of its conjugate."""
 
-    solver: Solves
+    made: _Made
     conjugate: bool
 
     @property
     def nbytes(self) -> int:
-        return self.solver.nbytes
+        return self.made.nbytes
 
     def solve(self, f: Array, data: Array | None = None) -> Array:
-        block = announced.get() if data is None else None
-        for other, known, u in tuple(block.solves if block else ()):
-            if other.solver is self.solver and other.conjugate != self.conjugate and np.array_equal(known.conj(), f):
+        solver, block = self.made.solver, announced.get()
+        recent = block.solves if block else self.made.latest
+        for other, conjugate, known, u in tuple(recent) if data is None else ():
+            if other is solver and conjugate != self.conjugate and np.array_equal(known.conj(), f):
                 return u.conj()
         if self.conjugate:
-            u = self.solver.solve(f.conj(), None if data is None else data.conj()).conj()
+            u = solver.solve(f.conj(), None if data is None else data.conj()).conj()
         else:
-            u = self.solver.solve(f, data)
-        if block:
-            block.solves.append((self, f, u))
+            u = solver.solve(f, data)
+        if data is None and (block or f.nbytes < u.nbytes <= _SMALL_BYTES):
+            recent.append((solver, self.conjugate, f, u))
         return u
 
 
