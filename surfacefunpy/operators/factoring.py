@@ -6,11 +6,13 @@ shift is the conjugate of the one just found. Each rests on a comparison of coef
 """
 
 import hashlib
+import math
 import threading
 import weakref
 from collections import deque
 from collections.abc import Callable, Hashable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import fields
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -19,7 +21,7 @@ import numpy as np
 
 from ..kernels import Array
 from ..mesh.surface import SurfaceMesh
-from ..runtime import cores, held_warnings, reclaimers, warn
+from ..runtime import cores, held_warnings, reclaimers, serial_blas, warn
 from ..solver.form import Boundary, Form, radiates
 from ..solver.pencils import DiscretePencil, Solves, discrete_pencil, factored
 from .combinations import Basis, Plane
@@ -29,6 +31,7 @@ from .keeping import Shelf, announced, factorizations
 
 _PENCILS = 4  # Diagonalized pencils that are kept. Each takes about the memory of one factorization.
 _SMALL_BYTES = 2**22  # Complex solutions for real right-hand sides stay with their factors up to this size.
+_FEW_NODES = 30_000  # On such a mesh all matrices are small, and BLAS's own threads only hold up ours.
 _SKEW = 1e-14  # A coefficient that differs from its adjoint's by less than this part of itself does so by rounding.
 _CONTRAST = 1e6  # Diagonalizing a patch loses as many digits as its coefficients span, which elimination does not.
 
@@ -46,7 +49,7 @@ def solver_for(expression: Expression, condition: Condition, method: str) -> Sol
     _met.update(zip(basis.key, basis.parts))
     found = factorizations.get(key) or dict(block.solvers if block else ()).get(key)
     if found is None:
-        with held_warnings() as held:
+        with held_warnings() as held, _blas_for(math.prod(form.mesh.stored_shape)):
             found = _Made(_factor(expression, basis, boundary, method), flipped, deque(maxlen=1))
         for warning in held:
             warn(*warning)
@@ -81,6 +84,10 @@ def _factor(expression: Expression, basis: Basis, boundary: Boundary, method: st
     plain = partial(factored, expression.form, boundary, method)
     shared = method == "galerkin" and not boundary.alpha.imag.any()
     return (shared and _family(basis, boundary).solver(basis, basis.vector(expression), plain)) or plain()
+
+
+def _blas_for(nodes: int) -> AbstractContextManager[None]:
+    return serial_blas() if nodes <= _FEW_NODES and cores() > 1 else nullcontext()
 
 
 def _fingerprint(*records: Any, mirror: bool = False) -> tuple[bytes, bool]:
@@ -130,10 +137,11 @@ class _Mirrored(NamedTuple):
         for other, conjugate, known, u in tuple(recent) if data is None else ():
             if other is solver and conjugate != self.conjugate and np.array_equal(known.conj(), f):
                 return u.conj()
-        if self.conjugate:
-            u = solver.solve(f.conj(), None if data is None else data.conj()).conj()
-        else:
-            u = solver.solve(f, data)
+        with _blas_for(math.prod(f.shape[1:])):
+            if self.conjugate:
+                u = solver.solve(f.conj(), None if data is None else data.conj()).conj()
+            else:
+                u = solver.solve(f, data)
         if data is None and (block or f.nbytes < u.nbytes <= _SMALL_BYTES):
             recent.append((solver, self.conjugate, f, u))
         return u
