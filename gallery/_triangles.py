@@ -1,4 +1,4 @@
-"""A second opinion on the lowest eigenvalues of a closed surface, by linear elements on flat triangles."""
+"""A second opinion on the lowest eigenvalues of a surface, by linear elements. A boundary is left free."""
 
 import numpy as np
 from scipy import sparse

@@ -92,7 +92,7 @@ def _corners(box: Any) -> tuple[Array, Array]:
 
 
 def _curvature_sizes(fine: Triangles, cells: Array, longest: float) -> Sizes:
-    """Lengths from how fast the normal turns along each fine edge, how fast the boundary does, and how close its corners are."""
+    """Lengths from how fast the normal and the boundary turn, and from how close the corners of the boundary are."""
     normals = fine.normals[np.array([fine.tails, fine.heads])]
     in_wall = along_walls(normals, fine.side_walls) * (np.bitwise_count(fine.side_walls) == 1)[:, None]
     turns = np.maximum(norms(normals[1] - normals[0]) / _TURN, norms(in_wall[1] - in_wall[0]) / _RIM_TURN)
