@@ -131,7 +131,7 @@ class Scope:
         else:
             outlook = self.refiner.outlook
             margin = _GENEROUS * (outlook.wave_error + outlook.data_error + outlook.corner_error) * self.gap
-            margin = min(margin + (1 + outlook.peak) * self.gap * _DISTORTION**self.mesh.order, self.gap)
+            margin = min(margin + (1 + outlook.peak) * self.gap * _DISTORTION ** (self.mesh.order + 1), self.gap)
         return float(margin if isinstance(region, Interval) else min(margin, 0.1 * region.size))
 
     def richer(self, budget: float, gain: float = GAIN) -> "Scope":
