@@ -34,6 +34,8 @@ _MOST_SAMPLES = 2_000_000  # Even a mesh with more nodes than that has its coeff
 _PROBE_ORDER = 80
 _FEW_COLUMNS = 16  # More functions than this are not sampled again.
 _LARGE = 600_000  # Past this many nodes, a richer mesh has an order that is higher by 1 only.
+_OTHER_ORDERS = 2.3, 1.7, 1.2  # As multiples of its own, the orders at which a rough coefficient is tried.
+_HEDGE = 1.5  # The true value may lie this much farther off than those trials lie apart.
 _LAYER = 12  # The patch at a boundary layer is at most this many decay lengths thick.
 _ROUNDING = "Rounding errors allow little better than 1e-12. Ask for less."
 _STALLED = "Finer meshes stopped helping. Start from a mesh whose edges follow any jumps and kinks of the data."
@@ -89,7 +91,8 @@ class Refiner:
     @cached_property
     def _sliced(self) -> "Refiner":
         """The refiner on a mesh that is graded into any thin boundary layers."""
-        return self._on(sliced(self._mesh, _LAYER / self.outlook.decay_rates.clip(1e-300)))
+        rates = self.outlook.decay_rates
+        return self._on(sliced(self._mesh, rates / _LAYER)) if rates.any() else self
 
     def _missed(self, order: int, pieces: Array) -> Array:
         return np.zeros(pieces.shape) if (tails := self._tails()) is None else tails.mean_square(order, pieces)
@@ -163,15 +166,25 @@ class Refiner:
         waves = forecasts.waves(self._mesh, *outlook.waves())
         forecast = self._smooth(lambda *plan: waves(*plan) / wave_error + outlook.data_forecast(*plan) / data_error)
         now = outlook.wave_error / wave_error + outlook.data_error / data_error
-        return best_within(fine, forecast, 1, now / 2, self._columns, budget)
+        # At a jump a higher order gains no more than cuts do, and costs far more.
+        planned = best_within(self._mesh if outlook.is_rough else fine, forecast, 1, now / 2, self._columns, budget)
+        return fine if planned is self._mesh else planned
 
     def uncertainty(self, U: Quasimatrix) -> Array:
         """For each column u, how far jumps and kinks inside patches may move `u.inner(A @ u)`, for the first operator.
 
-        Their effect changes erratically with the mesh, so the difference between two meshes may hide it.
+        Their effect changes erratically with the mesh, so that one finer mesh may hide it. Several do not.
         """
-        tails = self._tails()
-        return tails.uncertainty(U.values) if tails is not None and tails.is_rough else np.zeros(len(U))
+        if not self.outlook.is_rough:
+            return np.zeros(len(U))
+        mesh, p, forms = self._mesh, self._mesh.order, []
+        most = min(max(int(np.sqrt(_MOST_SAMPLES / mesh.n_patches)), p + 3), MAX_ORDER)
+        for order in {p, *(min(int(factor * p) + 3, most - k) for k, factor in enumerate(_OTHER_ORDERS))}:
+            with suppress(NotFiniteError):
+                A: Any = self._operators[0].on(mesh.resample(order))
+                blocks = (U[j : j + _FEW_COLUMNS // 2].on(A.mesh) for j in range(0, len(U), _FEW_COLUMNS // 2))
+                forms.append(np.concatenate([np.diag(V.H @ A @ V) for V in blocks]))
+        return _HEDGE * abs(np.array(forms)[:, None] - forms).max(axis=(0, 1))
 
     def run(
         self, attempt: Callable[[SurfaceMesh], tuple[Result, float, Any]], tol: float, *, power: int = 2

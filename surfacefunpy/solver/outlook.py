@@ -13,6 +13,7 @@ from .form import Boundary
 from .symbols import Symbol, alpha_on_sides
 from .tails import Tails
 
+_EPSILON = 2.2e-16
 _JUMP = 1e-6  # A smaller relative difference of α between two sides at their common vertex is no jump.
 
 
@@ -128,6 +129,16 @@ class Outlook:
     def data_error(self) -> float:
         """The error that the parts of the surface and of the coefficients between the nodes may give an eigenvalue."""
         return self._here(self.data_forecast)
+
+    @property
+    def rounding_error(self) -> float:
+        """The error that rounding may give an eigenvalue where the diffusivity is much larger in some patches."""
+        mesh, error = self._mesh, 0.0
+        for symbol in self._symbols:
+            if symbol.most.size > 1:
+                stiffness = symbol.most.max(axis=(1, 2)).sum() * mesh.order**3 / mesh.area
+                error = max(error, _EPSILON * stiffness * self._on_patches(1 / symbol.speed).sum() / (4 * np.pi))
+        return error
 
     @property
     def is_rough(self) -> bool:

@@ -8,10 +8,9 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from ..kernels import Array
-from ..kernels.chebyshev import along_both, along_t, chebyshev_points, interpolation_matrix, lobatto_rule, to_lobatto
+from ..kernels.chebyshev import along_both, along_t, chebyshev_points
 from ..mesh.charts import PolynomialChart, node_sites
 from ..mesh.grading import widths
-from ..mesh.metric import dot
 from ..mesh.singularities import singularities
 from ..mesh.surface import SurfaceMesh
 from .symbols import Symbol, alpha_on_sides
@@ -139,38 +138,9 @@ class Tails:
 
     def drift(self, order: int, pieces: Array, modes: Array) -> Array:
         """By how many gaps (patches, 2) the missed parts may move an eigenvalue, given each patch's number of modes."""
-        degree = (order * pieces**0.9).astype(np.int64) + 1
+        degree = (order * pieces).astype(np.int64) + 1
         drift = self._bumps(degree) * (1 + degree / self._bumps.power) * (modes[:, None] + shares(self.mesh))
         if self.symbols:
             # The quadrature errs by the terms of twice the order. Those that it integrates act at second order.
             drift = drift + 2 * np.sqrt(self._decay(2 * degree)) + 3 * self._decay(degree) / degree
         return drift
-
-    def uncertainty(self, u: Array) -> Array:
-        """A bound on what the rough parts of the first operator add to its form at each of the nodal values u."""
-        mesh, symbol, bound = self.mesh, self.symbols[0], np.zeros(len(u))
-        rough = np.flatnonzero(self._decay.is_rough.any(axis=1))
-        V, inverse = legendre_basis(self.order + 1)
-        smoothed = V[:, : mesh.order + 1] @ inverse[: mesh.order + 1]
-        gathered = interpolation_matrix(chebyshev_points(self.order + 1), lobatto_rule(mesh.order + 1)[0]) @ smoothed
-
-        def missed(field: Array) -> Array:
-            if field.shape[-1] == 1:
-                return np.zeros(1)
-            field = field[..., rough, :, :]
-            size = abs(field - along_both(smoothed, field)).reshape(-1, *field.shape[-3:]).max(axis=0)
-            return along_both(gathered, size).clip(0) * mesh.weights[rough]
-
-        a, A, b, c, d = map(missed, symbol.form.coefficients)
-        edge = np.zeros(1)
-        if symbol.boundary.alpha.shape[-1] > 1:
-            alpha = alpha_on_sides(symbol.mesh, symbol.boundary)[rough] * symbol.most.max()
-            edge = along_t(gathered, abs(alpha - along_t(smoothed, alpha))).clip(0) * mesh.side_weights[rough]
-        metric = mesh.quadrature
-        for j, column in enumerate(u):
-            size = abs(values := to_lobatto(column[rough]))
-            slopes = sum(dual[:, rough] * partial for dual, partial in zip(metric.duals, metric.partials(values)))
-            slope = np.sqrt(dot(abs(slopes), abs(slopes)))
-            bound[j] = ((a + A) * slope**2 + (b + c) * slope * size + d * size**2).sum()
-            bound[j] += (edge * metric.on_sides(size) ** 2).sum()
-        return bound

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from surfacefunpy import Pencil, SurfaceOp
+from surfacefunpy import Pencil, Refiner, SurfaceOp
 from surfacefunpy.runtime import warn
 
 from ..core.arguments import positive_integer, real_interval
@@ -15,6 +15,8 @@ from ..estimates.scope import QUICK, Interval, Scope
 from ..results.spectrum import Spectrum
 from ..slicing.eigenpairs import eigenpairs
 from .checked import in_region, is_crowded, lowest
+
+_WEIGHT_ERROR = 1e-12  # The mean square of what a mesh that resolves a weight may miss of it.
 
 
 def count(L: SurfaceOp, a: float, b: float, *, B: SurfaceOp | None = None) -> int:
@@ -60,7 +62,7 @@ def eigs(
     >>> eigs(-sf.laplacian(sf.sphere()), 5).values.round(9)
     array([0., 2., 2., 2., 6.])
     """
-    problem, pencil = _self_adjoint(L, B)
+    problem, pencil = _self_adjoint(L, B, may_refine=tol is not None)
     if (k is None) == (interval is None):
         raise ValueError("Give either k, as in eigs(L, 10), or an interval, as in eigs(L, interval=(0, 50)).")
     options: dict[str, Any] = {"functions": functions, "progress": progress, "executor": executor, "seed": seed}
@@ -91,10 +93,18 @@ def eigs(
     return lowest(solve, problem, k or 0, tol) if interval is None else in_region(solve, problem, interval, tol)
 
 
-def _self_adjoint(L: SurfaceOp, B: SurfaceOp | None) -> tuple[Problem, Pencil]:
+def _self_adjoint(L: SurfaceOp, B: SurfaceOp | None, may_refine: bool = False) -> tuple[Problem, Pencil]:
     """The problem and its pencil, or an error that says why it has none."""
     if not isinstance(L, SurfaceOp) or (problem := Problem(L, B)).pencil is None:
-        Pencil(L, B).shifted(0)
+        pencil = Pencil(L, B)
+        if B is not None and not B.mesh.elements and (finer := Refiner(B).first(_WEIGHT_ERROR)) is not B.mesh:
+            if may_refine and (problem := problem.on(finer)).pencil is not None:
+                return problem, problem.pencil
+            raise ValueError(
+                "B must be positive definite, and on this mesh it is not. A positive weight can dip below zero "
+                "between the nodes if the mesh does not resolve it: refine the mesh, or pass tol= to eigs."
+            )
+        pencil.shifted(0)
         raise ValueError("The eigenvalues of this problem cannot be counted. Use feast.")
     return problem, problem.pencil
 

@@ -15,7 +15,7 @@ from ..estimates.scope import GAIN, Scope, fitted
 from ..results.spectrum import Spectrum
 
 _WITNESSES = 40  # The least accurate eigenfunctions, which show where to refine.
-_GAINS = 1 / 30, GAIN  # The most and the least that one step asks of a rough coefficient.
+_GAINS = 1 / 8, 1 / 2  # The most and the least that one step asks of a rough coefficient.
 
 
 def to_tolerance(
@@ -35,7 +35,7 @@ def to_tolerance(
         spectrum, scope, resolved = attempt(start.on(mesh))
         values, scope = spectrum.values, Scope(scope.problem, scope.region, scope.columns)
         if not resolved:
-            return spectrum, max(1, 2 * tol), partial(_richer, scope, GAIN**2)
+            return spectrum, max(1, 2 * tol), (lambda _: mesh) if scope.is_rounded else partial(_richer, scope, GAIN**2)
         with held_warnings():
             relative = np.nan_to_num(spectrum.errors / scope.scales(values), nan=np.inf)
         if (error := relative.max(initial=0)) <= tol:
@@ -49,7 +49,7 @@ def to_tolerance(
             worst, U = worst[np.concatenate([rows for rows, _ in parts])], sf.Quasimatrix(U for _, U in parts)
         scales = scope.scales(values[worst])
         if (uncertainties(scope, values[worst], U) / scales).max() > error / 4:
-            return spectrum, error, partial(_richer, scope, float(np.clip(tol / error / 2, *_GAINS)))
+            return spectrum, error, partial(_richer, scope, float(np.clip((tol / error / 2) ** (2 / 3), *_GAINS)))
         return spectrum, error, U * (scales**-0.5 / U.norms())
 
     given = problem.at(somewhere).mesh

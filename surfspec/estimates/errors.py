@@ -5,6 +5,7 @@ where whole modes may be missing, the problem is solved again on a richer mesh.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -15,12 +16,13 @@ from ..core.contours import Ellipse
 from ..core.problem import Problem
 from ..slicing.eigenpairs import eigenpairs
 from .corrections import ROUNDING, corrections, rising
-from .scope import Interval, Scope, ceiling, fitted
+from .scope import PART, Interval, Scope, ceiling, fitted
 
 # search(problem, contour, slack) gives the Spectrum of one mesh, up to `slack` outside the contour.
 Search = Callable[[Problem, Ellipse, float], Any]
 
 _REACH = 0.03  # A correction larger than this part of the index, in gaps, is not to be trusted.
+_CONVERGED = 1e-9
 _MOST_WORK = 3e11  # For a mesh on which a problem is solved again.
 _ROUNDS = 4  # Of ever richer meshes, of which each shows more of a narrow feature.
 _CONTOUR_COST = 10  # A search inside a contour, in units of the work that a Refiner counts.
@@ -60,10 +62,14 @@ def estimate(
             errors = corrections(scope, values, indices, functions) if suited else unknown
             return _by_distance(start, values, search, budget) if np.isnan(errors).any() else errors
         errors = corrections(scope, values, indices, functions)
+        # Plain waves that are too short for the mesh are too high to come before eigenvalues that have converged.
+        if doubtful and start is scope and (errors < _CONVERGED * scope.scales(values)).all():
+            doubtful = scope.refiner.outlook.hidden_error + scope.refiner.outlook.data_error > PART * scope.allowed
         if indices is not None and pencil.sign and (doubtful or (errors > _REACH * indices * scope.gap).any()):
-            solved = _by_index(start.problem, values.real, indices, errors, min(budget / 5, _MOST_WORK))
-            if solved is not None:
-                return solved
+            with suppress(MemoryError):
+                solved = _by_index(start.problem, values.real, indices, errors, min(budget / 5, _MOST_WORK))
+                if solved is not None:
+                    return solved
         return errors + _unseen(scope)
 
 
@@ -96,7 +102,8 @@ def _by_index(problem: Problem, values: np.ndarray, indices: np.ndarray, rough: 
         own = corrections(scope, better.values, better.indices, better.functions)[indices - 1] + _unseen(scope)
         moves = abs(values - better.values[indices - 1])
         errors = 1.2 * moves + own
-        if scope.sees_data and (own <= 0.5 * (moves + rough) + 1e3 * ROUNDING * scope.scales(values)).all():
+        settled = (own <= 0.5 * (moves + rough) + 1e3 * ROUNDING * scope.scales(values)).all()
+        if scope.is_rounded or (scope.sees_data and settled):
             break
     return errors
 

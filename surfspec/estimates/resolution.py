@@ -16,12 +16,13 @@ from ..slicing.cuts import closed_interval, count_below
 from ..slicing.eigenpairs import eigenpairs
 from .corrections import corrections
 from .errors import Search, estimate, matched, scope_of
-from .scope import GAIN, LENIENT, PART, Interval, Scope, real_part
+from .scope import LENIENT, PART, Interval, Scope, real_part
 
 _ON_THE_EDGE = 1e-8  # A value this near the edge, relatively, is inside whatever its error.
 _SHARP = 1e-6  # A value within a smaller relative error than this of the edge needs no second opinion.
 _LITTLE_WORK = 2e10  # About a second: what a richer mesh may take, however small the problem.
 _REMEDY = "Raise the order with mesh.resample, split the patches with mesh.refine, or pass tol= to have that done."
+_CONTRAST = "The diffusivity varies so much that rounding spoils them, on any mesh. Lessen its contrast."
 
 
 class Tally(NamedTuple):
@@ -92,9 +93,9 @@ def is_resolved(scope: Scope, survives: Callable[[Scope], bool], is_close: bool 
     def resolves(z: complex) -> bool:
         return _elements_resolve(problem.at(z)) if problem.pencil is None else problem.pencil.resolves(z.real)
 
-    if scope.mesh.elements and not all(map(resolves, scope.points)):
-        resolved = False
-    elif not (scope.has_outlook and (is_close or scope.is_doubtful)):
+    if scope.mesh.elements:
+        resolved = all(map(resolves, scope.points))
+    elif not (is_close or scope.is_doubtful):
         resolved = True
     else:
         budget = max(_LITTLE_WORK, scope.refiner.work(scope.mesh))
@@ -104,7 +105,7 @@ def is_resolved(scope: Scope, survives: Callable[[Scope], bool], is_close: bool 
             richer = scope.richer(budget, scope.needed_gain)
             resolved = _can_judge(richer, scope) and survives(richer)
     if not resolved:
-        _warn(scope.points[0])
+        _warn(scope.points[0], _CONTRAST if not scope.mesh.elements and scope.is_rounded else _REMEDY)
     return resolved
 
 
@@ -123,7 +124,7 @@ def _can_judge(richer: Scope, scope: Scope) -> bool:
     before, after, pencil = scope.refiner.outlook, richer.refiner.outlook, scope.problem.pencil
     # Plain waves that a mesh cannot follow still change the number of eigenvalues below them, where that is known.
     waves = after.hidden_error if pencil is not None and pencil.sign else after.wave_error
-    sees_more = after.data_error <= max(scope.allowed, 2 * GAIN * before.data_error)
+    sees_more = after.data_error <= max(scope.allowed, before.data_error)
     return sees_more and richer.sees_data and waves <= LENIENT * scope.allowed
 
 
@@ -177,6 +178,6 @@ def check_resolution(A: sf.SurfaceOp, place: complex) -> None:
         _warn(place)
 
 
-def _warn(place: complex) -> None:
+def _warn(place: complex, remedy: str = _REMEDY) -> None:
     near = f"{place:.6g}" if place.imag else f"{place.real:.6g}"
-    warn(f"The mesh does not resolve the eigenvalues near {near}: some may be missing, or far off. {_REMEDY}")
+    warn(f"The mesh does not resolve the eigenvalues near {near}: some may be missing, or far off. {remedy}")

@@ -17,7 +17,6 @@ GAIN = 0.25  # Enough for a richer mesh to show most of the effect of a jump.
 PART = 0.01  # An eigenvalue is unresolved if it is off by this part of itself, or by a whole gap.
 _TRUST = 0.3  # A forecast below this part of that error needs no richer mesh to confirm it.
 LENIENT = 10  # Forecasts are generous, so that of a richer mesh may pass the allowed error by this factor.
-_MANY_PATCHES = 60_000  # Triangle elements are not expanded into more patches than this for a forecast.
 _GENEROUS = 10  # No true error is taken to be more than this many times its forecast.
 _DISTORTION = 0.25  # The shape of the patches may add an error that falls only by this with each order.
 
@@ -60,7 +59,7 @@ class Scope:
             return list(finite[:: -pencil.sign][:1] if pencil.sign else finite)
         assert isinstance(region, Ellipse)
         around = Ellipse(region.center, region.a, region.b, 8).points.tolist()
-        if not self.has_outlook:
+        if self.mesh.elements:
             return around[::2]
         fastest = max(around, key=lambda z: sf.Refiner(self.problem.at(z)).outlook.peak)
         return list(dict.fromkeys([fastest, *around[0:6:2]]))
@@ -70,11 +69,6 @@ class Scope:
         if isinstance(self.region, Ellipse):
             return self.problem.at(self.region.points[0]).mesh
         return self.problem.at(0).mesh
-
-    @property
-    def has_outlook(self) -> bool:
-        """Whether the refiner's forecasts serve. A pencil on triangle elements makes its own."""
-        return not self.mesh.elements or (self.problem.pencil is None and self.mesh.n_patches <= _MANY_PATCHES)
 
     @cached_property
     def refiner(self) -> sf.Refiner:
@@ -86,7 +80,7 @@ class Scope:
         if self.problem.pencil is not None:
             return self.problem.pencil.spacing
         width = float(abs(np.subtract.outer(self.points, self.points)).max())
-        return width / ((self.has_outlook and self.refiner.outlook.span) or 1)
+        return width if self.mesh.elements else width / (self.refiner.outlook.span or 1)
 
     def scales(self, values: ArrayLike) -> np.ndarray:
         """What errors are relative to: |λ|, or a least size that is 1 / area for the Laplacian."""
@@ -108,7 +102,13 @@ class Scope:
     def is_doubtful(self) -> bool:
         """Whether the forecast leaves room for unresolved or missing eigenvalues."""
         outlook = self.refiner.outlook
-        return not outlook.wave_error + outlook.data_error <= _TRUST * self.allowed
+        return not outlook.wave_error + outlook.data_error + outlook.rounding_error <= _TRUST * self.allowed
+
+    @property
+    def is_rounded(self) -> bool:
+        """Whether rounding is what the forecast fears most, so that a finer mesh would not help."""
+        outlook = self.refiner.outlook
+        return outlook.rounding_error > max(outlook.wave_error + outlook.data_error, _TRUST * self.allowed)
 
     @property
     def sees_data(self) -> bool:
@@ -124,10 +124,8 @@ class Scope:
     def margin(self) -> float:
         """How far outside the region an eigenvalue of the mesh may lie, and yet be within its error of the edge."""
         region, pencil = self.region, self.problem.pencil
-        if pencil is not None and self.mesh.elements:
-            margin = 3 * max(pencil.expected_error(z.real) for z in self.points)
-        elif not self.has_outlook:
-            margin = 0.0
+        if self.mesh.elements:
+            margin = 0.0 if pencil is None else 3 * max(pencil.expected_error(z.real) for z in self.points)
         else:
             outlook = self.refiner.outlook
             margin = _GENEROUS * (outlook.wave_error + outlook.data_error + outlook.corner_error) * self.gap
