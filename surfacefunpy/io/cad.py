@@ -18,9 +18,8 @@ from ..mesh.polygons import default_order
 from ..mesh.surface import SurfaceMesh, require_room
 from ..mesh.topology import Topology, classes, row_labels
 from ..runtime import MeshWarning, warn
-from .cad_text import MILLIMETRES, require_whole, units
+from .cad_text import MILLIMETRES, units, whole_text
 from .parsing import Isolated, guarded
-from .text import decode
 
 _INSTALL = 'Reading a CAD file needs Gmsh. In the folder of this project, run: pip install ".[cad]"'
 _MESHER = Isolated(Path(__file__).with_name("cad_mesher.py"), "Gmsh", seconds=900)
@@ -107,9 +106,7 @@ def read_cad(kind: str, data: bytes, order: int | None, size: float | None) -> S
     """The faces of a STEP, IGES or BREP model as patches no wider than `size`, in the file's own units."""
     if size is not None and not (isinstance(size, Real) and size > 0):
         raise ValueError(f"size must be a positive number, not {size!r}.")
-    text = data.decode("latin1") if kind == "IGES" and b"\0" not in data else decode(data)  # IGES counts its columns.
-    text = text.removeprefix("\xef\xbb\xbf").replace("\r\n", "\n").replace("\r", "\n")
-    require_whole(kind, text)
+    text = whole_text(kind, data)
     unit = units(kind, text)
     millimetres = MILLIMETRES[unit or "mm"]
     answer = _ask(kind, text, size=(size or np.inf) * millimetres, budget=_BUDGET, nodes=_NODES)

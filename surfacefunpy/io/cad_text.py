@@ -3,6 +3,8 @@
 import re
 from math import isclose
 
+from .text import decode
+
 # The length of each unit in millimetres, in the order of IGES's flags. Its flag 3 gives a unit by name.
 MILLIMETRES = {"in": 25.4, "mm": 1.0, "": 0.0, "ft": 304.8, "mi": 1609344.0, "m": 1e3, "km": 1e6, "mil": 0.0254}
 MILLIMETRES |= {"um": 1e-3, "cm": 10.0, "uin": 2.54e-5, "dm": 100.0, "nm": 1e-6, "yd": 914.4}
@@ -15,12 +17,22 @@ _ENDINGS = {
 _TAIL = 20_000
 
 
-def require_whole(kind: str, text: str) -> None:
-    """Refuse a file that lacks its format's last line. OpenCASCADE would read some of its faces, or hang."""
+def whole_text(kind: str, data: bytes) -> str:
+    """The text of a file that has its format's last line. Of any other, OpenCASCADE would read some faces, or hang."""
+    text = decode(data)
     if not re.search(_ENDINGS[kind], text[-_TAIL:]):
         raise ValueError(
-            f"it lacks the last line of every {kind} file, so it is cut off or is not {kind}. Export it again."
+            f"it lacks the last line of every {kind} file, so it is cut off or not {kind}. Export it again."
         )
+    if (
+        kind == "IGES"
+    ):  # Column 73 names a line's section. A writer may have counted the columns in letters or in bytes.
+        lines = [line if len(line.rstrip()) == 80 else line.encode().decode("latin1") for line in text.split("\n")]
+        for number, line in enumerate(lines, 1):
+            if line.strip() and not re.fullmatch(r".{72}[SGDPT] *\d+\s*", line):
+                raise ValueError(f"line {number} does not have the 80 columns of an IGES line. Export it again.")
+        text = "\n".join(lines)
+    return re.sub(r"[ \t]+\n", "\n", text) if kind != "STEP" else text
 
 
 def _step_length(text: str, number: str, depth: int = 0) -> float:

@@ -37,7 +37,7 @@ def read_columns(data: bytes) -> Array:
     lines = Lines.of(_separated(text))
     first = next((k for k in range(len(lines)) if all(map(_NUMBER.fullmatch, lines.words(k)))), None)
     if first is None:
-        raise ValueError("it has no line of numbers. The formats are GIFTI, FreeSurfer, NIfTI, .npy and text.")
+        raise ValueError("no line of it holds only numbers. The formats are GIFTI, FreeSurfer, NIfTI, .npy and text.")
     rows = lines[first:]
     rows.refuse(rows.sizes != rows.sizes[0], f"does not have the {rows.sizes[0]} columns of line {rows.numbers[0]}")
     table = rows.reals(spans(rows.first, rows.sizes), "its values").reshape(len(rows), -1)

@@ -181,6 +181,14 @@ def test_damage_gives_one_clear_error_and_no_output(made, read, capfd):
     assert capfd.readouterr() == ("", "")
 
 
+def test_iges_units_come_from_their_columns(made, read):
+    text = made("block.iges").read_text()
+    mesh = read("a.igs", text.replace(",2,2HMM,", ",1,2HIN,"), order=8)
+    assert (mesh.units, mesh.area) == ("in", pytest.approx(MODELS["block"][1]))
+    with pytest.raises(ValueError, match="80 columns"):
+        read("a.igs", text.replace(",2,2HMM,", ",1,4HINCH,"))
+
+
 def test_options_that_do_not_apply(made, read):
     for options in ({"smooth": True}, {"elements": "linear"}, {"size": -1}):
         with pytest.raises(ValueError, match=next(iter(options))):
