@@ -13,6 +13,7 @@ from .compiling import compiled
 
 _ROUTINES = {
     "gemm": ("blas", "dgemm", "zgemm"),
+    "gemv": ("blas", "dgemv", "zgemv"),
     "trsm": ("blas", "dtrsm", "ztrsm"),
     "getrf": ("lapack", "dgetrf", "zgetrf"),
     "sytrf": ("lapack", "dsytrf", "zsytrf"),

@@ -30,7 +30,6 @@ class Layout(NamedTuple):
     square: Array  # Starts in L and R.
     oblong: Array  # Starts in W and Z.
     update: Array  # Starts of the Schur complements, in the buffer of the node's level.
-    downward: Array  # The nodes from the root down, but forward within a level, as memory is best read.
 
 
 class Factors(NamedTuple):
@@ -188,30 +187,30 @@ def eliminate(
 
 
 @kernel
-def sweep(tree: Layout, factors: Factors, g: Array, work: Array) -> None:
-    """Overwrite the right-hand sides g, of shape (unknowns, m), with the solutions: up the tree, then down."""
-    m, nodes, t = g.shape[1], len(tree.children), at(work, 0)
-    for node in range(nodes):
+def sweep(tree: Layout, factors: Factors, up: Array, down: Array, g: Array, top: Array, work: Array) -> None:
+    """Solve in place with the right-hand sides g, of shape (unknowns, m): up through some nodes, then down through some.
+
+    What goes up to the last `len(top)` unknowns is added to `top` instead, so that threads can take a subtree each.
+    """
+    m, t, shared = g.shape[1], at(work, 0), len(g) - len(top)
+    for step in range(len(up) + len(down)):
+        node = up[step] if step < len(up) else down[step - len(up)]
         first, rest = tree.own[node], at(tree.remaining, tree.rest[node])
         e, r = tree.own[node + 1] - first, tree.rest[node + 1] - tree.rest[node]
-        if e:
-            own, passed = at(g, first * m), at(t, e * m)
-            product(e, e, m, 1.0, at(factors.L, tree.square[node]), yes, own, no, t)
-            product(r, e, m, 1.0, at(factors.Z, tree.oblong[node]), no, t, no, passed)
+        own, passed, square, oblong = at(g, first * m), at(t, e * m), tree.square[node], tree.oblong[node]
+        if e and step < len(up):
+            product(e, e, m, 1.0, at(factors.L, square), yes, own, no, t)
+            product(r, e, m, 1.0, at(factors.Z, oblong), no, t, no, passed)
             for i in range(r):
-                add_row(m, -1.0, at(passed, i * m), yes, at(g, rest[i] * m))
+                row = at(g, rest[i] * m) if rest[i] < shared else at(top, (rest[i] - shared) * m)
+                add_row(m, -1.0, at(passed, i * m), yes, row)
             for k in range(e):
                 add_row(m, factors.diagonal[first + k], at(t, k * m), no, at(own, k * m))
                 other = factors.partner[first + k]
                 if other:
                     add_row(m, factors.cross[first + k], at(t, (k + other) * m), yes, at(own, k * m))
-    for step in range(nodes):
-        node = tree.downward[step]
-        first, rest = tree.own[node], at(tree.remaining, tree.rest[node])
-        e, r = tree.own[node + 1] - first, tree.rest[node + 1] - tree.rest[node]
-        if e:
-            own, passed = at(g, first * m), at(t, e * m)
+        elif e:
             for i in range(e + r):
                 add_row(m, 1.0, at(g, (first + i if i < e else rest[i - e]) * m), no, at(t, i * m))
-            product(e, r, m, -1.0, at(factors.W, tree.oblong[node]), yes, passed, yes, t)
-            product(e, e, m, 1.0, at(factors.R, tree.square[node]), no, t, no, own)
+            product(e, r, m, -1.0, at(factors.W, oblong), yes, passed, yes, t)
+            product(e, e, m, 1.0, at(factors.R, square), no, t, no, own)

@@ -11,12 +11,15 @@ from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 
+from ..runtime import in_ranges
 from . import Array
 from .blas import PLAIN, TRANSPOSED, at, fortran, intrinsic, kernel
 
 WIDTH = 8
 _TILE = 8 if binding.get_host_cpu_features().get("avx512f") else 4  # Rows whose sums fit in the registers.
 _PANEL = 2048
+_DOTS, _SUBTRACT, _OVERWRITE = range(3)
+MANY_ENTRIES = 2**22  # A pass over so many numbers takes long enough to be shared among threads.
 _AHEAD = 1024  # Entries of the large factor that are on their way from memory.
 _ROW = ir.VectorType(ir.DoubleType(), WIDTH)
 yes, no = np.True_, np.False_  # Numba would compile a kernel again for each literal True or False that it is passed.
@@ -110,6 +113,11 @@ def product(rows: int, depth: int, m: int, sign: float, A: Any, transposed: bool
     """C = sign A B (+ C if adding), on pointers to matrices stored by rows: A, or Aᵀ if transposed, and m columns."""
     if not (rows and depth):
         return
+    if m == 1 or (m == 2 and _is_real(A)):  # Column by column, BLAS reads A where it lies.
+        how, height, width = (PLAIN, rows, depth) if transposed else (TRANSPOSED, depth, rows)
+        for j in range(m):
+            fortran("gemv", (how, height, width, sign, A, height, at(B, j), m, 1.0 * adding, at(C, j), m))
+        return
     if m != WIDTH or not _is_real(A):
         how, stride = (TRANSPOSED, rows) if transposed else (PLAIN, depth)
         fortran("gemm", (PLAIN, how, m, rows, depth, sign, B, m, A, stride, 1.0 * adding, C, m))
@@ -142,23 +150,35 @@ def add_row(m: int, factor: Any, source: Any, adding: bool, target: Any) -> None
             target[j] = target[j] + factor * source[j] if adding else factor * source[j]
 
 
-@kernel
-def block_dots(Q: Array, W: Array, H: Array) -> None:
-    """H[j] += Q[j].T @ W, for a stack Q of blocks shaped like W."""
-    size, m = W.shape
-    panel = _PANEL if m == WIDTH else size
-    for start in range(0, size, panel):
-        for j in range(len(Q)):
-            q, depth = at(Q, (j * size + start) * m), min(panel, size - start)
-            product(m, depth, m, 1.0, q, yes, at(W, start * m), yes, at(H, j * m * m))
+def block_dots(Q: Array, W: Array) -> Array:
+    """Q[j]* W for each block of a stack Q of blocks shaped like W."""
+    conjugate = W.conj()
+
+    def some_rows(first: int, stop: int) -> Array:
+        _with_blocks(Q, H := np.zeros((len(Q), W.shape[1], W.shape[1]), W.dtype), conjugate, first, stop, _DOTS)
+        return H
+
+    return np.sum(in_ranges(some_rows, len(W), W.size > MANY_ENTRIES // 4), axis=0).conj()
+
+
+def block_subtract(Q: Array, H: Array, W: Array, adding: bool = True) -> None:
+    """W -= Σ Q[j] @ H[j]. Without `adding`, W counts as zero beforehand."""
+    job = _SUBTRACT if adding else _OVERWRITE
+    in_ranges(lambda first, stop: _with_blocks(Q, H, W, first, stop, job), len(W), W.size > MANY_ENTRIES // 4)
 
 
 @kernel
-def block_subtract(Q: Array, H: Array, W: Array) -> None:
-    """W -= Σ Q[j] @ H[j]. It runs backward, to meet what `block_dots` left in the cache."""
+def _with_blocks(Q: Array, H: Array, W: Array, first: int, stop: int, job: int) -> None:
+    """Either of those, on a range of rows. Subtraction runs backward, to meet what the dots left in the cache."""
     size, m = W.shape
     panel = _PANEL if m == WIDTH else size
-    for start in range((size - 1) // panel * panel, -1, -panel):
+    panels = (stop - first + panel - 1) // panel
+    for k in range(panels):
+        start = first + panel * (k if job == _DOTS else panels - 1 - k)
+        rows, w = min(panel, stop - start), at(W, start * m)
         for j in range(len(Q)):
-            q, rows = at(Q, (j * size + start) * m), min(panel, size - start)
-            product(rows, m, m, -1.0, q, no, at(H, j * m * m), yes, at(W, start * m))
+            q, h = at(Q, (j * size + start) * m), at(H, j * m * m)
+            if job == _DOTS:
+                product(m, rows, m, 1.0, q, yes, w, yes, h)
+            else:
+                product(rows, m, m, -1.0, q, no, h, job == _SUBTRACT or j > 0, w)

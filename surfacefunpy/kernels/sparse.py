@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from ..runtime import in_ranges
 from . import Array
 from .blas import at, kernel
-from .narrow import WIDTH, combine_rows
+from .narrow import MANY_ENTRIES, WIDTH, combine_rows
 
 
 def times(A: Any, x: Array, out: Array | None = None) -> Array:
@@ -15,7 +16,8 @@ def times(A: Any, x: Array, out: Array | None = None) -> Array:
         return A @ x
     x = np.ascontiguousarray(x)
     out = np.empty((A.shape[0], x.shape[1]), x.dtype) if out is None else out
-    _times(A.indptr, A.indices, A.data, x.view(float), out.view(float))
+    given = A.indices, A.data, x.view(float)
+    in_ranges(lambda i, j: _times(A.indptr[i:], *given, out[i:j].view(float)), len(out), A.nnz > MANY_ENTRIES // 4)
     return out
 
 

@@ -67,10 +67,15 @@ class Triangulation:
         return frozen(np.hypot.reduce(np.cross(*self.arms(), axis=0)) / 2)
 
     @cached_property
-    def widths(self) -> Array:
-        """The longest edge of each triangle."""
+    def edge_lengths(self) -> Array:
+        """The lengths of each triangle's sides, ascending, of shape (3, triangles)."""
         first, second = self.arms()
-        return frozen(np.sqrt(np.max([(side**2).sum(axis=0) for side in (first, second, second - first)], axis=0)))
+        return frozen(np.sqrt(np.sort([(side**2).sum(axis=0) for side in (first, second, second - first)], axis=0)))
+
+    @property
+    def widths(self) -> Array:
+        """The longest side of each triangle."""
+        return self.edge_lengths[2]
 
     @cached_property
     def boundary(self) -> Array:

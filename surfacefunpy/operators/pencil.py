@@ -114,13 +114,16 @@ class Pencil:
 
     def resolves(self, value: float) -> bool:
         """Whether triangle elements are fine enough to show every mode up to `value`."""
-        return self._triangles.resolves(value)
+        return self._triangles.waves.resolves(value)
 
     def errors(self, values: np.ndarray, functions: Quasimatrix) -> np.ndarray:
         """How far some eigenvalues on triangle elements are from the true ones, given their unit eigenfunctions."""
         mesh = self._triangles.mesh
         richer = Pencil(self._L.on(fine := mesh.enriched()), self._B.on(fine))._triangles
-        return bubble_errors(mesh, *richer.forms, richer.boundary, values, functions.stored)
+        errors = bubble_errors(mesh, *richer.forms, richer.boundary, values, functions.stored)
+        errors += self._triangles.waves.unseen(values, functions.stored)
+        # The true eigenvalue lies below the computed one, but not below the potential.
+        return np.minimum(errors, abs(values - self.lower_bound) + 1e-9 * errors)
 
     @property
     def _triangles(self) -> TrianglePencil:

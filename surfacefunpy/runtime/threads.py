@@ -21,7 +21,6 @@ _ASKED = os.environ.get("OMP_NUM_THREADS", "")
 
 class _ThreadState(threading.local):
     serial = False
-    most = 2**31
     stop: threading.Event | None = None
 
 
@@ -80,17 +79,7 @@ def cores() -> int:
     if _state.serial:
         return 1
     count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min(count, _state.most, int(_ASKED) if _ASKED.isdigit() and int(_ASKED) > 0 else count)
-
-
-@contextmanager
-def at_most(threads: int) -> Iterator[None]:
-    """Let parallel work that the calling thread starts use no more than so many threads, as when memory is short."""
-    before, _state.most = _state.most, min(_state.most, threads)
-    try:
-        yield
-    finally:
-        _state.most = before
+    return min(count, int(_ASKED) if _ASKED.isdigit() and int(_ASKED) > 0 else count)
 
 
 def serial_blas() -> AbstractContextManager[None]:
@@ -150,3 +139,32 @@ def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> I
     finally:
         stop.set()
         pool.shutdown(wait=False, cancel_futures=True)
+
+
+@cache
+def _standing_pool(process: int) -> ThreadPoolExecutor:
+    """Threads that wait between tasks. A forked child has another process number, and so gets its own."""
+    return ThreadPoolExecutor(os.cpu_count(), thread_name_prefix="standing-surfacefunpy")
+
+
+def side_by_side(function: Callable[[Item], Result], items: list[Item]) -> list[Result]:
+    """As `parallel_map`, for one short task a core. The caller takes the first, and threads that exist the others."""
+    if len(items) < 2 or cores() == 1:
+        return [function(item) for item in items]
+
+    def run(item: Item) -> Result:
+        with single_thread():
+            return function(item)
+
+    with single_thread():
+        others = [_standing_pool(os.getpid()).submit(run, item) for item in items[1:]]
+        try:
+            return [function(items[0]), *(other.result() for other in others)]
+        finally:
+            wait(others)  # They may be writing to arrays that the caller is about to use again.
+
+
+def in_ranges(task: Callable[[int, int], Result], count: int, worthwhile: bool = True) -> list[Result]:
+    """The results of `task(first, stop)` on one range below `count` for each core; on the whole unless `worthwhile`."""
+    parts = cores() if worthwhile else 1
+    return side_by_side(lambda k: task(k * count // parts, (k + 1) * count // parts), list(range(parts)))

@@ -4,13 +4,17 @@ import weakref
 from typing import Any
 
 import numpy as np
+from scipy.linalg import solve_banded
 
 from ..kernels import Array
-from ..kernels.narrow import WIDTH, block_dots, block_subtract
-from ..runtime import checkpoint
+from ..kernels.narrow import MANY_ENTRIES, WIDTH, block_dots, block_subtract
+from ..runtime import checkpoint, in_ranges, parallel_map
 
-_LOSS = 1e-10  # Of orthogonality, between passes over the whole basis.
+_LOSS = 3e-8  # Of orthogonality, between passes over the whole basis. The Ritz vectors are corrected for it.
+_LONGEST_GAP = 9  # Steps between those passes.
+_APART = 1e-3  # The relative gap between Ritz values below which that correction would be noise.
 _SLIGHT = 1e-3  # If no more of a block is projected away, Pythagoras gives its new Gram matrix with no loss of digits.
+_ROWS = 256  # Of the basis, that are gathered for one product.
 _GROUP_ENTRIES = 2**20  # Vectors become functions in groups of about this size.
 
 
@@ -26,8 +30,7 @@ class Lanczos:
         blocks = -(-min(limit + width, self._size) // width) + 1
         # Functions are made in groups. Where those are single blocks, they take the place of the basis.
         self._group = max(width, WIDTH * (_GROUP_ENTRIES // (WIDTH * self._size)))
-        spare_blocks = 3 * (not modes.diagonal) + (blocks // 3 if self._group > width else 0)
-        needed = (blocks + spare_blocks) * width * self._size
+        needed = (blocks + 4 * (not modes.diagonal)) * width * self._size
         # Fresh pages cost as much as several passes over them, so one run leaves its memory to the next.
         try:
             self._memory = modes.spare.pop()
@@ -38,11 +41,12 @@ class Lanczos:
             self._memory = np.empty(needed, modes.dtype)
         weakref.finalize(self, modes.spare.append, self._memory)
         stack = self._memory[:needed].reshape(-1, self._size, width)
-        self._Q, self._room = stack[:blocks], [None] * 3 if modes.diagonal else list(stack[-3:])
+        self._Q = stack[:blocks]
+        self._room: Any = [None] * 4 if modes.diagonal else stack[-4:]
         self._duals: list[Array] = []  # M times the two newest blocks.
         self._T = np.zeros((blocks * width,) * 2, modes.dtype)
         self._steps = self._blocks = 0
-        self._due, self._gap = 11, 3  # The block of the next pass over the whole basis, and the blocks between passes.
+        self._due, self._gap = 12, 6  # The block of the next pass over the whole basis, and the blocks between passes.
         start = self._random()
         for _ in range(3 if width > WIDTH else 0):  # A wide block is for one cluster, which inverse iteration finds.
             checkpoint()
@@ -51,6 +55,11 @@ class Lanczos:
 
     def _solve(self, W: Array) -> Array:
         return self._factors.solve(W, self._modes.scale)
+
+    def _copy(self, block: Array) -> Array:
+        """A copy for a solve to overwrite, in memory that is already there."""
+        np.copyto(room := self._room[3], block)
+        return room
 
     def _random(self) -> Array:
         return self._solve(self._mass(np.asarray(self._rng.random(self._Q.shape[1:]) - 0.5, self._Q.dtype)))
@@ -63,47 +72,88 @@ class Lanczos:
         """Apply A to the newest block."""
         j, b = self._steps, self._width
         self._duals = [*self._duals[-1:], self._mass(self._Q[j], self._room[j % 2])]
-        W = self._solve(self._duals[-1] if self._modes.diagonal else self._duals[-1].copy())
-        H = np.concatenate([self._dots(dual[None], W) for dual in self._duals])
+        W = self._solve(self._duals[-1] if self._modes.diagonal else self._copy(self._duals[-1]))
+        H = np.concatenate([block_dots(dual[None], W) for dual in self._duals])
         block_subtract(self._Q[j + 1 - len(H) : j + 1], H, W)
-        self._T[j * b : (j + 1) * b, j * b : (j + 1) * b] = H[-1]
+        column = self._T[:, j * b : (j + 1) * b]
+        column[(j + 1 - len(H)) * b : (j + 1) * b] = H.reshape(-1, b)
         self._steps += 1
         if self.dimension < self._size:
-            self._T[(j + 1) * b : (j + 2) * b, j * b : (j + 1) * b] = self._append(W)
+            column[: (j + 2) * b] += self._append(W)
 
     def ritz(self) -> tuple[Array, Array, Array]:
-        """The Ritz values θ, ascending; the coefficients of A y / θ for each Ritz vector y; the residuals over |θ|."""
+        """The Ritz values θ, ascending; the coefficients of the Ritz vectors; the residuals over |θ|."""
         n = self.dimension
         theta, S = np.linalg.eigh(self._T[:n, :n])
         theta[theta == 0] = 1e-300
-        beyond = self._T[n : self._blocks * self._width, :n] @ S / theta
-        return theta, np.vstack([S, beyond]), np.linalg.norm(beyond, axis=0)
+        self._ritz = theta, S
+        return theta, S, np.linalg.norm(self._T[n : self._blocks * self._width, :n] @ S / theta, axis=0)
 
-    def nodal(self, coefficients: Array, out: Array) -> None:
-        """Write the nodal values of combinations of the basis into `out`, (columns, patches, n, n). It ends the run."""
+    def residual_near(self, theta: float) -> float:
+        """About the residual that a Ritz value at θ would have. It takes one banded solve, and so far less than `ritz`."""
+        n, b = self.dimension, 2 * self._width - 1
+        band = np.zeros((2 * b + 1, n), self._T.dtype)
+        for k in range(-b, b + 1):
+            band[b - k, max(k, 0) : n + min(k, 0)] = self._T[:n, :n].diagonal(k)
+        band[b] -= theta
+        try:
+            x = solve_banded((b, b), band, np.eye(n, self._width), check_finite=False)
+        except np.linalg.LinAlgError:
+            return 0.0
+        return float(np.linalg.norm(self._T[n : n + self._width, :n] @ x) / np.linalg.norm(x) / abs(theta))
+
+    def _purified(self, C: Array) -> tuple[Array, Array]:
+        """For some of the latest Ritz vectors y, their values θ and the coefficients of A y / θ.
+
+        A Q = Q T holds to rounding however much orthogonality was lost, since T keeps all that was projected away. So
+        the vectors of its Hermitian lower triangle are corrected, to first order, to be those of T itself.
+        """
+        (theta, S), n = self._ritz, self.dimension
+        T, own = self._T[: self._blocks * self._width, :n], theta[abs(S.conj().T @ C).argmax(axis=0)]
+        gaps = own - theta[:, None]
+        gaps[abs(gaps) < _APART * abs(own)] = np.inf
+        return own, T @ (C + S @ (S.conj().T @ (T[:n] @ C) / gaps)) / own
+
+    def nodal(self, chosen: Array, out: Array) -> None:
+        """Write some converged Ritz vectors into `out`, as functions are stored. It ends the run."""
         size, count, step = self._size, len(out), self._group
-        starts, free = range(0, count, step), self._memory[self._blocks * self._width * size :]
+        if not count:
+            return
+        theta, coefficients = self._purified(chosen)
+        if self._modes.diagonal and len(rows := self._modes.decisive(self._factors, theta)) < size / 3:
+            known = self._Q[: self._blocks, rows].swapaxes(0, 1).reshape(len(rows), -1) @ coefficients
+            for part in np.array_split(np.arange(count), -(-count // (2 * step))):
+                checkpoint()
+                vectors = self._modes.completed(self._factors, theta[part], rows, known[:, part])
+                self._modes.nodal(self._unit(vectors), out[part[0] : part[-1] + 1])
+            return
         if step == self._width:
             free, coefficients = self._memory, np.pad(coefficients, ((0, 0), (0, -count % step)))
-        elif len(free) < size * count:
+        else:
             free = np.empty(size * count, out.dtype)
+        starts = range(0, count, step)
         groups = {j: free[j * size : min(j + step, coefficients.shape[1]) * size].reshape(size, -1) for j in starts}
         self._factors, self._duals = None, []
-        for start in range(0, size, 256):
-            checkpoint()
-            rows = self._Q[: self._blocks, start : start + 256].swapaxes(0, 1)
-            products = rows.reshape(len(rows), -1) @ coefficients
-            for j, group in groups.items():
-                group[start : start + 256] = products[:, j : j + step]
-        for j, group in groups.items():
-            checkpoint()
-            self._modes.nodal(np.ascontiguousarray(group[:, : count - j]), out[j : j + step])
 
-    def _dots(self, Q: Array, W: Array) -> Array:
-        """Q* W for each block of a stack Q."""
-        H = np.zeros((len(Q), self._width, self._width), W.dtype)
-        block_dots(Q, W.conj(), H)
-        return H.conj()
+        def combine(first: int, stop: int) -> None:
+            for start in range(first, stop, _ROWS):
+                checkpoint()
+                rows = slice(start, min(start + _ROWS, stop))
+                basis = self._Q[: self._blocks, rows].swapaxes(0, 1)
+                products = basis.reshape(len(basis), -1) @ coefficients
+                for j, group in groups.items():
+                    group[rows] = products[:, j : j + step]
+
+        def convert(j: int) -> None:
+            self._modes.nodal(self._unit(np.ascontiguousarray(groups[j][:, : count - j])), out[j : j + step])
+
+        in_ranges(combine, size, size * count > MANY_ENTRIES)
+        list(parallel_map(convert, groups))
+
+    def _unit(self, vectors: Array) -> Array:
+        """The vectors, scaled in place to length 1. The basis gives them that only to its loss of orthogonality."""
+        vectors *= np.einsum("ij,ij->j", vectors.conj(), self._mass(vectors)).real ** -0.5
+        return vectors
 
     def _reach(self) -> int:
         """How many blocks, from the first, the new one is to be made orthogonal to.
@@ -113,21 +163,22 @@ class Lanczos:
         """
         if self._blocks == self._due + 2:
             self._due = self._blocks + self._gap
-        whole = self._blocks >= self._due or self._blocks < 8 or self._size < 2000
-        return self._blocks if whole else max(5, self._blocks // 4)
+        whole = self._blocks >= self._due or self._blocks < 6 or self._size < 2000
+        return self._blocks if whole else max(4, self._blocks // 6)
 
     def _append(self, W: Array) -> Array:
-        """Add an orthonormal block V with W = V R, and return R. Columns that no longer fit in the space are zero.
+        """Add an orthonormal block V and return the coefficients of W in the basis. Columns that do not fit are zero.
 
         Only columns are ever combined, so the tiny entries that belong to tiny patches keep their relative accuracy.
         """
         room, V = min(self._width, self._size - self._blocks * self._width), self._Q[self._blocks]
         R, live = np.eye(self._width, dtype=W.dtype), self._width
-        reach = self._reach()
+        reach, along = self._reach(), np.zeros((self._blocks, *R.shape), W.dtype)
         for attempt in range(8):
             dual = self._mass(W, self._room[2])
-            H, gram = self._dots(self._Q[:reach], dual), self._dots(W[None], dual)[0, :live, :live]
+            H, gram = block_dots(self._Q[:reach], dual), block_dots(W[None], dual)[0, :live, :live]
             block_subtract(self._Q[:reach], H, W)
+            along[:reach] += H @ R
             removed, lengths = H.reshape(-1, self._width)[:, :live], np.sqrt(gram.diagonal().real)
             if len(lost := np.flatnonzero(lengths < 1e-150)):  # The space is invariant, so go on in new directions.
                 W[:, lost] = self._random()[:, lost]
@@ -137,19 +188,18 @@ class Lanczos:
             if loss < _SLIGHT:
                 gram = gram - removed.conj().T @ removed
             else:
-                gram = self._dots(W[None], self._mass(W, self._room[2]))[0, :live, :live]
+                gram = block_dots(W[None], self._mass(W, self._room[2]))[0, :live, :live]
             if self._blocks == self._due and not attempt:
-                self._gap = min(self._gap + 1, 5) if loss < _LOSS / 10 else self._gap // (1 + (loss > _LOSS))
+                self._gap = min(max(self._gap + int(np.log10(_LOSS / (loss + 1e-16)) // 1), 0), self._gap + 1, _LONGEST_GAP)
             settled, reach = reach == self._blocks or loss < _LOSS, self._blocks
             squares, U = np.linalg.eigh(gram / lengths / lengths[:, None])
             sizes, U = np.sqrt(squares[-room:].clip(1e-15 * squares[-1] + 1e-40)), U[:, -room:]
             to_unit, back = np.zeros((2, *R.shape), W.dtype)
             to_unit[:live, :room], back[:room, :live] = U / sizes / lengths[:, None], (U * sizes).conj().T * lengths
-            V[:] = 0
-            block_subtract(W[None], -to_unit[None], V)
+            block_subtract(W[None], -to_unit[None], V, adding=False)
             R, live = back @ R, room
             if settled and sizes[0] > 0.02:
                 break
             W[:] = V
         self._blocks += 1
-        return R
+        return np.vstack([*along, R])

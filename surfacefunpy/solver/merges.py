@@ -7,7 +7,8 @@ import numpy as np
 
 from ..kernels import Array
 from ..kernels.fronts import GENERAL, HERMITIAN, SYMMETRIC, Factors, eliminate, sweep
-from ..runtime import cores, parallel_map
+from ..kernels.narrow import MANY_ENTRIES
+from ..runtime import cores, parallel_map, side_by_side
 from .tree import Tree
 
 _TASK = 4e9  # Operations between two chances for Ctrl-C.
@@ -86,4 +87,16 @@ class Merges:
 
     def solve(self, g: Array) -> None:
         """Overwrite the contiguous right-hand sides g, of shape (unknowns, m) and of the factors' type."""
-        sweep(self.tree.layout, self.factors, g, np.empty(self.tree.widest * g.shape[1], g.dtype))
+        tree, m = self.tree, g.shape[1]
+        (top, from_root), *subtrees = tree.shares(cores() if tree.entries > MANY_ENTRIES else 1)
+        none, shared = top[:0], tree.size - tree.layout.own[top[0]]
+
+        def through(up: Array, down: Array, rows: int = 0) -> Array:
+            passed = np.zeros((rows, m), g.dtype)
+            sweep(tree.layout, self.factors, up, down, g, passed, np.empty(tree.widest * m, g.dtype))
+            return passed
+
+        for passed in side_by_side(lambda part: through(part[0], none, shared), subtrees):
+            g[len(g) - shared :] += passed
+        through(top, from_root)
+        side_by_side(lambda part: through(none, part[1]), subtrees)

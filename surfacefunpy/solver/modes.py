@@ -13,6 +13,8 @@ from .galerkin import Galerkin
 from .merges import Merges
 
 NOT_DEFINITE = "B must be positive definite, as the identity, a positive weight and I - laplacian are."
+_CACHED = 2**14  # Entries that are worked on at a time.
+_NEAR = 2  # A mode is near an eigenvalue if it is within this many times its distance from the shift.
 
 
 class Modes:
@@ -100,6 +102,28 @@ class Modes:
         on_leaves = np.vstack([x[offset:], np.zeros((1, m))])[unknowns.clip(max=len(x) - offset)]
         condense(self.D[1].conj(), self.kinds, unknowns, on_leaves, out[offset:], work)
         return -out
+
+    def decisive(self, factors: Factorization, theta: Array) -> Array:
+        """The coordinates that fix the eigenvectors at 1 / theta from the factors' shift, if M is diagonal.
+
+        They are the boundary unknowns, and the modes of the leaves that are so near to resonance that they are free.
+        """
+        near = np.flatnonzero(abs(factors.X.ravel()) > abs(theta).min() / _NEAR)
+        return np.concatenate([near, np.arange(self.leaves.offset, self.size)])
+
+    def completed(self, factors: Factorization, theta: Array, rows: Array, known: Array) -> Array:
+        """Those eigenvectors from their decisive rows. Every other mode follows the boundary, at a fraction of the cost."""
+        offset, unknowns, m = self.leaves.offset, self.leaves.tree.unknowns, len(theta)
+        x = np.zeros((self.size, m), known.dtype)
+        g = np.ascontiguousarray(known[len(rows) - self.leaves.tree.size :] / self.scale[:, None])  # type: ignore[index]
+        modes = x[:offset].reshape(len(self.kinds), self.leaves.inner, m)
+        expand(factors.W, self.kinds, unknowns, g, modes, np.empty(unknowns.shape[1] * m, x.dtype))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            for start in range(0, offset, step := max(_CACHED // m, 1)):
+                part = slice(start, min(start + step, offset))
+                x[part] *= theta / (theta - factors.X.reshape(-1, 1)[part])
+        x[rows] = known
+        return x
 
     def _transformed(self, V: Array, x: Array) -> Array:
         x = np.ascontiguousarray(x, np.result_type(x, V))

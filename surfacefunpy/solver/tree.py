@@ -11,6 +11,7 @@ from ..kernels.fronts import Layout
 from ..mesh.surface import SurfaceMesh
 
 _BOTTOM_UNKNOWNS = 64  # Leaves are merged in groups of about this many boundary unknowns, counted with repeats.
+_SPARE_DEPTH = 2  # Threads are dealt four times as many subtrees as they are, which evens out their work.
 
 
 def _starts(sizes: Array) -> Array:
@@ -23,6 +24,16 @@ class Dissection(NamedTuple):
     order: Array
     levels: list[Array]
     group: int
+
+    def pruned(self, group: int) -> "Dissection":
+        """The same dissection, with no range of that size or less cut further."""
+        levels, alive = [self.levels[0]], np.ones(1, bool)
+        for above, level in pairwise(self.levels):
+            sizes = np.diff(above)[:, 0]
+            if not (alive := np.repeat((alive & (sizes > group))[sizes > self.group], 2)).any():
+                break
+            levels.append(level[alive])
+        return Dissection(self.order, levels, group)
 
 
 def _dissect(mesh: SurfaceMesh, unknowns: int) -> Dissection:
@@ -89,9 +100,34 @@ class Tree:
             _starts(self.eliminated**2),
             _starts(self.eliminated * counts),
             update,
-            np.concatenate([np.arange(*level) for level in pairwise(self.levels)][::-1]),
         )
         self.widest = int((self.eliminated + counts).max())
+        self._shares: dict[int, list[tuple[Array, Array]]] = {}
+
+    def shares(self, threads: int) -> list[tuple[Array, Array]]:
+        """The nodes at the top of the tree, then whole subtrees of about equal work for each thread.
+
+        Each part is listed twice: from the leaves up, and from the root down. Both go forward within a level, as memory
+        is best read. For one thread, all nodes count as the top.
+        """
+        if threads not in self._shares:
+            levels, nodes = self.levels, len(self.passed)
+            level = np.repeat(np.arange(len(levels) - 1), np.diff(levels))
+            share, cut = np.zeros(nodes, np.int64), len(levels) - 2 - (threads - 1).bit_length() - _SPARE_DEPTH
+            if threads > 1 and cut >= 0:
+                subtree = np.arange(levels[cut + 1])
+                for first, last in reversed(list(pairwise(levels[1 : cut + 2]))):
+                    parents = first + np.flatnonzero(self.layout.children[first:last, 0] >= 0)
+                    subtree[self.layout.children[parents]] = subtree[parents, None]
+                sizes = np.bincount(subtree, (self.eliminated * (self.eliminated + self.passed))[: len(subtree)])
+                loads, taker = np.zeros(threads), np.zeros(len(sizes), np.int64)
+                for root in levels[cut] + np.argsort(-sizes[levels[cut] :]):
+                    taker[root] = loads.argmin()
+                    loads[taker[root]] += sizes[root]
+                share[: len(subtree)] = 1 + taker[subtree]
+            parts = (np.flatnonzero(share == k) for k in range(share.max() + 1))
+            self._shares[threads] = [(up, up[np.argsort(-level[up], kind="stable")]) for up in parts]
+        return self._shares[threads]
 
     @property
     def entries(self) -> int:

@@ -1,6 +1,7 @@
 """Counting eigenvalues, and cutting a range of them into windows of about equal work."""
 
 from bisect import bisect_left, insort
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,6 @@ import numpy as np
 from surfacefunpy import Pencil
 from surfacefunpy.runtime import warn
 
-from ..core.workers import Workers
 from .windows import Cut, cut_near, solve_window
 
 _ROUNDS = 200
@@ -59,9 +59,12 @@ def _cut(problem: Any, trial: tuple[float, float]) -> Cut:
     return cut_near(problem.pencil, *trial)
 
 
-def window_cuts(workers: Workers, known: list[Cut], last: int, windows: int) -> list[Cut]:
-    """Cuts from the lowest known one to one with at least `last` eigenvalues below it, about evenly spread."""
-    spacing, size = workers.state.pencil.spacing, workers.state.pencil.size
+def window_cuts(run: Callable[..., Iterable[Cut]], pencil: Pencil, known: list[Cut], last: int, windows: int) -> list[Cut]:
+    """Cuts from the lowest known one to one with at least `last` eigenvalues below it, about evenly spread.
+
+    `run` maps a task over items, as `Workers.map` does.
+    """
+    spacing, size = pencil.spacing, pencil.size
     cuts, first = sorted(known), known[0].below
     extra = 0.45 * (first == 0)  # The window at the foot of the spectrum converges sooner, and so takes more.
     each = (last - first) / (windows + extra)
@@ -94,7 +97,7 @@ def window_cuts(workers: Workers, known: list[Cut], last: int, windows: int) -> 
         trials = {goal: shift for goal in open_goals if (shift := trial(*goal))}
         if not (open_goals := list(trials)):
             break
-        for cut in workers.map(_cut, sorted(set(trials.values()))):
+        for cut in run(_cut, sorted(set(trials.values()))):
             insort(cuts, cut)
     ends = {min(bisect_left(cuts, least, key=lambda cut: cut.below), len(cuts) - 1) for least, _ in goals}
     # Of the cuts with one count, the middle one is the farthest from the eigenvalues on either side.

@@ -1,12 +1,14 @@
 """The eigenpairs of a discrete problem: cut the range by counting, solve the windows in parallel, and join them."""
 
+from collections.abc import Iterable, Iterator
+from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from surfacefunpy import Pencil, Quasimatrix
-from surfacefunpy.runtime import at_most, warn
+from surfacefunpy.runtime import cores, warn
 
 from ..core.problem import Problem
 from ..core.progress import progress_bar
@@ -76,17 +78,18 @@ def eigenpairs(
     known += [] if interval is None else [cut_beside(pencil, b, 1)]
     first, last = known[0].below, known[-1].below if k is None else k
     total = max(last - first, 0)
-    windows, at_once = plan(pencil, total, functions) if total else (0, 1)
+    windows, at_once = plan(pencil, total, functions, executor is not None) if total else (0, 1)
 
     # Row j belongs to the index first + j + 1. Threads of this process write their eigenfunctions straight into it.
     data = _nodal_array(pencil, total) if functions else np.empty(total)
     shared = (data, first) if functions and executor is None else ()
     values, kept, solved = np.empty(total), np.zeros(total, bool), 0
     job = _Job(pencil, problem, a, b, last, functions, int(np.random.default_rng(seed).integers(2**62)))
-    with Workers(job, executor) as workers, progress_bar(progress, total, "eigenvalues") as bar, at_most(at_once):
-        cuts = window_cuts(workers, known, last, windows) if total else []
+    with Workers(job, executor) as workers, progress_bar(progress, total, "eigenvalues") as bar:
+        run = partial(_in_turns, workers, at_once if executor is None and at_once < cores() else 0)
+        cuts = window_cuts(run, pencil, known, last, windows) if total else []
         following = min((cut.shift for cut in cuts if cut.below == last), default=np.inf)
-        for parts in workers.map(_window, pairwise(cuts), *shared):
+        for parts in run(_window, pairwise(cuts), *shared):
             for part in parts:
                 rows = part.indices - first - 1
                 values[rows], kept[rows], solved = part.values, True, solved + part.solved
@@ -109,6 +112,13 @@ def eigenpairs(
     return Eigenpairs(
         values, first + 1 + rows, U, residuals, solved == total, following if following < np.inf else -np.inf
     )
+
+
+def _in_turns(workers: Workers, at_once: int, function: Any, items: Iterable[Any], *common: Any) -> Iterator[Any]:
+    """As `Workers.map`, but with only so many items in memory at once; 0 for no limit."""
+    tasks = list(items)
+    for start in range(0, len(tasks), step := at_once or max(len(tasks), 1)):
+        yield from workers.map(function, tasks[start : start + step], *common)
 
 
 def _nodal_array(pencil: Pencil, columns: int) -> np.ndarray:

@@ -11,13 +11,14 @@ from .windows import BLOCK, basis_limit
 # Eigenvalues in a window, best first. More cost more to orthogonalize; fewer, more solves and factorizations for each.
 _WINDOWS = 100, 70, 50, 35, 25, 16, 8
 _SMALLEST_PARALLEL = 20  # A smaller window is not worth a core of its own.
-# Unless memory is short anyway, the bases may take this much for each core, or half as much as the result.
+# However much memory is free, the bases take no more than this for each core, or than the result does.
 _MODEST_BASIS = 2**28
-_BLOCKS_AT_WORK = 5  # Blocks of vectors that a step of Lanczos holds beside its basis.
+_LONG = 2**17  # With so many unknowns, each step of Lanczos can be shared among the cores, and one window is enough.
+_BLOCKS_AT_WORK = 7  # Blocks of vectors that a step of Lanczos holds beside its basis.
 
 
 class Plan(NamedTuple):
-    """The number of windows, and how many of them may be in memory at once."""
+    """The number of windows, and how many of them are in memory at once. A window alone has all the cores."""
 
     windows: int
     at_once: int
@@ -44,7 +45,7 @@ def refuse_at_once(pencil: Pencil, total: int, functions: bool) -> None:
     _require(pencil, total, result + vector * basis_limit(min(total, _WINDOWS[-1])))
 
 
-def plan(pencil: Pencil, total: int, functions: bool) -> Plan:
+def plan(pencil: Pencil, total: int, functions: bool, remote: bool = False) -> Plan:
     """The largest windows that fit beside the result, on as many cores as possible. Refuses a job too large."""
     vector, function, result = _bytes(pencil, total, functions)
     kept, peak = pencil.factor_bytes()
@@ -55,9 +56,14 @@ def plan(pencil: Pencil, total: int, functions: bool) -> Plan:
         return result + at_once * max(run, kept + peak)
 
     _require(pencil, total, need(_WINDOWS[-1], 1))
-    free, modest = available_memory(), max(_MODEST_BASIS, result / 2 / cores(), kept)
-    sizes = [size for size in _WINDOWS if vector * (3 * size + 6 * BLOCK) <= modest or size <= 25]
-    options = ((size, at_once) for at_once in range(cores(), 0, -1) for size in sizes)
+    free, modest = available_memory(), max(_MODEST_BASIS * cores(), result)
+    most = 1 if pencil.size > _LONG and pencil.mesh.elements and not remote else cores()
+    options = (
+        (size, at_once)
+        for at_once in range(most, 0, -1)
+        for size in _WINDOWS
+        if at_once * vector * (3 * size + 6 * BLOCK) <= modest or size <= _WINDOWS[2 if at_once == 1 else 4]
+    )
     size, at_once = next((option for option in options if need(*option) <= free), (_WINDOWS[-1], 1))
     windows = -(-total // size)
     return Plan(max(windows, min(at_once * -(-windows // at_once), total // _SMALLEST_PARALLEL)), at_once)

@@ -13,6 +13,10 @@ BLOCK = 8
 _RESIDUAL = 1e-10
 _GROWTH = 3e3
 _DEPTH = 8
+# Finding the Ritz pairs costs as much as several steps, so it waits until about this many vectors for each eigenvalue.
+_VECTORS_EACH, _VECTORS_AT_FOOT = 2.7, 2.0
+_STEP_OVER_RITZ = 500  # A step on n unknowns takes as long as the Ritz pairs of (500 n)^(1/3) vectors.
+_PROMISING = 2  # Where those cost more, they also wait until the residual at the window's ends is within this factor.
 
 
 class Cut(NamedTuple):
@@ -118,6 +122,10 @@ def _iterate(
         last = lanczos.dimension >= min(limit, pencil.size)
         if lanczos.dimension < due and not last:
             continue
+        if not last and _STEP_OVER_RITZ * pencil.size < lanczos.dimension**3 and lanczos.dimension < due + 8 * block:
+            ends = [(high, allowed[-1])] + [(low, allowed[0])] * (low.below > 0)
+            if any(lanczos.residual_near(1 / (end.shift - shift)) > _PROMISING * bound for end, bound in ends):
+                continue
         theta, coefficients, residuals = lanczos.ritz()
         values = shift + 1 / theta
         inside = abs(values - (low.shift + high.shift) / 2) < width * (0.5 + 1e-9)
@@ -126,9 +134,10 @@ def _iterate(
         groups = _clusters(np.sort(values[inside]), block, width) if block < count else []
         if groups or last:
             return None, groups
-        # Each further eigenvalue takes at least about 1.5 vectors, and no window ends before 2 for each.
+        # Each further eigenvalue takes at least about 1.5 vectors.
         missing = (indices <= needed).sum() - (inside & (residuals < allowed[0])).sum()
-        due = max(lanczos.dimension + 1.2 * missing, min(2.1 * count, 3 * lanczos.dimension))
+        usual = (_VECTORS_EACH if low.below else _VECTORS_AT_FOOT) * count + 4 * block
+        due = max(lanczos.dimension + 1.2 * missing, usual if lanczos.dimension > 12 * block else min(usual, 16 * block))
         due = due if block < count else 0
 
 

@@ -19,8 +19,8 @@ def operations(job):
     """The operations in the job's dense work. A symmetric eigenproblem of size n counts as 14 n³ / 3."""
     counts = []
     costs = [
-        (lanczos, "block_dots", lambda Q, W, H: 2 * Q.size * W.shape[1]),
-        (lanczos, "block_subtract", lambda Q, H, W: 2 * Q.size * W.shape[1]),
+        (lanczos, "block_dots", lambda Q, W: 2 * Q.size * W.shape[1]),
+        (lanczos, "block_subtract", lambda Q, H, W, **_: 2 * Q.size * W.shape[1]),
         (lanczos.Lanczos, "nodal", lambda self, C, out: 2 * self._size * C.size + 4 * out.size * out.shape[-1]),
         (factorization, "condense", lambda A, kinds, unknowns, x, g, work: 2 * x.size * A.shape[2]),
         (factorization, "expand", lambda A, kinds, unknowns, g, x, work: 2 * x.size * A.shape[2]),
@@ -31,7 +31,7 @@ def operations(job):
     ]
 
     def counted(function, cost):
-        return lambda *arguments: (counts.append(cost(*arguments)), function(*arguments))[1]
+        return lambda *given, **named: (counts.append(cost(*given, **named)), function(*given, **named))[1]
 
     with ExitStack() as stack:
         for owner, name, cost in costs:

@@ -15,7 +15,7 @@ from .leaves import Unknowns
 
 # The gain from the bubbles misses two things: what the vertices would gain along with them, and what all still higher
 # degrees would. These factors cover both on the meshes of docs/errors.md.
-_SAFETY = {1: 3.0, 2: 5.0}
+_SAFETY = {1: 2.5, 2: 3.0}
 
 
 def errors(mesh: TriangleMesh, stiffness: Form, mass: Form, boundary: Boundary, values: Array, U: Array) -> Array:

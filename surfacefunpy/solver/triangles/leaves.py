@@ -16,7 +16,9 @@ from ...runtime import require_memory
 from ..merges import Merges
 from ..tree import Dissection, Tree
 
-_GROUP = 48  # The triangles that are merged at once at the bottom of the tree. More waste fill; fewer, calls.
+# The triangles that are merged at once at the bottom of the tree, with unknowns on their edges and without.
+# More would waste fill, and fewer would waste calls.
+_GROUP, _LINEAR_GROUP = 20, 48
 _SEARCHES = 5  # Each gives one direction to cut in.
 _LEVELS_PER_SEARCH = 3  # The layers of a part stay straight enough to cut its children and theirs.
 _KEPT_TREES = 4
@@ -54,6 +56,7 @@ class Unknowns:
         if (tree := known.get(key)) is None:
             require_memory(_BYTES_PER_LABEL * mesh.labels.size, f"Ordering the unknowns of {mesh.cells}", REMEDY)
             dissection = known.get(None) or known.setdefault(None, _dissect(mesh.triangulation))
+            dissection = dissection.pruned(_LINEAR_GROUP) if mesh.degree == 1 else dissection
             tree = known[key] = Tree(dissection, mesh.labels[:, first:], fixed, np.zeros_like(fixed))
             for old in [key for key in list(known) if key is not None][:-_KEPT_TREES]:
                 known.pop(old, None)

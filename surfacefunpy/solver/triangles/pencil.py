@@ -14,12 +14,8 @@ from ..modes import NOT_DEFINITE
 from .direct import RESONANT, Shifted
 from .forms import TriangleForm
 from .leaves import Factors, Unknowns
+from .waves import Waves
 
-# A wave that turns by the phase θ along an edge has an eigenvalue that is too high by about this times θ^(2 degree).
-_DISPERSION = {1: 1 / 12, 2: 1 / 720, 3: 1 / 100_800}
-# At the corners of a polyhedron the modes are singular, so higher degrees gain at most about this factor on the first.
-_SINGULAR_GAIN = 30
-_UNRESOLVED = 0.25  # The relative error, from that formula, at which a triangle can hide a mode.
 
 
 class TriangleModes:
@@ -31,24 +27,22 @@ class TriangleModes:
         self.unknowns, self.size = unknowns, unknowns.size
         self.dtype = float if stiffness.dtype is mass.dtype is float else complex
         self.spare: list[Array] = []
-        self._K, self._M = stiffness.matrices(), mass.matrices()
+        self._stiffness, self._weight = stiffness, mass.form
         if not mass.form.order and not mass.form.d.real.min() > 0:
             raise ValueError(NOT_DEFINITE)
         if mass.form.order:
-            merges = unknowns.factor(lambda: self._M, mass.dtype, mass.dtype is float, hermitian=True).merges
+            merges = unknowns.factor(mass.matrices, mass.dtype, mass.dtype is float, hermitian=True).merges
             if merges.negative or merges.response * abs(mass.form.strength) > 1e10:
                 raise ValueError(NOT_DEFINITE)
-        self._mass = assemble(self._M, unknowns.tree.unknowns, shape=(self.size, self.size))
+        self._mass = assemble(mass.matrices(), unknowns.tree.unknowns, shape=(self.size, self.size))
 
     def factor(self, z: complex) -> tuple[Factors, int]:
         """The factors of K - z M, and for a real z the number of eigenvalues below it."""
-        dtype, real = np.result_type(self.dtype, z), isinstance(z, float)
-
-        def local() -> Array:
-            shifted = np.multiply(self._M, -z, dtype=dtype)
-            return np.add(shifted, self._K, out=shifted)
-
-        factors = self.unknowns.factor(local, dtype, self.dtype is float, hermitian=real)
+        shifted = TriangleForm(self._stiffness.form + self._weight.scaled(-z), self._stiffness.boundary)
+        dtype, symmetric = np.result_type(self.dtype, z), self.dtype is float
+        factors = self.unknowns.factor(
+            lambda: shifted.matrices().astype(dtype, copy=False), dtype, symmetric, hermitian=isinstance(z, float)
+        )
         return factors, factors.merges.negative
 
     def mass(self, x: Array, room: Array | None = None) -> Array:
@@ -95,42 +89,14 @@ class TrianglePencil:
     def nullity(self) -> int:
         return int(self._weak[0].floating.sum())
 
-    def _means(self, coefficient: Array) -> Array:
-        return self._weak[0].by_triangle(coefficient).real.mean(axis=-1)
-
     @cached_property
-    def _speeds(self) -> Array:
-        """The lesser and the greater diffusivity on each triangle."""
-        least, most = self._means(abs(self.forms[0].principal_values))
-        return np.array([least.clip(1e-6 * most), most]).clip(1e-300)
+    def waves(self) -> Waves:
+        return Waves(*self._weak)
 
     @cached_property
     def spacing(self) -> float:
-        stiffness, mass, areas = *self.forms, self.mesh.triangulation.areas
-        if mass.order:
-            return float(abs(stiffness.strength / mass.strength) or 1) / self.size
-        speed = np.sqrt(self._speeds[0]) * np.sqrt(self._speeds[1])
-        return float(4 * np.pi / (areas * self._means(abs(mass.d)) / speed.clip(1e-3 * speed.max())).sum())
-
-    def _waves(self, value: float) -> tuple[Array, Array]:
-        """On each triangle, by Weyl's law its share of the modes below `value`; and their squared phase on an edge."""
         stiffness, mass = self.forms
-        excess = (value * mass.d.real - stiffness.d.real) * np.sign(stiffness.strength.real)
-        squares, triangulation = self._means(excess.clip(0)) / self._speeds[0], self.mesh.triangulation
-        return triangulation.areas * squares / (4 * np.pi), squares * triangulation.widths**2
+        return float(abs(stiffness.strength / mass.strength) or 1) / self.size if mass.order else self.waves.spacing
 
     def expected_error(self, value: float) -> float:
-        """A generous size for the error of an eigenvalue near `value`, from the waves that the elements distort."""
-        (modes, phases), degree = self._waves(value), self.mesh.degree
-        relative = np.maximum(_DISPERSION[degree] * phases**degree, _DISPERSION[1] * phases / _SINGULAR_GAIN)
-        return float(modes @ relative.clip(max=1)) * self.spacing
-
-    def resolves(self, value: float) -> bool:
-        """Whether the triangles that are too coarse for the waves at `value` have no room for a mode worth the name."""
-        (modes, phases), degree, alpha = self._waves(value), self.mesh.degree, self.boundary.alpha.real
-        limit = (_UNRESOLVED / _DISPERSION[degree]) ** (1 / degree)
-        if alpha.min() < 0 and not self.mesh.is_closed:  # A mode then clings to the boundary, as exp(alpha depth).
-            widths = self.mesh.triangulation.widths[self._weak[0].rim.triangle]
-            if (alpha.min(axis=1) * widths).min() < -(limit**0.5):
-                return False
-        return bool(modes[phases > limit].sum() <= max(0.25, 0.05 * modes.sum()))
+        return self.waves.expected_error(value)
