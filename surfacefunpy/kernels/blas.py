@@ -30,6 +30,7 @@ PLAIN, TRANSPOSED, UPPER, LOWER, LEFT, UNIT, NOT_UNIT, CONVERT = map(ord, "NTULL
 # These kernels allocate nothing, so they need no reference counts, on which threads that share an array would queue.
 _OPTIONS: Any = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True, "_nrt": False}
 kernel: Any = compiled(**_OPTIONS)
+subkernel: Any = compiled(no_cpython_wrapper=True, **_OPTIONS)  # Only kernels may call it, which saves compiling.
 intrinsic: Any = extending.intrinsic  # Its callers leave out the first parameter, which a type checker cannot know.
 
 

@@ -6,9 +6,11 @@ import tempfile
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from types import FunctionType
 from typing import Any
 
 import numba
+from numba.extending import is_jitted
 
 
 def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
@@ -44,3 +46,10 @@ def _private_folder() -> str:
     if user is not None and not (stat.S_ISDIR(found.st_mode) and found.st_uid == user and not found.st_mode & 0o022):
         raise PermissionError(f"Others can write to {folder}.")
     return str(folder)
+
+
+def interpreted(kernel: Any) -> Callable[..., Any]:
+    """A kernel of plain Python, and the kernels of its module that it calls, as functions that need no compiling."""
+    names = dict(kernel.py_func.__globals__)
+    names |= {name: FunctionType(other.py_func.__code__, names) for name, other in names.items() if is_jitted(other)}
+    return names[kernel.__name__]

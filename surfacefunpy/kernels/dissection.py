@@ -3,10 +3,10 @@
 import numpy as np
 
 from . import Array
-from .blas import kernel
+from .blas import kernel, subkernel
 
 
-@kernel
+@subkernel
 def _distances(source: int, order: Array, lo: int, hi: int, near: Array, out: Array, queue: Array) -> int:
     """Steps from `source` to the patches order[lo:hi], other pieces coming after its own. Returns the farthest."""
     for k in range(lo, hi):
@@ -28,7 +28,7 @@ def _distances(source: int, order: Array, lo: int, hi: int, near: Array, out: Ar
     return queue[tail - 1]
 
 
-@kernel
+@subkernel
 def _sort(key: Array, order: Array, lo: int, hi: int, counts: Array, rank: Array) -> None:
     """The rank of each patch by its key, to within one of as many buckets as there are patches."""
     least, most = np.inf, -np.inf
@@ -83,7 +83,7 @@ def bisect(order: Array, ranges: Array, near: Array, keys: Array, work: Array, m
             for k in range(size - max(size // 3, 1)):
                 for side in range(4):
                     other = rank[near[queue[k], side]]
-                    cut += (other > k) - (other < k)
+                    cut += 1 if other > k else -1 if other < k else 0
                 if k + 1 >= size // 3 and cut < best * (k + 1) * (size - k - 1):
                     best, better = cut / ((k + 1) * (size - k - 1)), True
                     middles[node] = lo + k + 1

@@ -8,8 +8,10 @@ together, and products with it would lose every digit. Matrices are stored by ro
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from . import Array
-from .blas import CONVERT, LEFT, LOWER, NOT_UNIT, PLAIN, TRANSPOSED, UNIT, UPPER, at, fortran, kernel
+from .blas import CONVERT, LEFT, LOWER, NOT_UNIT, PLAIN, TRANSPOSED, UNIT, UPPER, at, fortran, kernel, subkernel
 from .narrow import add_row, no, product, yes
 
 GENERAL, SYMMETRIC, HERMITIAN = range(3)  # Of the last two, only the lower triangle is kept up.
@@ -32,6 +34,21 @@ class Layout(NamedTuple):
     update: Array  # Starts of the Schur complements, in the buffer of the node's level.
 
 
+_OWN, _REST, _REMAINING, _IN_PARENT, _CHILDREN, _SPAN, _ORDER, _IN_FRONT, _SQUARE, _OBLONG, _UPDATE = range(11)
+
+
+def packed(*arrays: Array) -> tuple[Array, Layout]:
+    """The arrays of a layout in one table, which begins with their starts, and the layout as views of it.
+
+    Kernels take the table, since each array that they are passed adds to the time of compiling them.
+    """
+    starts = len(arrays) + np.cumsum([0] + [array.size for array in arrays[:-1]])
+    table = np.concatenate([starts, *(array.ravel() for array in arrays)]).astype(np.int64, copy=False)
+    return table, Layout(
+        *(table[start : start + array.size].reshape(array.shape) for start, array in zip(starts, arrays))
+    )
+
+
 class Factors(NamedTuple):
     """What all nodes keep. Row k of D⁻¹ has `diagonal[k]`, and `cross[k]` at the distance `partner[k]` from it."""
 
@@ -44,7 +61,19 @@ class Factors(NamedTuple):
     partner: Array
 
 
-@kernel
+_L, _R, _W, _Z, _DIAGONAL, _CROSS, _PARTNER = range(7)
+
+
+def room_for_factors(layout: Layout, dtype: Any, symmetric: bool) -> tuple[Array, Array, Factors]:
+    """The factors, not yet filled in, as views of two arrays: of all their numbers, and of their starts and partners."""
+    square, oblong, size = layout.square[-1], layout.oblong[-1], layout.own[-1]
+    starts = np.cumsum([0, square * (not symmetric), square, oblong * (not symmetric), oblong, size, size])
+    numbers, integers = np.empty(starts[-1], dtype), np.concatenate([starts[:_PARTNER], np.zeros(size, np.int64)])
+    parts = (numbers[start : start + count] for start, count in zip(starts, [square] * 2 + [oblong] * 2 + [size] * 2))
+    return numbers, integers, Factors(*parts, integers[_PARTNER:])
+
+
+@subkernel
 def _invert_pivots(e: int, n: int, F: Any, pivots: Any, E: Any, structure: int, order: Any, D: Any) -> int:
     """Read the order of the columns and D⁻¹ off LAPACK's factors. Returns the number of negative eigenvalues."""
     diagonal, cross, partner = D
@@ -73,7 +102,7 @@ def _invert_pivots(e: int, n: int, F: Any, pivots: Any, E: Any, structure: int, 
     return negative
 
 
-@kernel
+@subkernel
 def _factor(e: int, r: int, F: Any, kept: Any, D: Any, work: Any, integers: Any, structure: int) -> int:
     """Factor a front, and leave F21 R in place of F21. Returns the negative eigenvalues of F11, or -1 if singular."""
     n, (L, R, W, Z), (diagonal, cross, partner) = e + r, kept, D
@@ -123,94 +152,97 @@ def _factor(e: int, r: int, F: Any, kept: Any, D: Any, work: Any, integers: Any,
 def eliminate(
     first: int,
     last: int,
-    tree: Layout,
+    table: Array,
+    numbers: Array,
+    integers: Array,
     leaves: Array,
     kinds: Array,
-    diagonal: Array,
-    root: Array,
+    given: Array,
     below: Array,
     above: Array,
-    out: Factors,
-    F: Array,
-    work: Array,
-    integers: Array,
+    scratch: Array,
+    pivots: Array,
     structure: int,
-) -> tuple[int, bool]:
-    """Factor some nodes of one level. Returns the negative eigenvalues of their F11, and whether one is singular."""
-    negative, singular = 0, False
+) -> int:
+    """Factor some nodes of one level. Returns twice the negative eigenvalues of their F11, plus 1 if one is singular.
+
+    `given` holds what is added to the diagonal, and then any matrix that is added to the root's front.
+    """
+    t, s, F, extra, negative, singular = at(table, 0), at(integers, 0), at(scratch, 0), at(given, 0), 0, 0
+    own, rest, size = at(t, t[_OWN]), at(t, t[_REST]), len(integers) - _PARTNER
     for node in range(first, last):
-        e, r = tree.own[node + 1] - tree.own[node], tree.rest[node + 1] - tree.rest[node]
-        n = e + r
+        start, e, r = own[node], own[node + 1] - own[node], rest[node + 1] - rest[node]
+        n, span = e + r, at(t, t[_SPAN] + 2 * node)
         for i in range(n * n):
             F[i] = 0
-        for k in range(tree.span[node, 0], tree.span[node, 1]):
-            p = tree.order[k]
-            b = leaves.shape[1]
-            places = at(tree.in_front, p * b)
+        # The front is the sum of the Schur complements of two children, or at the bottom of the matrices of leaves.
+        for k in range(span[1] - span[0] if span[1] else 2):
+            if span[1]:
+                p, b = t[t[_ORDER] + span[0] + k], leaves.shape[1]
+                places, part = at(t, t[_IN_FRONT] + p * b), at(leaves, at(kinds, p)[0] * b * b)
+            else:
+                child = t[t[_CHILDREN] + 2 * node + k]
+                b, places = rest[child + 1] - rest[child], at(t, t[_IN_PARENT] + rest[child])
+                part = at(below, t[t[_UPDATE] + child])
             for i in range(b):
                 if places[i] >= 0:
-                    row, source = at(F, places[i] * n), at(leaves, (kinds[p] * b + i) * b)
-                    for j in range(b):
+                    row, source = at(F, places[i] * n), at(part, i * b)
+                    for j in range(i + 1 if structure and not span[1] else b):
                         if places[j] >= 0:
                             row[places[j]] += source[j]
-        for k in range(2):
-            child = tree.children[node, k]
-            if child >= 0:
-                b, places = tree.rest[child + 1] - tree.rest[child], at(tree.in_parent, tree.rest[child])
-                for i in range(b):
-                    row, source = at(F, places[i] * n), at(below, tree.update[child] + i * b)
-                    for j in range(i + 1 if structure else b):
-                        row[places[j]] += source[j]
-        if node == len(tree.children) - 1:
-            for i in range(len(root)):
-                F[i] += root[i]
+        for i in range(len(given) - size if t[_OWN] + node + 2 == t[_REST] else 0):  # The root is the last node.
+            F[i] += extra[size + i]
         for i in range(e):
-            F[i * n + i] += diagonal[tree.own[node] + i]
+            F[i * n + i] += extra[start + i]
 
-        own, square, oblong = tree.own[node], tree.square[node], tree.oblong[node]
-        W = at(out.W, oblong)
+        square, oblong = t[t[_SQUARE] + node], t[t[_OBLONG] + node]
+        W = at(numbers, s[_W] + oblong)
         if e:
-            kept = at(out.L, square), at(out.R, square), W, at(out.Z, oblong)
-            D = at(out.diagonal, own), at(out.cross, own), at(out.partner, own)
-            found = _factor(e, r, at(F, 0), kept, D, at(work, 0), at(integers, 0), structure)
-            negative, singular = negative + max(found, 0), singular or found < 0
-        strip = _STRIP if structure else r + 1
-        for top in range(0, r, strip):
-            bottom, rows = min(top + strip, r), at(F, (e + top) * n)
+            kept = at(numbers, s[_L] + square), at(numbers, s[_R] + square), W, at(numbers, s[_Z] + oblong)
+            D = at(numbers, s[_DIAGONAL] + start), at(numbers, s[_CROSS] + start), at(s, _PARTNER + start)
+            found = _factor(e, r, F, kept, D, at(F, n * n), at(pivots, 0), structure)
+            negative, singular = (negative, 1) if found < 0 else (negative + found, singular)
+        top = 0
+        while top < r:
+            bottom, rows = top + _STRIP if structure and top + _STRIP < r else r, at(F, (e + top) * n)
             if e:
                 fortran("gemm", (TRANSPOSED, PLAIN, bottom, bottom - top, e, -1.0, W, e, rows, n, 1.0, at(rows, e), n))
             for i in range(top, bottom):
-                row, source = at(above, tree.update[node] + i * r), at(F, (e + i) * n + e)
+                row, source = at(above, t[t[_UPDATE] + node] + i * r), at(F, (e + i) * n + e)
                 for j in range(i + 1 if structure else r):
                     row[j] = source[j]
-    return negative, singular
+            top = bottom
+    return 2 * negative + singular
 
 
 @kernel
-def sweep(tree: Layout, factors: Factors, up: Array, down: Array, g: Array, top: Array, work: Array) -> None:
-    """Solve in place with the right-hand sides g, of shape (unknowns, m): up through some nodes, then down through some.
+def sweep(
+    table: Array, numbers: Array, integers: Array, nodes: Array, ups: int, g: Array, top: Array, shared: int
+) -> None:
+    """Solve in place with the right-hand sides g, of shape (unknowns, m): up through `ups` nodes, then down the rest.
 
-    What goes up to the last `len(top)` unknowns is added to `top` instead, so that threads can take a subtree each.
+    What goes up to the unknowns from `shared` on is added to the last rows of `top` instead, so that threads can take a subtree
+    each. Its first rows, as many as the widest front has, are work space.
     """
-    m, t, shared = g.shape[1], at(work, 0), len(g) - len(top)
-    for step in range(len(up) + len(down)):
-        node = up[step] if step < len(up) else down[step - len(up)]
-        first, rest = tree.own[node], at(tree.remaining, tree.rest[node])
-        e, r = tree.own[node + 1] - first, tree.rest[node + 1] - tree.rest[node]
-        own, passed, square, oblong = at(g, first * m), at(t, e * m), tree.square[node], tree.oblong[node]
-        if e and step < len(up):
-            product(e, e, m, 1.0, at(factors.L, square), yes, own, no, t)
-            product(r, e, m, 1.0, at(factors.Z, oblong), no, t, no, passed)
+    t, s, m, work = at(table, 0), at(integers, 0), g.shape[1], at(top, 0)
+    own, rest = at(t, t[_OWN]), at(t, t[_REST])
+    for step in range(len(nodes)):
+        node = at(nodes, step)[0]
+        first, e, r = own[node], own[node + 1] - own[node], rest[node + 1] - rest[node]
+        rows, square, oblong = at(t, t[_REMAINING] + rest[node]), t[t[_SQUARE] + node], t[t[_OBLONG] + node]
+        x, passed = at(g, first * m), at(work, e * m)
+        if e and step < ups:
+            product(e, e, m, 1.0, at(numbers, s[_L] + square), yes, x, no, work)
+            product(r, e, m, 1.0, at(numbers, s[_Z] + oblong), no, work, no, passed)
             for i in range(r):
-                row = at(g, rest[i] * m) if rest[i] < shared else at(top, (rest[i] - shared) * m)
+                row = at(g, rows[i] * m) if rows[i] < shared else at(work, (rows[i] + len(top) - len(g)) * m)
                 add_row(m, -1.0, at(passed, i * m), yes, row)
             for k in range(e):
-                add_row(m, factors.diagonal[first + k], at(t, k * m), no, at(own, k * m))
-                other = factors.partner[first + k]
-                if other:
-                    add_row(m, factors.cross[first + k], at(t, (k + other) * m), yes, at(own, k * m))
+                other, D = s[_PARTNER + first + k], at(numbers, first + k)
+                for term in range(2 if other else 1):
+                    add_row(m, D[s[_DIAGONAL + term]], at(work, (k + term * other) * m), term > 0, at(x, k * m))
         elif e:
             for i in range(e + r):
-                add_row(m, 1.0, at(g, (first + i if i < e else rest[i - e]) * m), no, at(t, i * m))
-            product(e, r, m, -1.0, at(factors.W, oblong), yes, passed, yes, t)
-            product(e, e, m, 1.0, at(factors.R, square), no, t, no, own)
+                add_row(m, 1.0, at(g, (first + i if i < e else rows[i - e]) * m), no, at(work, i * m))
+            product(e, r, m, -1.0, at(numbers, s[_W] + oblong), yes, passed, yes, work)
+            product(e, e, m, 1.0, at(numbers, s[_R] + square), no, work, no, x)

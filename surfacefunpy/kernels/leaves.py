@@ -3,9 +3,13 @@
 Vectors hold one unknown a row. An unknown whose number is past the last row is fixed at zero.
 """
 
+import numpy as np
+
 from . import Array
 from .blas import at, kernel
 from .narrow import add_row, no, product, yes
+
+_MULTIPLY, _CONDENSE, _EXPAND = range(3)
 
 
 @kernel
@@ -14,41 +18,83 @@ def assemble(D: Array, G: Array, advection: Array, drift: Array, reaction: Array
 
     The coefficients hold the weights and have the leaves along their first axis. Node [i, j] gets row place[i, j].
     """
-    n = len(D)
+    n, d, node = len(D), at(D, 0), at(place, 0)
     for p in range(len(K)):
-        for i in range(n):
-            for j in range(n):
-                row = at(K, (p * n * n + place[i, j]) * n * n)
-                for k in range(n):
-                    st = D[k, i] * G[p, 0, 1, k, j]
-                    for l in range(n):
-                        row[place[k, l]] = st * D[j, l] + D[l, j] * G[p, 1, 0, i, l] * D[i, k]
-                for k in range(n):
-                    ss = advection[p, 0, i, j] * D[i, k] + D[k, i] * drift[p, 0, k, j]
-                    tt = advection[p, 1, i, j] * D[j, k] + D[k, j] * drift[p, 1, i, k]
-                    for q in range(n):
-                        ss += D[q, i] * D[q, k] * G[p, 0, 0, q, j]
-                        tt += D[q, j] * D[q, k] * G[p, 1, 1, i, q]
-                    row[place[k, j]] += ss
-                    row[place[i, k]] += tt
-                row[place[i, j]] += reaction[p, i, j]
+        ss, st, ts, tt = (
+            at(G, 4 * p * n * n),
+            at(G, (4 * p + 1) * n * n),
+            at(G, (4 * p + 2) * n * n),
+            at(G, (4 * p + 3) * n * n),
+        )
+        b, c = at(advection, 2 * p * n * n), at(drift, 2 * p * n * n)
+        for ij in range(n * n):
+            i, j = ij // n, ij % n
+            row = at(K, (p * n * n + node[ij]) * n * n)
+            for k in range(n):
+                mixed = d[k * n + i] * st[k * n + j]
+                for l in range(n):
+                    row[node[k * n + l]] = mixed * d[j * n + l] + d[l * n + j] * ts[i * n + l] * d[i * n + k]
+            for k in range(n):
+                along_s = b[ij] * d[i * n + k] + d[k * n + i] * c[k * n + j]
+                along_t = b[n * n + ij] * d[j * n + k] + d[k * n + j] * c[(n + i) * n + k]
+                for q in range(n):
+                    along_s += d[q * n + i] * d[q * n + k] * ss[q * n + j]
+                    along_t += d[q * n + j] * d[q * n + k] * tt[i * n + q]
+                row[node[k * n + j]] += along_s
+                row[node[i * n + k]] += along_t
+            row[node[ij]] += at(reaction, p * n * n)[ij]
 
 
 def multiply(A: Array, kinds: Array, x: Array, out: Array) -> None:
     """out[p] = A[kinds[p]] @ x[p], for square matrices. Leaves of a kind go together, while theirs is in the cache."""
-    _multiply(A, kinds, kinds.argsort(kind="stable"), x, out)
+    if A.shape[1] == 1:
+        np.multiply(A[kinds], x, out=out)
+    else:
+        _on_leaves(A, kinds, kinds.argsort(kind="stable")[:, None], x, _rows(out), np.empty(0, out.dtype), _MULTIPLY)
+
+
+def condense(A: Array, kinds: Array, unknowns: Array, x: Array, g: Array, work: Array) -> None:
+    """g[unknowns[p]] -= A[kinds[p]].T @ x[p]."""
+    _on_leaves(A, kinds, unknowns, x, g, work, _CONDENSE)
+
+
+def expand(A: Array, kinds: Array, unknowns: Array, g: Array, x: Array, work: Array) -> None:
+    """x[p] -= A[kinds[p]] @ g[unknowns[p]]."""
+    _on_leaves(A, kinds, unknowns, x, g, work, _EXPAND)
+
+
+def _rows(stack: Array) -> Array:
+    return stack.reshape(stack.shape[0] * stack.shape[1], stack.shape[2])
 
 
 @kernel
-def _multiply(A: Array, kinds: Array, order: Array, x: Array, out: Array) -> None:
-    n, m = x.shape[1:]
-    for k in range(len(kinds) if n else 0):
-        p = order[k]
-        a, source, target = at(A, kinds[p] * n * n), at(x, p * n * m), at(out, p * n * m)
-        if n == 1:
-            add_row(m, a[0], source, no, target)
-        else:
-            product(n, n, m, 1.0, a, no, source, no, target)
+def _on_leaves(A: Array, kinds: Array, unknowns: Array, x: Array, g: Array, work: Array, job: int) -> None:
+    """Those three. As one kernel they share one copy of `product`, which is slow to compile."""
+    (_, inner, b), (size, m), room = A.shape, g.shape, at(work, 0)
+    for k in range(len(kinds) if inner else 0):
+        p = at(unknowns, k)[0] if job == _MULTIPLY else k
+        a, own, rows = at(A, at(kinds, p)[0] * inner * b), at(x, p * inner * m), at(unknowns, p * b)
+        if inner == 1:
+            for i in range(b):
+                if rows[i] < size:
+                    source, target = (own, at(g, rows[i] * m)) if job == _CONDENSE else (at(g, rows[i] * m), own)
+                    add_row(m, -a[i], source, yes, target)
+            continue
+        for i in range(b if job == _EXPAND else 0):
+            if rows[i] < size:
+                add_row(m, 1.0, at(g, rows[i] * m), no, at(room, i * m))
+            else:
+                for j in range(m):
+                    room[i * m + j] = 0
+        height, depth, source, target = b, inner, own, room
+        if job == _EXPAND:
+            height, depth, source, target = inner, b, room, own
+        elif job == _MULTIPLY:
+            target = at(g, p * inner * m)
+        product(height, depth, m, -1.0 if job == _EXPAND else 1.0, a, job == _CONDENSE, source, job == _EXPAND, target)
+        for i in range(b if job == _CONDENSE else 0):
+            if rows[i] < size:
+                add_row(m, -1.0, at(room, i * m), yes, at(g, rows[i] * m))
 
 
 @kernel
@@ -56,57 +102,27 @@ def scale_rows(x: Array, factors: Array, out: Array) -> None:
     """out[i] = factors[i] x[i], which NumPy does slowly for short rows."""
     m = x.shape[1]
     for i in range(len(x)):
-        add_row(m, factors[i], at(x, i * m), no, at(out, i * m))
+        add_row(m, at(factors, i)[0], at(x, i * m), no, at(out, i * m))
 
 
-@kernel
-def condense(A: Array, kinds: Array, unknowns: Array, x: Array, g: Array, work: Array) -> None:
-    """g[unknowns[p]] -= A[kinds[p]].T @ x[p]."""
-    inner, b, m = A.shape[1], A.shape[2], g.shape[1]
-    for p in range(len(kinds) if inner else 0):
-        a, source = at(A, kinds[p] * inner * b), at(x, p * inner * m)
-        if inner > 1:
-            product(b, inner, m, 1.0, a, yes, source, no, at(work, 0))
-        for i in range(b):
-            if unknowns[p, i] < len(g):
-                if inner > 1:
-                    add_row(m, -1.0, at(work, i * m), yes, at(g, unknowns[p, i] * m))
-                else:
-                    add_row(m, -a[i], source, yes, at(g, unknowns[p, i] * m))
-
-
-@kernel
-def expand(A: Array, kinds: Array, unknowns: Array, g: Array, x: Array, work: Array) -> None:
-    """x[p] -= A[kinds[p]] @ g[unknowns[p]]."""
-    inner, b, m = A.shape[1], A.shape[2], g.shape[1]
-    for p in range(len(kinds) if inner else 0):
-        a, target = at(A, kinds[p] * inner * b), at(x, p * inner * m)
-        for i in range(b):
-            if unknowns[p, i] >= len(g):
-                for j in range(m):
-                    work[i * m + j] = 0
-            elif inner > 1:
-                add_row(m, 1.0, at(g, unknowns[p, i] * m), no, at(work, i * m))
-            else:
-                add_row(m, -a[i], at(g, unknowns[p, i] * m), yes, target)
-        if inner > 1:
-            product(inner, b, m, -1.0, a, no, at(work, 0), yes, target)
-
-
-@kernel
 def collect(values: Array, numbers: Array, out: Array) -> None:
     """out[numbers[k], j] += values[j, k]."""
-    for start in range(0, len(numbers), 64):
-        for j in range(len(values)):
-            for k in range(start, min(start + 64, len(numbers))):
-                if numbers[k] < len(out):
-                    out[numbers[k], j] += values[j, k]
+    _transpose(out, numbers, np.require(values, out.dtype, "CW"), yes)
+
+
+def spread(vectors: Array, numbers: Array, out: Array) -> None:
+    """out[j, k] = vectors[numbers[k], j]."""
+    _transpose(np.require(vectors, out.dtype, "CW"), numbers, out, no)
 
 
 @kernel
-def spread(vectors: Array, numbers: Array, out: Array) -> None:
-    """out[j, k] = vectors[numbers[k], j]."""
-    for start in range(0, len(numbers), 64):
-        for j in range(len(out)):
-            for k in range(start, min(start + 64, len(numbers))):
-                out[j, k] = vectors[numbers[k], j] if numbers[k] < len(vectors) else 0
+def _transpose(vectors: Array, numbers: Array, values: Array, collecting: bool) -> None:
+    (size, m), count, row = vectors.shape, len(numbers), at(numbers, 0)
+    for start in range(0, count, 64):
+        for j in range(len(values)):
+            column, own = at(vectors, j), at(values, j * count)
+            for k in range(start, start + 64 if start + 64 < count else count):
+                if not collecting:
+                    own[k] = column[row[k] * m] if row[k] < size else 0
+                elif row[k] < size:
+                    column[row[k] * m] += own[k]

@@ -13,7 +13,7 @@ from numba.core import cgutils
 
 from ..runtime import in_ranges
 from . import Array
-from .blas import PLAIN, TRANSPOSED, at, fortran, intrinsic, kernel
+from .blas import PLAIN, TRANSPOSED, at, fortran, intrinsic, kernel, subkernel
 
 WIDTH = 8
 _TILE = 8 if binding.get_host_cpu_features().get("avx512f") else 4  # Rows whose sums fit in the registers.
@@ -108,7 +108,7 @@ def _tile(typing_context: Any, height: Any, operands: Any) -> Any:
     return types.none(height, operands), generate
 
 
-@kernel
+@subkernel
 def product(rows: int, depth: int, m: int, sign: float, A: Any, transposed: bool, B: Any, adding: bool, C: Any) -> None:
     """C = sign A B (+ C if adding), on pointers to matrices stored by rows: A, or Aᵀ if transposed, and m columns."""
     if not (rows and depth):
@@ -140,7 +140,7 @@ def product(rows: int, depth: int, m: int, sign: float, A: Any, transposed: bool
         k += panel
 
 
-@kernel
+@subkernel
 def add_row(m: int, factor: Any, source: Any, adding: bool, target: Any) -> None:
     """target = factor source (+ target if adding), on pointers to m numbers."""
     if m == WIDTH and _is_real(source):
@@ -178,7 +178,5 @@ def _with_blocks(Q: Array, H: Array, W: Array, first: int, stop: int, job: int) 
         rows, w = min(panel, stop - start), at(W, start * m)
         for j in range(len(Q)):
             q, h = at(Q, (j * size + start) * m), at(H, j * m * m)
-            if job == _DOTS:
-                product(m, rows, m, 1.0, q, yes, w, yes, h)
-            else:
-                product(rows, m, m, -1.0, q, no, h, job == _SUBTRACT or j > 0, w)
+            height, depth, sign, B, C = (m, rows, 1.0, w, h) if job == _DOTS else (rows, m, -1.0, h, w)
+            product(height, depth, m, sign, q, job == _DOTS, B, job != _OVERWRITE or j > 0, C)

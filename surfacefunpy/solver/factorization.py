@@ -92,8 +92,8 @@ class Factorization:
 
     @property
     def nbytes(self) -> int:
-        arrays = self.X, self.W, self.Z, self.S, *self.merges.factors
-        return sum({id(array): array.nbytes for array in arrays}.values())
+        arrays = self.X, self.W, self.Z, self.S
+        return self.merges.nbytes + sum({id(array): array.nbytes for array in arrays}.values())
 
     def solve(self, loads: Array, scale: Array | None = None) -> Array:
         """The solutions for contiguous right-hand sides (rows, m); fixed rows pass through.

@@ -190,7 +190,9 @@ class Lanczos:
             else:
                 gram = block_dots(W[None], self._mass(W, self._room[2]))[0, :live, :live]
             if self._blocks == self._due and not attempt:
-                self._gap = min(max(self._gap + int(np.log10(_LOSS / (loss + 1e-16)) // 1), 0), self._gap + 1, _LONGEST_GAP)
+                self._gap = min(
+                    max(self._gap + int(np.log10(_LOSS / (loss + 1e-16)) // 1), 0), self._gap + 1, _LONGEST_GAP
+                )
             settled, reach = reach == self._blocks or loss < _LOSS, self._blocks
             squares, U = np.linalg.eigh(gram / lengths / lengths[:, None])
             sizes, U = np.sqrt(squares[-room:].clip(1e-15 * squares[-1] + 1e-40)), U[:, -room:]

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..kernels import Array
-from ..kernels.fronts import GENERAL, HERMITIAN, SYMMETRIC, Factors, eliminate, sweep
+from ..kernels.fronts import GENERAL, HERMITIAN, SYMMETRIC, eliminate, room_for_factors, sweep
 from ..kernels.narrow import MANY_ENTRIES
 from ..runtime import cores, parallel_map, side_by_side
 from .tree import Tree
@@ -40,23 +40,18 @@ class Merges:
         diagonal: Array | None = None,
         root: Array | None = None,
     ) -> None:
-        self.tree, layout, dtype = tree, tree.layout, leaves.dtype
-        R, Z = np.empty(layout.square[-1], dtype), np.empty(layout.oblong[-1], dtype)
-        L, W = (R, Z) if symmetric else (np.empty_like(R), np.empty_like(Z))
-        self.factors = Factors(
-            L, R, W, Z, np.empty(tree.size, dtype), np.empty(tree.size, dtype), np.zeros(tree.size, int)
-        )
-        self.negative, self.singular = 0, False
-        diagonal = np.zeros(tree.size, dtype) if diagonal is None else diagonal.astype(dtype)
-        top = np.empty(0, dtype) if root is None else np.pad(root, (tree.eliminated[-1] - len(root), 0)).astype(dtype)
-
+        self.tree, dtype = tree, leaves.dtype
+        *self._kept, self.factors = room_for_factors(tree.layout, dtype, symmetric)
+        self.negative, self.singular, self.nbytes = 0, False, sum(array.nbytes for array in self._kept)
+        given = np.zeros(tree.size, dtype) if diagonal is None else diagonal.astype(dtype)
+        if root is not None:
+            given = np.append(given, np.pad(root, (tree.eliminated[-1] - len(root), 0)).astype(dtype))
         structure = SYMMETRIC if symmetric else HERMITIAN if hermitian else GENERAL
 
-        def run(below: Array, above: Array, span: tuple[int, int]) -> tuple[int, bool]:
+        def run(below: Array, above: Array, span: tuple[int, int]) -> int:
             n = int((tree.eliminated[slice(*span)] + tree.passed[slice(*span)]).max()) + 1
-            scratch = np.empty(n * n, dtype), np.empty(64 * n, dtype), np.empty(2 * n, np.int32)
-            given = layout, leaves, kinds, diagonal, top.ravel(), below, above
-            return eliminate(*span, *given, self.factors, *scratch, structure)
+            scratch = np.empty(n * (n + 64), dtype), np.empty(2 * n, np.int32)
+            return eliminate(*span, tree.table, *self._kept, leaves, kinds, given, below, above, *scratch, structure)
 
         below, work = np.empty(0, dtype), tree.work + 1e4
         for first, last in pairwise(tree.levels):
@@ -65,9 +60,9 @@ class Merges:
             tasks = cores() * int(np.ceil(done[-1] / _TASK / cores())) if done[-1] > _WORTH_A_THREAD else 1
             cuts = np.searchsorted(done - work[first:last] / 2, done[-1] * np.arange(tasks + 1) / tasks)
             cuts = (first + np.unique(cuts)).tolist()
-            for negative, singular in parallel_map(partial(run, below, above), pairwise(cuts)):
-                self.negative += negative
-                self.singular |= singular
+            for found in parallel_map(partial(run, below, above), pairwise(cuts)):
+                self.negative += found // 2
+                self.singular |= found % 2 == 1
             below = above
 
     @property
@@ -88,15 +83,16 @@ class Merges:
     def solve(self, g: Array) -> None:
         """Overwrite the contiguous right-hand sides g, of shape (unknowns, m) and of the factors' type."""
         tree, m = self.tree, g.shape[1]
-        (top, from_root), *subtrees = tree.shares(cores() if tree.entries > MANY_ENTRIES else 1)
-        none, shared = top[:0], tree.size - tree.layout.own[top[0]]
+        top, *subtrees = tree.shares(cores() if tree.entries > MANY_ENTRIES else 1)
+        shared = tree.size - tree.layout.own[top[0]]
 
-        def through(up: Array, down: Array, rows: int = 0) -> Array:
-            passed = np.zeros((rows, m), g.dtype)
-            sweep(tree.layout, self.factors, up, down, g, passed, np.empty(tree.widest * m, g.dtype))
-            return passed
+        def through(nodes: Array, ups: int, rows: int = 0) -> Array:
+            work = np.empty((tree.widest + rows, m), g.dtype)
+            work[tree.widest :] = 0
+            sweep(tree.table, *self._kept, nodes, ups, g, work, len(g) - rows)
+            return work[tree.widest :]
 
-        for passed in side_by_side(lambda part: through(part[0], none, shared), subtrees):
+        for passed in side_by_side(lambda part: through(part[: len(part) // 2], len(part), shared), subtrees):
             g[len(g) - shared :] += passed
-        through(top, from_root)
-        side_by_side(lambda part: through(none, part[1]), subtrees)
+        through(top, len(top) // 2)
+        side_by_side(lambda part: through(part[len(part) // 2 :], 0), subtrees)

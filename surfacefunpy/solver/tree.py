@@ -1,16 +1,21 @@
 """The nested-dissection tree: which unknowns each merge eliminates, and which it passes up."""
 
+from collections import deque
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from ..kernels import Array
+from ..kernels.compiling import interpreted
 from ..kernels.dissection import bisect
-from ..kernels.fronts import Layout
+from ..kernels.fronts import packed
 from ..mesh.surface import SurfaceMesh
 
 _BOTTOM_UNKNOWNS = 64  # Leaves are merged in groups of about this many boundary unknowns, counted with repeats.
+# The first small meshes are dissected in milliseconds by the interpreter, where compiling would take seconds.
+_INTERPRETED = 128
+_dissected: deque[int] = deque(maxlen=_INTERPRETED + 1)
 _SPARE_DEPTH = 2  # Threads are dealt four times as many subtrees as they are, which evens out their work.
 
 
@@ -48,9 +53,11 @@ def _dissect(mesh: SurfaceMesh, unknowns: int) -> Dissection:
     keys[:3] = mesh.points[:, :: mesh.order, :: mesh.order].mean(axis=(1, 2)).T
     order, work = np.arange(patches), np.zeros((3, patches + 1), np.int64)
     levels = [np.array([[0, patches]])]
+    _dissected.append(patches)
+    cut = interpreted(bisect) if sum(_dissected) <= _INTERPRETED and not bisect.signatures else bisect
     while len(large := levels[-1][np.diff(levels[-1])[:, 0] > group]):
         middles = np.empty(len(large), np.int64)
-        bisect(order, large, near.reshape(-1, 4), keys, work, middles)
+        cut(order, large, near.reshape(-1, 4), keys, work, middles)
         levels.append(np.stack([large[:, 0], middles, middles, large[:, 1]], axis=1).reshape(-1, 2))
     return Dissection(order, levels, group)
 
@@ -88,7 +95,7 @@ class Tree:
         self.eliminated, self.passed = np.diff(own), counts
         update = _starts(counts**2)[:-1]
         update -= np.repeat(update[self.levels[:-1]], np.diff(self.levels))
-        self.layout = Layout(
+        self.table, self.layout = packed(
             own,
             _starts(counts),
             remaining,
@@ -102,12 +109,12 @@ class Tree:
             update,
         )
         self.widest = int((self.eliminated + counts).max())
-        self._shares: dict[int, list[tuple[Array, Array]]] = {}
+        self._shares: dict[int, list[Array]] = {}
 
-    def shares(self, threads: int) -> list[tuple[Array, Array]]:
+    def shares(self, threads: int) -> list[Array]:
         """The nodes at the top of the tree, then whole subtrees of about equal work for each thread.
 
-        Each part is listed twice: from the leaves up, and from the root down. Both go forward within a level, as memory
+        Each part lists its nodes from the leaves up, and then from the root down. Both go forward within a level, as memory
         is best read. For one thread, all nodes count as the top.
         """
         if threads not in self._shares:
@@ -126,7 +133,7 @@ class Tree:
                     loads[taker[root]] += sizes[root]
                 share[: len(subtree)] = 1 + taker[subtree]
             parts = (np.flatnonzero(share == k) for k in range(share.max() + 1))
-            self._shares[threads] = [(up, up[np.argsort(-level[up], kind="stable")]) for up in parts]
+            self._shares[threads] = [np.append(up, up[np.argsort(-level[up], kind="stable")]) for up in parts]
         return self._shares[threads]
 
     @property

@@ -59,7 +59,9 @@ def _cut(problem: Any, trial: tuple[float, float]) -> Cut:
     return cut_near(problem.pencil, *trial)
 
 
-def window_cuts(run: Callable[..., Iterable[Cut]], pencil: Pencil, known: list[Cut], last: int, windows: int) -> list[Cut]:
+def window_cuts(
+    run: Callable[..., Iterable[Cut]], pencil: Pencil, known: list[Cut], last: int, windows: int
+) -> list[Cut]:
     """Cuts from the lowest known one to one with at least `last` eigenvalues below it, about evenly spread.
 
     `run` maps a task over items, as `Workers.map` does.

@@ -137,7 +137,9 @@ def _iterate(
         # Each further eigenvalue takes at least about 1.5 vectors.
         missing = (indices <= needed).sum() - (inside & (residuals < allowed[0])).sum()
         usual = (_VECTORS_EACH if low.below else _VECTORS_AT_FOOT) * count + 4 * block
-        due = max(lanczos.dimension + 1.2 * missing, usual if lanczos.dimension > 12 * block else min(usual, 16 * block))
+        due = max(
+            lanczos.dimension + 1.2 * missing, usual if lanczos.dimension > 12 * block else min(usual, 16 * block)
+        )
         due = due if block < count else 0
 
 

@@ -86,7 +86,7 @@ class Factors:
 
     def __init__(self, merges: Merges) -> None:
         self.merges, self.growth, self.dtype = merges, merges.growth, merges.factors.W.dtype
-        self.nbytes = sum({id(array): array.nbytes for array in merges.factors}.values())
+        self.nbytes = merges.nbytes
 
     def solve(self, loads: Array, scale: None = None) -> Array:
         """The solutions for right-hand sides (unknowns, m), which they may overwrite."""

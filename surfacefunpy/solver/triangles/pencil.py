@@ -17,7 +17,6 @@ from .leaves import Factors, Unknowns
 from .waves import Waves
 
 
-
 class TriangleModes:
     """K - z M, with the interface of `Modes`. The coordinates are the coefficients in the order of elimination."""
 
