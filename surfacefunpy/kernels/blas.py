@@ -12,6 +12,8 @@ from numba.core import cgutils
 from .compiling import compiled
 
 _ROUTINES = {
+    "axpy": ("blas", "daxpy", "zaxpy"),
+    "copy": ("blas", "dcopy", "zcopy"),
     "gemm": ("blas", "dgemm", "zgemm"),
     "gemv": ("blas", "dgemv", "zgemv"),
     "trsm": ("blas", "dtrsm", "ztrsm"),
@@ -31,6 +33,7 @@ PLAIN, TRANSPOSED, UPPER, LOWER, LEFT, UNIT, NOT_UNIT, CONVERT = map(ord, "NTULL
 _OPTIONS: Any = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True, "_nrt": False}
 kernel: Any = compiled(**_OPTIONS)
 subkernel: Any = compiled(no_cpython_wrapper=True, **_OPTIONS)  # Only kernels may call it, which saves compiling.
+inlined: Any = compiled(inline="always", **_OPTIONS)  # For a part of one kernel, which is then compiled only once.
 intrinsic: Any = extending.intrinsic  # Its callers leave out the first parameter, which a type checker cannot know.
 
 

@@ -11,10 +11,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import Array
-from .blas import CONVERT, LEFT, LOWER, NOT_UNIT, PLAIN, TRANSPOSED, UNIT, UPPER, at, fortran, kernel, subkernel
+from .blas import (
+    CONVERT,
+    LEFT,
+    LOWER,
+    NOT_UNIT,
+    PLAIN,
+    TRANSPOSED,
+    UNIT,
+    UPPER,
+    at,
+    fortran,
+    inlined,
+    kernel,
+    subkernel,
+)
 from .narrow import add_row, no, product, yes
 
-GENERAL, SYMMETRIC, HERMITIAN = range(3)  # Of the last two, only the lower triangle is kept up.
 _STRIP = 96
 
 
@@ -74,24 +87,56 @@ def room_for_factors(layout: Layout, dtype: Any, symmetric: bool) -> tuple[Array
 
 
 @subkernel
-def _invert_pivots(e: int, n: int, F: Any, pivots: Any, E: Any, structure: int, order: Any, D: Any) -> int:
-    """Read the order of the columns and D⁻¹ off LAPACK's factors. Returns the number of negative eigenvalues."""
-    diagonal, cross, partner = D
+def _factor_general(e: int, r: int, F: Any, kept: Any, D: Any, pivots: Any) -> int:
+    """Factor a front by LU, and leave F21 R in place of F21. Returns -1 if F11 is singular, and else 0."""
+    n, (L, R, W, Z), (diagonal, cross, _) = e + r, kept, D
+    order, info = at(pivots, e), at(pivots, 2 * e)
+    fortran("getrf", (e, e, F, n, pivots, info))
+    if info[0]:
+        return -1
     for k in range(e):
-        order[k], diagonal[k], cross[k], partner[k] = k, 1, 0, 0
-    if structure == GENERAL:
+        order[k], diagonal[k], cross[k] = k, 1, 0
+    for k in range(e):
+        order[k], order[pivots[k] - 1] = order[pivots[k] - 1], order[k]
+    for k in range(e):
+        for i in range(e):
+            L[k * e + i], R[i * e + k] = i == k, i == order[k]
+        for i in range(r):
+            W[i * e + k], Z[i * e + k] = F[k * n + e + i], F[(e + i) * n + order[k]]
+    fortran("trsm", (LEFT, LOWER, PLAIN, UNIT, e, e, 1.0, F, n, R, e))
+    fortran("trsm", (LEFT, LOWER, PLAIN, UNIT, e, r, 1.0, F, n, Z, e))
+    fortran("trsm", (LEFT, UPPER, TRANSPOSED, NOT_UNIT, e, e, 1.0, F, n, L, e))
+    fortran("trsm", (LEFT, UPPER, TRANSPOSED, NOT_UNIT, e, r, 1.0, F, n, W, e))
+    for i in range(r):
         for k in range(e):
-            order[k], order[pivots[k] - 1] = order[pivots[k] - 1], order[k]
-        return 0
-    negative, k = 0, e - 1
-    while k >= 0:
-        last, other = F[k * n + k], abs(pivots[k]) - 1
+            F[(e + i) * n + k] = Z[i * e + k]
+    return 0
+
+
+@inlined
+def _factor_symmetric(e: int, r: int, F: Any, kept: Any, D: Any, pivots: Any, hermitian: bool | None) -> int:
+    """The same from the lower triangle, by Bunch and Kaufman. Returns -1, or the negative eigenvalues of F11."""
+    n, (L, R, W, Z), (diagonal, cross, partner) = e + r, kept, D
+    order, info, work = at(pivots, e), at(pivots, 2 * e), at(F, n * n)
+    if hermitian is not None and hermitian:
+        fortran("hetrf", (UPPER, e, F, n, pivots, work, 64 * e, info))
+    else:
+        fortran("sytrf", (UPPER, e, F, n, pivots, work, 64 * e, info))
+    negative, k = -1, -1
+    if not info[0]:
+        fortran("syconv", (UPPER, CONVERT, e, F, n, pivots, work, info))
+        negative, k = 0, e - 1
+    for i in range(e):
+        order[i], cross[i] = i, 0
+    while k >= 0:  # Read the order of the columns and D⁻¹ off LAPACK's factors.
+        last, other = F[k * n + k], (pivots[k] if pivots[k] > 0 else -pivots[k]) - 1
         if pivots[k] > 0:
             diagonal[k] = 1 / last
             negative += last.real < 0
         else:
-            below = E[k]
-            above = below.conjugate() if structure == HERMITIAN else below
+            below = above = work[k]
+            if hermitian is not None and hermitian:
+                above = below.conjugate()
             k -= 1
             scale = 1 / (F[k * n + k] * last - below * above)
             diagonal[k], cross[k], partner[k] = scale * last, -scale * above, 1
@@ -99,52 +144,22 @@ def _invert_pivots(e: int, n: int, F: Any, pivots: Any, E: Any, structure: int, 
             negative += 1  # Such a block has one eigenvalue of each sign.
         order[k], order[other] = order[other], order[k]
         k -= 1
-    return negative
-
-
-@subkernel
-def _factor(e: int, r: int, F: Any, kept: Any, D: Any, work: Any, integers: Any, structure: int) -> int:
-    """Factor a front, and leave F21 R in place of F21. Returns the negative eigenvalues of F11, or -1 if singular."""
-    n, (L, R, W, Z), (diagonal, cross, partner) = e + r, kept, D
-    pivots, order, info = integers, at(integers, e), at(integers, 2 * e)
-    if structure == GENERAL:
-        fortran("getrf", (e, e, F, n, pivots, info))
-    elif structure == SYMMETRIC:
-        fortran("sytrf", (UPPER, e, F, n, pivots, work, 64 * e, info))
-    else:
-        fortran("hetrf", (UPPER, e, F, n, pivots, work, 64 * e, info))
-    if info[0]:
-        return -1
-    if structure:
-        fortran("syconv", (UPPER, CONVERT, e, F, n, pivots, work, info))
-    negative = _invert_pivots(e, n, F, pivots, work, structure, order, D)
-    for i in range(e):
+    for i in range(n):
+        row, source = at(R, i * e) if i < e else at(Z, (i - e) * e), at(F, i * n)
         for k in range(e):
-            R[i * e + k] = i == order[k]
-    for i in range(r):
-        for k in range(e):
-            Z[i * e + k] = F[(e + i) * n + order[k]]
-    fortran("trsm", (LEFT, UPPER if structure else LOWER, PLAIN, UNIT, e, e, 1.0, F, n, R, e))
-    fortran("trsm", (LEFT, UPPER if structure else LOWER, PLAIN, UNIT, e, r, 1.0, F, n, Z, e))
+            row[k] = source[order[k]] if i >= e else 1.0 if i == order[k] else 0.0
+    fortran("trsm", (LEFT, UPPER, PLAIN, UNIT, e, e, 1.0, F, n, R, e))
+    fortran("trsm", (LEFT, UPPER, PLAIN, UNIT, e, r, 1.0, F, n, Z, e))
     for i in range(r):
         y, z = at(F, (e + i) * n), at(Z, i * e)
-        for k in range(e):
-            y[k] = z[k]
+        fortran("copy", (e, z, 1, y, 1))
         for k in range(e):
             z[k] = y[k] * diagonal[k] + y[k + partner[k]] * cross[k + partner[k]]
-    if structure == HERMITIAN:
+    if hermitian is not None and hermitian:
         for i in range(e * e):
             L[i] = R[i].conjugate()
         for i in range(r * e):
             W[i] = Z[i].conjugate()
-    elif structure == GENERAL:
-        for k in range(e):
-            for i in range(e):
-                L[k * e + i] = i == k
-            for i in range(r):
-                W[i * e + k] = F[k * n + e + i]
-        fortran("trsm", (LEFT, UPPER, TRANSPOSED, NOT_UNIT, e, e, 1.0, F, n, L, e))
-        fortran("trsm", (LEFT, UPPER, TRANSPOSED, NOT_UNIT, e, r, 1.0, F, n, W, e))
     return negative
 
 
@@ -162,11 +177,14 @@ def eliminate(
     above: Array,
     scratch: Array,
     pivots: Array,
-    structure: int,
+    general: bool | None,
+    hermitian: bool | None,
 ) -> int:
     """Factor some nodes of one level. Returns twice the negative eigenvalues of their F11, plus 1 if one is singular.
 
-    `given` holds what is added to the diagonal, and then any matrix that is added to the root's front.
+    `given` holds what is added to the diagonal, and then any matrix that is added to the root's front. `general` is True
+    for a matrix with no symmetry and None otherwise, and `hermitian` is None for a real one. Numba leaves out the
+    branches that a None rules out, and so compiles sooner.
     """
     t, s, F, extra, negative, singular = at(table, 0), at(integers, 0), at(scratch, 0), at(given, 0), 0, 0
     own, rest, size = at(t, t[_OWN]), at(t, t[_REST]), len(integers) - _PARTNER
@@ -187,30 +205,31 @@ def eliminate(
             for i in range(b):
                 if places[i] >= 0:
                     row, source = at(F, places[i] * n), at(part, i * b)
-                    for j in range(i + 1 if structure and not span[1] else b):
+                    for j in range(i + 1 if general is None and not span[1] else b):
                         if places[j] >= 0:
                             row[places[j]] += source[j]
-        for i in range(len(given) - size if t[_OWN] + node + 2 == t[_REST] else 0):  # The root is the last node.
-            F[i] += extra[size + i]
-        for i in range(e):
-            F[i * n + i] += extra[start + i]
+        if t[_OWN] + node + 2 == t[_REST]:  # The root is the last node.
+            fortran("axpy", (len(given) - size, 1.0, at(extra, size), 1, F, 1))
+        fortran("axpy", (e, 1.0, at(extra, start), 1, F, n + 1))
 
         square, oblong = t[t[_SQUARE] + node], t[t[_OBLONG] + node]
         W = at(numbers, s[_W] + oblong)
         if e:
             kept = at(numbers, s[_L] + square), at(numbers, s[_R] + square), W, at(numbers, s[_Z] + oblong)
             D = at(numbers, s[_DIAGONAL] + start), at(numbers, s[_CROSS] + start), at(s, _PARTNER + start)
-            found = _factor(e, r, F, kept, D, at(F, n * n), at(pivots, 0), structure)
+            if general is None:
+                found = _factor_symmetric(e, r, F, kept, D, at(pivots, 0), hermitian)
+            else:
+                found = _factor_general(e, r, F, kept, D, at(pivots, 0))
             negative, singular = (negative, 1) if found < 0 else (negative + found, singular)
         top = 0
         while top < r:
-            bottom, rows = top + _STRIP if structure and top + _STRIP < r else r, at(F, (e + top) * n)
+            bottom, rows = top + _STRIP if general is None and top + _STRIP < r else r, at(F, (e + top) * n)
             if e:
                 fortran("gemm", (TRANSPOSED, PLAIN, bottom, bottom - top, e, -1.0, W, e, rows, n, 1.0, at(rows, e), n))
             for i in range(top, bottom):
                 row, source = at(above, t[t[_UPDATE] + node] + i * r), at(F, (e + i) * n + e)
-                for j in range(i + 1 if structure else r):
-                    row[j] = source[j]
+                fortran("copy", (i + 1 if general is None else r, source, 1, row, 1))
             top = bottom
     return 2 * negative + singular
 
@@ -231,18 +250,18 @@ def sweep(
         first, e, r = own[node], own[node + 1] - own[node], rest[node + 1] - rest[node]
         rows, square, oblong = at(t, t[_REMAINING] + rest[node]), t[t[_SQUARE] + node], t[t[_OBLONG] + node]
         x, passed = at(g, first * m), at(work, e * m)
-        if e and step < ups:
-            product(e, e, m, 1.0, at(numbers, s[_L] + square), yes, x, no, work)
-            product(r, e, m, 1.0, at(numbers, s[_Z] + oblong), no, work, no, passed)
-            for i in range(r):
-                row = at(g, rows[i] * m) if rows[i] < shared else at(work, (rows[i] + len(top) - len(g)) * m)
-                add_row(m, -1.0, at(passed, i * m), yes, row)
-            for k in range(e):
-                other, D = s[_PARTNER + first + k], at(numbers, first + k)
-                for term in range(2 if other else 1):
-                    add_row(m, D[s[_DIAGONAL + term]], at(work, (k + term * other) * m), term > 0, at(x, k * m))
-        elif e:
-            for i in range(e + r):
-                add_row(m, 1.0, at(g, (first + i if i < e else rows[i - e]) * m), no, at(work, i * m))
-            product(e, r, m, -1.0, at(numbers, s[_W] + oblong), yes, passed, yes, work)
-            product(e, e, m, 1.0, at(numbers, s[_R] + square), no, work, no, x)
+        up = step < ups
+        for i in range(e + r if e and not up else 0):
+            add_row(m, 1.0, at(g, (first + i if i < e else rows[i - e]) * m), no, at(work, i * m))
+        # Up: work = Lᵀ x, passed = Z work. Down: work -= Wᵀ passed, x = R work.
+        A, depth, source = (s[_L] + square, e, x) if up else (s[_W] + oblong, r, passed)
+        product(e, depth, m, 1.0 if up else -1.0, at(numbers, A), yes, source, not up, work)
+        A, height, target = (s[_Z] + oblong, r, passed) if up else (s[_R] + square, e, x)
+        product(height, e, m, 1.0, at(numbers, A), no, work, no, target)
+        for i in range(r if e and up else 0):
+            row = at(g, rows[i] * m) if rows[i] < shared else at(work, (rows[i] + len(top) - len(g)) * m)
+            add_row(m, -1.0, at(passed, i * m), yes, row)
+        for k in range(e if up else 0):
+            other, D = s[_PARTNER + first + k], at(numbers, first + k)
+            for term in range(2 if other else 1):
+                add_row(m, D[s[_DIAGONAL + term]], at(work, (k + term * other) * m), term > 0, at(x, k * m))

@@ -12,37 +12,35 @@ from .narrow import add_row, no, product, yes
 _MULTIPLY, _CONDENSE, _EXPAND = range(3)
 
 
-@kernel
 def assemble(D: Array, G: Array, advection: Array, drift: Array, reaction: Array, place: Array, K: Array) -> None:
     """Gauss-Lobatto matrices of ∂v·G ∂u + v advection·∂u + u drift·∂v + reaction u v, in O(n⁴) operations a leaf.
 
     The coefficients hold the weights and have the leaves along their first axis. Node [i, j] gets row place[i, j].
     """
+    n, lines = len(D), []
+    pairs = (D[:, :, None] * D[:, None]).reshape(n, n * n)
+    for axis in range(2):  # The terms that couple two nodes of one grid line, as lines[axis][leaf, line, node, node].
+        g, b, c = (k if axis else k.mT for k in (G[:, axis, axis], advection[:, axis], drift[:, axis]))
+        lines.append((g.reshape(-1, n) @ pairs).reshape(-1, n, n, n))
+        if b.any() or c.any():
+            lines[-1] += b[..., None] * D + D.T * c[:, :, None]
+    lines[1][:, :, np.arange(n), np.arange(n)] += reaction
+    _assemble(D, np.ascontiguousarray(G), *lines, place, K)
+
+
+@kernel
+def _assemble(D: Array, G: Array, along_s: Array, along_t: Array, place: Array, K: Array) -> None:
     n, d, node = len(D), at(D, 0), at(place, 0)
-    for p in range(len(K)):
-        ss, st, ts, tt = (
-            at(G, 4 * p * n * n),
-            at(G, (4 * p + 1) * n * n),
-            at(G, (4 * p + 2) * n * n),
-            at(G, (4 * p + 3) * n * n),
-        )
-        b, c = at(advection, 2 * p * n * n), at(drift, 2 * p * n * n)
-        for ij in range(n * n):
-            i, j = ij // n, ij % n
-            row = at(K, (p * n * n + node[ij]) * n * n)
-            for k in range(n):
-                mixed = d[k * n + i] * st[k * n + j]
-                for l in range(n):
-                    row[node[k * n + l]] = mixed * d[j * n + l] + d[l * n + j] * ts[i * n + l] * d[i * n + k]
-            for k in range(n):
-                along_s = b[ij] * d[i * n + k] + d[k * n + i] * c[k * n + j]
-                along_t = b[n * n + ij] * d[j * n + k] + d[k * n + j] * c[(n + i) * n + k]
-                for q in range(n):
-                    along_s += d[q * n + i] * d[q * n + k] * ss[q * n + j]
-                    along_t += d[q * n + j] * d[q * n + k] * tt[i * n + q]
-                row[node[k * n + j]] += along_s
-                row[node[i * n + k]] += along_t
-            row[node[ij]] += at(reaction, p * n * n)[ij]
+    for index in range(len(K) * n * n):
+        p, i, j = index // (n * n), index // n % n, index % n
+        row, st = at(K, (p * n * n + node[i * n + j]) * n * n), at(G, (4 * p + 1) * n * n)
+        for k in range(n):
+            first, second, ts = d[k * n + i] * st[k * n + j], d[i * n + k], at(st, (n + i) * n)
+            for l in range(n):
+                row[node[k * n + l]] = first * d[j * n + l] + second * d[l * n + j] * ts[l]
+        for k in range(n):
+            row[node[k * n + j]] += at(along_s, ((p * n + j) * n + i) * n)[k]
+            row[node[i * n + k]] += at(along_t, index * n)[k]
 
 
 def multiply(A: Array, kinds: Array, x: Array, out: Array) -> None:

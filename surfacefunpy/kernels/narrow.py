@@ -123,9 +123,10 @@ def product(rows: int, depth: int, m: int, sign: float, A: Any, transposed: bool
         fortran("gemm", (PLAIN, how, m, rows, depth, sign, B, m, A, stride, 1.0 * adding, C, m))
         return
     row_step, column_step, panel = (1, rows, 16 if rows > 32 else 64) if transposed else (depth, 1, depth)
-    ahead, k = at(A, max(_AHEAD, panel * (rows if transposed else _TILE))), 0
+    lead = panel * (rows if transposed else _TILE)
+    ahead, k = at(A, lead if lead > _AHEAD else _AHEAD), 0
     while k < depth:
-        size, b, more, i = min(panel, depth - k), at(B, k * m), adding or k > 0, 0
+        size, b, more, i = panel if panel < depth - k else depth - k, at(B, k * m), adding or k > 0, 0
         while i < rows:
             a = at(A, i * row_step + k * column_step)
             operands = size, sign, a, row_step, column_step, ahead, b, more, at(C, i * m)
@@ -175,7 +176,7 @@ def _with_blocks(Q: Array, H: Array, W: Array, first: int, stop: int, job: int) 
     panels = (stop - first + panel - 1) // panel
     for k in range(panels):
         start = first + panel * (k if job == _DOTS else panels - 1 - k)
-        rows, w = min(panel, stop - start), at(W, start * m)
+        rows, w = panel if panel < stop - start else stop - start, at(W, start * m)
         for j in range(len(Q)):
             q, h = at(Q, (j * size + start) * m), at(H, j * m * m)
             height, depth, sign, B, C = (m, rows, 1.0, w, h) if job == _DOTS else (rows, m, -1.0, h, w)

@@ -57,7 +57,7 @@ class Galerkin(Discretization):
     def matrices(self, patches: Array) -> Array:
         weak, nodes = self.weak, self.place.size
         K = np.empty((len(patches), nodes, nodes), weak.dtype)
-        coefficients = (np.ascontiguousarray(k[patches]) for k in (weak.G, weak.advection, weak.drift, weak.reaction))
+        coefficients = (k[patches] for k in (weak.G, weak.advection, weak.drift, weak.reaction))
         assemble(lobatto_derivative(len(self.place)), *coefficients, self.place, K)
         return K
 

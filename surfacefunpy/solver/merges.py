@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..kernels import Array
-from ..kernels.fronts import GENERAL, HERMITIAN, SYMMETRIC, eliminate, room_for_factors, sweep
+from ..kernels.fronts import eliminate, room_for_factors, sweep
 from ..kernels.narrow import MANY_ENTRIES
 from ..runtime import cores, parallel_map, side_by_side
 from .tree import Tree
@@ -41,17 +41,17 @@ class Merges:
         root: Array | None = None,
     ) -> None:
         self.tree, dtype = tree, leaves.dtype
-        *self._kept, self.factors = room_for_factors(tree.layout, dtype, symmetric)
+        *self._kept, self.factors = room_for_factors(tree.layout, dtype, symmetric or (hermitian and dtype == float))
         self.negative, self.singular, self.nbytes = 0, False, sum(array.nbytes for array in self._kept)
         given = np.zeros(tree.size, dtype) if diagonal is None else diagonal.astype(dtype)
         if root is not None:
             given = np.append(given, np.pad(root, (tree.eliminated[-1] - len(root), 0)).astype(dtype))
-        structure = SYMMETRIC if symmetric else HERMITIAN if hermitian else GENERAL
+        structure = None if symmetric or hermitian else True, None if dtype == float else hermitian and not symmetric
 
         def run(below: Array, above: Array, span: tuple[int, int]) -> int:
             n = int((tree.eliminated[slice(*span)] + tree.passed[slice(*span)]).max()) + 1
             scratch = np.empty(n * (n + 64), dtype), np.empty(2 * n, np.int32)
-            return eliminate(*span, tree.table, *self._kept, leaves, kinds, given, below, above, *scratch, structure)
+            return eliminate(*span, tree.table, *self._kept, leaves, kinds, given, below, above, *scratch, *structure)
 
         below, work = np.empty(0, dtype), tree.work + 1e4
         for first, last in pairwise(tree.levels):
