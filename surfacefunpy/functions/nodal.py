@@ -1,7 +1,7 @@
 """What functions, vector fields and quasimatrices share: values on a mesh, and one path for all arithmetic."""
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
 from numbers import Integral, Number
 from typing import Any, ClassVar, Self
 
@@ -286,6 +286,8 @@ def _apply(mesh: SurfaceMesh, function: Callable[..., Any], *arguments: Any) -> 
     if any(isinstance(a, np.ndarray) and mesh.is_compact(a) for a in arguments):  # Rows must then broadcast to it.
         arguments = tuple(a[..., 0, 0] if np.ndim(a) == 4 else a for a in arguments)
     if function is np.power and isinstance(arguments[1], int | float):
+        if arguments[1] in range(3, 9):  # A few products take a tenth of the time of the general power.
+            return reduce(np.multiply, [arguments[0]] * int(arguments[1]))
         return arguments[0] ** arguments[1]  # The operator has fast paths.
     return floating(function(*arguments))
 

@@ -79,6 +79,8 @@ def _dot(function: Any, a: Any, b: Any) -> Any:
         return a @ b
     if isinstance(b, Nodal) and not isinstance(a, Nodal) and np.ndim(a) == 1:
         return _dot(function, b, a)
+    if isinstance(a, Nodal) == isinstance(b, Nodal):
+        raise refusal(function)
     return a * b
 
 

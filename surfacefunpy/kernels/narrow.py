@@ -4,6 +4,7 @@ BLAS copies its operands into panels first, which for so few columns costs as mu
 the block is one vector register, and the other factor is read once, where it lies. Other shapes go to BLAS.
 """
 
+import operator
 from typing import Any
 
 import numpy as np
@@ -54,15 +55,27 @@ def _is_real(typing_context: Any, pointer: Any) -> Any:
 
 
 @intrinsic
-def _add_row(typing_context: Any, operands: Any) -> Any:
+def add_row(typing_context: Any, m: Any, factor: Any, source: Any, adding: Any, target: Any) -> Any:
+    """target = factor source (+ target if adding), on pointers to m numbers."""
+    number = target.dtype
+
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        if operands[1].dtype == types.double:
-            factor, source, adding, target = cgutils.unpack_tuple(builder, values[0])
-            source, target = (_row(builder, pointer, cgutils.intp_t(0)) for pointer in (source, target))
-            _update(builder, factor, builder.load(source, align=8), adding, target)
+        count, scale, given, keep, out = values
+        times, plus = (context.get_function(op, number(number, number)) for op in (operator.mul, operator.add))
+        scale = context.cast(builder, scale, factor, number)
+        fits = builder.icmp_signed("==", count, cgutils.intp_t(WIDTH)) if number == types.double else cgutils.false_bit
+        with builder.if_else(fits) as (at_once, one_by_one):
+            with at_once:
+                if number == types.double:
+                    row, whole = (_row(builder, pointer, cgutils.intp_t(0)) for pointer in (given, out))
+                    _update(builder, scale, builder.load(row, align=8), keep, whole)
+            with one_by_one, cgutils.for_range(builder, count) as loop:
+                entry, place = (builder.gep(pointer, [loop.index]) for pointer in (given, out))
+                term = times(builder, (scale, builder.load(entry)))
+                builder.store(builder.select(keep, plus(builder, (term, builder.load(place))), term), place)
         return context.get_dummy_value()
 
-    return types.none(operands), generate
+    return types.none(types.intp, factor, source, types.boolean, target), generate
 
 
 @intrinsic
@@ -139,16 +152,6 @@ def product(rows: int, depth: int, m: int, sign: float, A: Any, transposed: bool
                 _tile(1, operands)
             i, ahead = i + height, at(ahead, height * size)
         k += panel
-
-
-@subkernel
-def add_row(m: int, factor: Any, source: Any, adding: bool, target: Any) -> None:
-    """target = factor source (+ target if adding), on pointers to m numbers."""
-    if m == WIDTH and _is_real(source):
-        _add_row((factor, source, adding, target))
-    else:
-        for j in range(m):
-            target[j] = target[j] + factor * source[j] if adding else factor * source[j]
 
 
 def block_dots(Q: Array, W: Array) -> Array:

@@ -114,12 +114,16 @@ class Pencil:
 
     def resolves(self, value: float) -> bool:
         """Whether triangle elements are fine enough to show every mode up to `value`."""
-        return self._triangles.waves.resolves(value)
+        waves, varying = self._triangles.waves, any(form.d.size > 1 for form in self._forms)
+        return waves.resolves(value) and not (varying and waves.misses(value, self._richer().waves))
+
+    def _richer(self) -> TrianglePencil:
+        fine = self._triangles.mesh.enriched()
+        return Pencil(self._L.on(fine), self._B.on(fine))._triangles
 
     def errors(self, values: np.ndarray, functions: Quasimatrix) -> np.ndarray:
         """How far some eigenvalues on triangle elements are from the true ones, given their unit eigenfunctions."""
-        mesh = self._triangles.mesh
-        richer = Pencil(self._L.on(fine := mesh.enriched()), self._B.on(fine))._triangles
+        mesh, richer = self._triangles.mesh, self._richer()
         errors = bubble_errors(mesh, *richer.forms, richer.boundary, values, functions.stored)
         errors += self._triangles.waves.unseen(values, functions.stored)
         # The true eigenvalue lies below the computed one, but not below the potential.

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from ...kernels import Array
+from ...mesh.lagrange import rule, to_rule
 from .forms import TriangleForm
 
 # A wave that turns by the phase θ along an edge has an eigenvalue that is too high by about this times θ^(2 degree).
@@ -12,6 +13,7 @@ _DISPERSION = {1: 1 / 12, 2: 1 / 720, 3: 1 / 100_800}
 # At the corners of a polyhedron the modes are singular, so higher degrees gain at most about this factor on the first.
 _SINGULAR_GAIN = 30
 _UNRESOLVED = 0.25  # The distortion, by that formula, at which a triangle can hide a mode.
+_HIDDEN = 0.25  # The share of one mode, by Weyl's law, that may lie hidden; or a twentieth of all, if that is more.
 _SLENDER = 4, 8  # A triangle begins to be a sliver, and is wholly one, at these ratios of its length to its height.
 _SAFETY, _MOST = 2.0, 2.0  # A factor on the distortion by slivers, and the most that one of them is charged.
 
@@ -23,6 +25,7 @@ class Waves:
         self._stiffness, self._mass, self._mesh = stiffness, mass, stiffness.mesh
         least, most = self._means(abs(stiffness.form.principal_values))
         self._speed = np.maximum(least, 1e-6 * most).clip(1e-300)
+        self._gauge = stiffness.by_triangle(np.linalg.norm(stiffness.form.b - stiffness.form.c, axis=0)) / 2
         self._sign = np.sign(stiffness.form.strength.real) or 1
         speed = np.sqrt(self._speed) * np.sqrt(most.clip(1e-300))
         density = self._means(abs(mass.form.d)) / speed.clip(1e-3 * speed.max())
@@ -35,7 +38,13 @@ class Waves:
     def _squares(self, value: float, triangles: Array | slice = slice(None)) -> Array:
         """The squared wavenumber on some triangles; 0 where modes decay."""
         excess = self._sign * (value * self._mass.form.d.real - self._stiffness.form.d.real)
-        return np.broadcast_to(self._means(excess.clip(0)) / self._speed, len(self._mesh.labels))[triangles]
+        if self._gauge.any():  # The waves then ride on a carrier wave.
+            carrier = self._gauge / self._speed[:, None]
+            own = (self._stiffness.by_triangle(excess) / self._speed[:, None] + carrier**2).real
+            squares = ((carrier + np.sqrt(own.clip(0))) ** 2 * (own > 0)).mean(axis=-1)
+        else:
+            squares = self._means(excess.clip(0)) / self._speed
+        return np.broadcast_to(squares, len(self._mesh.labels))[triangles]
 
     def _distortion(self, squares: Array, triangles: Array | slice = slice(None)) -> Array:
         degree = self._mesh.degree
@@ -68,7 +77,22 @@ class Waves:
                 return False
         modes = (squares := self._squares(value)) / (4 * np.pi)
         hidden = (self._reach * modes)[self._distortion(squares) > _UNRESOLVED].sum()
-        return bool(hidden <= max(0.25, 0.05 * triangulation.areas @ modes))
+        return bool(hidden <= max(_HIDDEN, 0.05 * triangulation.areas @ modes))
+
+    def misses(self, value: float, richer: "Waves") -> bool:
+        """Whether the richer elements' points show a part of the coefficients, such as a narrow well, that binds a mode."""
+        areas = self._mesh.triangulation.areas
+        own, other = (waves._integrals(value) for waves in (self, richer))
+        return bool(
+            areas @ (abs(own - other) / self._speed) / (4 * np.pi)
+            > max(_HIDDEN, 0.05 * areas @ self._squares(value) / (4 * np.pi))
+        )
+
+    def _integrals(self, value: float) -> Array:
+        """The mean over each triangle of the square of the wavenumber times the diffusivity, by the quadrature rule."""
+        excess = self._sign * (value * self._mass.form.d.real - self._stiffness.form.d.real)
+        excess, n = self._stiffness.by_triangle(excess).real.clip(0), self._mesh.order + 1
+        return excess[:, 0] if excess.shape[-1] == 1 else excess @ (to_rule(n, n) @ rule(n)[1])
 
     def unseen(self, values: Array, U: Array) -> Array:
         """The part of the errors of eigenpairs that no correction shows: that from slivers and very coarse triangles.

@@ -7,10 +7,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.linalg import eigh
-from scipy.spatial import ConvexHull
+from scipy.spatial import ConvexHull, Delaunay
 
 import surfacefunpy as sf
 import surfspec as ss
+from surfspec.slicing.planning import plan
 
 KINDS = pytest.mark.parametrize("elements", ["linear", "quadratic"])
 
@@ -49,7 +50,7 @@ def test_linear_matrices_are_the_cotangent_and_mass_matrices():
 
 @KINDS
 def test_eigs_agree_with_a_dense_solver_and_keep_compact(elements):
-    mesh = hull(300, elements)
+    mesh = hull(600 if elements == "linear" else 200, elements)
     L = -sf.laplacian(mesh)
     spectrum, (K, M) = ss.eigs(L, 25), L.matrices()
     np.testing.assert_allclose(spectrum.values, eigh(K.toarray(), M.toarray())[0][:25], atol=1e-10)
@@ -59,7 +60,7 @@ def test_eigs_agree_with_a_dense_solver_and_keep_compact(elements):
     assert (L @ U - U * spectrum.values).norm() < 1e-7 and spectrum.residuals.max() < 1e-7
     assert spectrum.complete and ss.count(L, 1, 7) == 8 and (spectrum.errors >= 0).all()
     made = [U.qr()[0], U[3] - 2 * U[1] + 1, (L + sf.identity(mesh)).solve(U), U[2].lap(), U @ np.ones(25) / 3j]
-    assert all(f.stored.ndim < 3 for f in made) and U.at_vertices().shape == (300, 25)
+    assert all(f.stored.ndim < 3 for f in made) and U.at_vertices().shape == (len(mesh.vertices), 25)
     assert "_points" not in vars(mesh)
 
 
@@ -181,7 +182,7 @@ def test_a_solve_with_no_solution_warns():
 @KINDS
 @pytest.mark.parametrize("size", [1e-12, 1e12])
 def test_other_units_scale_the_result(elements, size):
-    plain, scaled = (ss.eigs(-sf.laplacian(square(10, elements, 0.2, s)), 4) for s in (1, size))
+    plain, scaled = (ss.eigs(-sf.laplacian(square(20, elements, 0.2, s)), 4) for s in (1, size))
     np.testing.assert_allclose(scaled.values * size**2, plain.values, rtol=1e-11)
     np.testing.assert_allclose(scaled.errors * size**2, plain.errors, rtol=1e-6)
 
@@ -238,3 +239,59 @@ def test_pieces_that_touch_at_a_vertex():
 def test_bad_input_is_explained(call, message):
     with pytest.raises(ValueError, match=message):
         call(square(2, "linear"))
+
+
+def random_square(elements):
+    """Points at random, whose triangulation has long, flat triangles along the boundary."""
+    points = np.r_[np.random.default_rng(0).random((800, 2)), [[0, 0], [0, 1], [1, 0], [1, 1]]]
+    return sf.from_polygons(points, Delaunay(points).simplices, elements=elements)
+
+
+def needles(elements):
+    """The unit square as 100 strips, each cut into two triangles."""
+    points = np.c_[np.repeat(np.linspace(0, 1, 101), 2), np.tile([0, 1], 101)]
+    return sf.from_polygons(points, np.arange(200)[:, None] + np.arange(3), elements=elements)
+
+
+@KINDS
+@pytest.mark.parametrize("mesh", [random_square, needles])
+def test_errors_cover_what_slivers_do_and_the_result_says_so(elements, mesh):
+    exact = np.pi**2 * np.sort(np.add.outer(*2 * [np.arange(9) ** 2]), axis=None)[:30]
+    with pytest.warns(sf.AccuracyWarning):
+        spectrum = ss.eigs(-sf.laplacian(mesh(elements)).with_bc("neumann"), 30)
+        assert (abs(spectrum.values - exact) <= spectrum.errors).all() and not spectrum.complete
+
+
+def test_a_gauge_or_a_well_that_the_elements_cannot_show_is_reported():
+    mesh = square(16, "linear")
+    L, I, Dx = -sf.laplacian(mesh), sf.identity(mesh), sf.partial(mesh, "x")
+    # This point is one of those that quadratic elements sample, and none of those of linear ones.
+    centre = mesh.enriched().points[800, 1, 1]
+    well = sf.SurfaceFun(mesh, lambda x, y, z: -2e6 * np.exp(-((x - centre[0]) ** 2 + (y - centre[1]) ** 2) / 2e-6))
+    assert sf.Pencil(L).resolves(50) and not sf.Pencil(L + well * I).resolves(50)
+    for field, resolved in (2, True), (60, False):
+        assert sf.Pencil(L + 1j * field * (Dx - Dx.H) + field**2 * I).resolves(50) is resolved
+
+
+def test_threads_share_one_window(monkeypatch):
+    for name in ("kernels.narrow", "kernels.sparse", "solver.merges", "solver.lanczos"):
+        monkeypatch.setattr(f"surfacefunpy.{name}.MANY_ENTRIES", 100)
+    for name in ("runtime.threads", "solver.merges"):
+        monkeypatch.setattr(f"surfacefunpy.{name}.cores", lambda: 3)
+    monkeypatch.setattr("surfspec.slicing.planning._LONG", 100)
+    L = -sf.laplacian(hull(900, "linear"))
+    exact = eigh(*(A.toarray() for A in L.matrices()), eigvals_only=True)[:16]
+    assert len(sf.Pencil(L)._discrete.modes.unknowns.tree.shares(3)) == 4
+    np.testing.assert_allclose(ss.eigs(L, 16).values, exact, atol=1e-10)
+
+
+def test_windows_shrink_to_fit_and_a_job_that_cannot_is_refused(monkeypatch):
+    pencil, plans = sf.Pencil(-sf.laplacian(square(150, "quadratic"))), []
+    for free in (8e9, 5e8, 3.2e8, 1e8):
+        for name in ("surfacefunpy.runtime.memory", "surfspec.slicing.planning"):
+            monkeypatch.setattr(f"{name}.available_memory", lambda free=free: free)
+        if free > 1e8:
+            plans.append(plan(pencil, 120, True))
+    assert plans[0].windows < plans[1].windows and plans[2].at_once == 1
+    with pytest.raises(MemoryError, match=r"120 eigenpairs.*needs about 0.\d+ GB, but 0.10 GB.*linear"):
+        ss.eigs(-sf.laplacian(pencil.mesh), 120)

@@ -64,7 +64,7 @@ def test_eigenfunctions_satisfy_the_equation_and_the_ground_state_is_positive():
     H = L + 30 * z * I
     spectrum = ss.eigs(H, 6)
     U = spectrum.functions
-    assert (H @ U - U * spectrum.values).norms() == pytest.approx(
+    assert (H.patchwise(U) - U * spectrum.values).norms() == pytest.approx(
         spectrum.residuals
     ) and spectrum.residuals.max() < 1e-6
     l = np.arange(1, 60)
