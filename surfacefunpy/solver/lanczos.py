@@ -8,7 +8,7 @@ from scipy.linalg import solve_banded
 
 from ..kernels import Array
 from ..kernels.narrow import MANY_ENTRIES, WIDTH, block_dots, block_subtract
-from ..runtime import checkpoint, in_ranges, parallel_map
+from ..runtime import checkpoint, in_ranges, parallel_map, require_memory
 
 _LOSS = 3e-8  # Of orthogonality, between passes over the whole basis. The Ritz vectors are corrected for it.
 _LONGEST_GAP = 9  # Steps between those passes.
@@ -38,6 +38,8 @@ class Lanczos:
             self._memory = np.empty(0)
         if len(self._memory) < needed:
             self._memory = np.empty(0)
+            job = f"A basis of {blocks * width} vectors of {self._size:,} unknowns"
+            require_memory(needed * np.dtype(modes.dtype).itemsize, job, "Use a mesh with fewer unknowns.")
             self._memory = np.empty(needed, modes.dtype)
         weakref.finalize(self, modes.spare.append, self._memory)
         stack = self._memory[:needed].reshape(-1, self._size, width)

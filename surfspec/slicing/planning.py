@@ -9,7 +9,7 @@ from surfacefunpy.runtime import available_memory, cores, require_memory
 from .windows import BLOCK, basis_limit
 
 # Eigenvalues in a window, best first. More cost more to orthogonalize; fewer, more solves and factorizations for each.
-_WINDOWS = 100, 70, 50, 35, 25, 16, 8
+_WINDOWS = 100, 70, 50, 35, 25, 16, 10
 _SMALLEST_PARALLEL = 20  # A smaller window is not worth a core of its own.
 # However much memory is free, the bases take no more than this for each core, or than the result does.
 _MODEST_BASIS = 2**28

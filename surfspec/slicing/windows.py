@@ -37,7 +37,7 @@ class Pairs(NamedTuple):
 
 def basis_limit(count: int, block: int = BLOCK) -> int:
     """The most Lanczos vectors that a window may take before it is cut up."""
-    return 4 * count + 16 * block if block < count else 8 * block + 160
+    return 4 * count + 16 * block if block < count else 8 * block + 96
 
 
 def stable_shift(pencil: Pencil, shift: float, play: float) -> tuple[float, Any]:

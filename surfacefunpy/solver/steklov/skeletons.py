@@ -185,7 +185,7 @@ class TriangleSkeleton(Skeleton):
         along, size = (abs(part.reshape(len(U), -1)) ** 2 @ weights for part in (slopes, on_part))
         across = values.max() * mesh.triangulation.widths[self._triangles].max() / mesh.degree
         inside = TrianglePencil(self.form, Form(mesh, d=np.ones((1, 1, 1))), self.rest)
-        return bool((along <= _PHASE**2 * size).all()) and across <= _PHASE and inside.resolves(0)
+        return bool((along <= _PHASE**2 * size).all()) and across <= _PHASE and inside.waves.resolves(0)
 
 
 def skeleton(form: Form, marked: Boundary) -> Skeleton:
