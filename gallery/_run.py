@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,6 +11,9 @@ from typing import Any, TypeVar
 import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
+from PIL import Image, ImageSequence
+
+import surfacefunpy as sf
 
 Size = TypeVar("Size")
 
@@ -40,6 +44,23 @@ class Run:
         yield figure.subplot_mosaic(layout, **options)
         figure.savefig(self.arguments.output, bbox_inches="tight")
         print(f"saved {self.arguments.output}")
+
+    def film(self, *panels: tuple[sf.Quasimatrix, dict[str, Any]]) -> None:
+        """Films side by side, each from its frames and the options of `animate`. A still format gets the last frame."""
+        output, strips = self.arguments.output, []
+        with tempfile.TemporaryDirectory() as folder:
+            for frames, options in panels:
+                frames.animate(path := Path(folder, "film.png"), colorbar=False, dpi=self.size(30, 70), **options)
+                with Image.open(path) as film:
+                    strips.append([np.asarray(frame.convert("RGB")) for frame in ImageSequence.Iterator(film)])
+        images = [Image.fromarray(np.hstack(row)) for row in zip(*strips)]
+        if output.suffix.lower() in (".png", ".webp"):
+            images[0].save(output, save_all=True, append_images=images[1:], duration=80, loop=0, quality=60)
+            print(f"saved {output}")
+        else:
+            with self.figure("a", (3 * len(panels), 3)) as ax:
+                ax["a"].imshow(images[-1])
+                ax["a"].set_axis_off()
 
 
 def check(what: str, found: ArrayLike, expected: ArrayLike, tol: float, scale: float | None = None) -> None:

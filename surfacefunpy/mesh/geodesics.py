@@ -90,7 +90,7 @@ def _triangle_net(mesh: TriangleMesh) -> _Net:
 
     def stored(values: Array) -> Array:
         values = values if mesh.degree == 1 else linear.embedding(fine) @ values
-        return values if fine is mesh else (mesh.embedding(fine) == 1).T @ values
+        return values if fine is mesh else values @ (mesh.embedding(fine) == 1)
 
     return _Net(np.stack([linear.coordinate(axis) for axis in range(3)], axis=1), linear.labels, sides, stored)
 

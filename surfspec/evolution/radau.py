@@ -10,17 +10,18 @@ With s stages the method has the order 2 s - 1. It is stable for every L whose n
 half-plane, and so for Schrödinger's equation as well as for diffusion.
 """
 
-from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import legendre
 
 from surfacefunpy import Quasimatrix, SurfaceFun, SurfaceOp
-from surfacefunpy.runtime import parallel_map
+from surfacefunpy.runtime import available_memory, parallel_map
 
 from .solving import resolvent
 
-_KEPT_SIZES = 3  # Of the step, with their factorizations: the present one and its two neighbours.
+_KEPT_SIZES = 2  # Of the step, with their factorizations. A step mostly goes back and forth between two.
+_SHARE_OF_MEMORY = 0.05  # Of what is free, that the factorizations of a size that is not in use may take.
 
 
 class Radau:
@@ -56,9 +57,19 @@ class Stages:
     """Solves for the stages of one field, given N at their times."""
 
     def __init__(self, rule: Radau, L: SurfaceOp) -> None:
-        self.rule, self.is_real = rule, L.is_real
-        poles = rule.poles[: len(rule.poles) // (1 + L.is_real)]  # For a real L, conjugate poles share their factors.
-        self.resolvents = lru_cache(_KEPT_SIZES)(lambda h: [resolvent(L, -z / h) for z in poles])
+        self.rule, self.L, self.is_real = rule, L, L.is_real
+        self.kept: dict[float, list[Any]] = {}
+
+    def resolvents(self, h: float) -> list[SurfaceOp]:
+        """(L + z / h)⁻¹ at the poles z. For a real L, a pole also serves for its conjugate."""
+        if (found := self.kept.pop(h, None)) is None:
+            size = sum(R.nbytes for R in next(iter(self.kept.values()), []))
+            while len(self.kept) >= (_KEPT_SIZES if size < _SHARE_OF_MEMORY * available_memory() else 1):
+                del self.kept[next(iter(self.kept))]
+            poles = self.rule.poles[: len(self.rule.poles) // (1 + self.is_real)]
+            found = [resolvent(self.L, -z / h) for z in poles]
+        self.kept[h] = found
+        return found
 
     def __call__(self, u: SurfaceFun, G: Quasimatrix, h: float) -> Quasimatrix:
         X, R, rule = Quasimatrix([u / h, G]), self.resolvents(h), self.rule

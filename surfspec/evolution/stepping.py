@@ -97,13 +97,13 @@ class Stepper:
             guess = [self.rule.continued(g, float(size / taken)) for g in G] if taken else G
             try:
                 with np.errstate(over="ignore", invalid="ignore"):
-                    fields, found, error, rate = self.collocate(t, h, u, guess, allowed, max(size, 1 / _MOST_STEPS))
+                    fields, found, error, rate = self.collocate(t, h, u, guess, allowed, max(h / end, 1 / _MOST_STEPS))
                 cause, halvings = "the solution changes too fast", int(np.ceil(np.log2(max(error, 1)) / stages))
             except Stalled as failure:
                 cause, halvings, pause = str(failure), 1, 4
             if halvings:
                 size /= 2**halvings
-                if size < _SHORTEST * max(done, _SHORTEST):
+                if size < _SHORTEST * max(t / end, _SHORTEST):
                     raise Stalled(cause)
                 continue
             u, G, taken, done, pause = [V[-1] for V in fields], found, size, done + size, pause - 1

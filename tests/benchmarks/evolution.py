@@ -1,7 +1,7 @@
-"""Equations in time: their accuracy, and the speed of `simulate` beside SciPy's stiff solver."""
+"""Equations in time, beside closed forms and SciPy's stiff solver; and smoothing and distance on a large mesh."""
 
 import numpy as np
-from harness import row, timed, warm_up
+from harness import peak_gigabytes, row, timed, warm_up
 from scipy import sparse
 from scipy.integrate import solve_ivp
 from scipy.special import sph_harm_y
@@ -77,3 +77,19 @@ def _places(mesh, size):
         return vector
 
     return unknowns
+
+
+def scans():
+    import trimesh
+
+    sphere, point = trimesh.creation.icosphere(7), np.array([2, 3, 6]) / 7
+    small = sf.from_polygons((coarse := trimesh.creation.icosphere(5)).vertices, coarse.faces, elements="linear")
+    error = abs(ss.distance(small, point).at_vertices() / np.arccos(coarse.vertices @ point) - 1).max()
+    yield row("Distance on a sphere of 20,480 triangles: largest relative error", error, most=0.01)
+    ss.smooth(sf.coordinates(small)[2], 0.1)
+    mesh = sf.from_polygons(sphere.vertices, sphere.faces, elements="linear")
+    yield row("Distance on 327,680 triangles: seconds", timed(lambda: ss.distance(mesh, point))[0])
+    z = sf.coordinates(mesh)[2]
+    seconds, u = timed(lambda: ss.smooth(z, 0.1))
+    error = (u - np.exp(-0.02 / (16 * np.log(2))) * z).norm() / z.norm()
+    yield row("Smoothing on 327,680 triangles: seconds", seconds, f"error {error:.0e}; {peak_gigabytes():.1f} GB")

@@ -20,6 +20,7 @@ CASES = {
     "delay": "sweeps",
     "oscillations": "evolution",
     "allen_cahn": "evolution",
+    "scans": "evolution",
     "ten_lines": "contours",
     "dask": "cluster",
     "readers": "files",
