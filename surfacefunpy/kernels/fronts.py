@@ -78,7 +78,7 @@ _L, _R, _W, _Z, _DIAGONAL, _CROSS, _PARTNER = range(7)
 
 
 def room_for_factors(layout: Layout, dtype: Any, symmetric: bool) -> tuple[Array, Array, Factors]:
-    """The factors, not yet filled in, as views of two arrays: of all their numbers, and of their starts and partners."""
+    """The factors, not yet filled in, as views of two arrays: one of numbers, one of starts and partners."""
     square, oblong, size = layout.square[-1], layout.oblong[-1], layout.own[-1]
     starts = np.cumsum([0, square * (not symmetric), square, oblong * (not symmetric), oblong, size, size])
     numbers, integers = np.empty(starts[-1], dtype), np.concatenate([starts[:_PARTNER], np.zeros(size, np.int64)])
@@ -180,11 +180,11 @@ def eliminate(
     general: bool | None,
     hermitian: bool | None,
 ) -> int:
-    """Factor some nodes of one level. Returns twice the negative eigenvalues of their F11, plus 1 if one is singular.
+    """Factor some nodes of one level. Returns twice their F11's negative eigenvalues, plus 1 if one is singular.
 
-    `given` holds what is added to the diagonal, and then any matrix that is added to the root's front. `general` is True
-    for a matrix with no symmetry and None otherwise, and `hermitian` is None for a real one. Numba leaves out the
-    branches that a None rules out, and so compiles sooner.
+    `given` holds what is added to the diagonal, and then any matrix that is added to the root's front. `general` is
+    True for a matrix with no symmetry and None otherwise; of the others only the lower triangle is kept up.
+    `hermitian` is None for a real matrix. Numba leaves out the branches that a None rules out, and so compiles sooner.
     """
     t, s, F, extra, negative, singular = at(table, 0), at(integers, 0), at(scratch, 0), at(given, 0), 0, 0
     own, rest, size = at(t, t[_OWN]), at(t, t[_REST]), len(integers) - _PARTNER
@@ -238,10 +238,10 @@ def eliminate(
 def sweep(
     table: Array, numbers: Array, integers: Array, nodes: Array, ups: int, g: Array, top: Array, shared: int
 ) -> None:
-    """Solve in place with the right-hand sides g, of shape (unknowns, m): up through `ups` nodes, then down the rest.
+    """Solve in place with the right-hand sides g (unknowns, m): up through `ups` nodes, then down the rest.
 
-    What goes up to the unknowns from `shared` on is added to the last rows of `top` instead, so that threads can take a subtree
-    each. Its first rows, as many as the widest front has, are work space.
+    What goes up to the unknowns from `shared` on is added to the last rows of `top` instead, so that threads can take
+    a subtree each. The first rows of `top`, as many as the widest front has, are work space.
     """
     t, s, m, work = at(table, 0), at(integers, 0), g.shape[1], at(top, 0)
     own, rest = at(t, t[_OWN]), at(t, t[_REST])

@@ -92,7 +92,7 @@ class Lanczos:
         return theta, S, np.linalg.norm(self._T[n : self._blocks * self._width, :n] @ S / theta, axis=0)
 
     def residual_near(self, theta: float) -> float:
-        """About the residual that a Ritz value at θ would have. It takes one banded solve, and so far less than `ritz`."""
+        """About the residual that a Ritz value at θ would have. One banded solve gives it, far sooner than `ritz`."""
         n, b = self.dimension, 2 * self._width - 1
         band = np.zeros((2 * b + 1, n), self._T.dtype)
         for k in range(-b, b + 1):

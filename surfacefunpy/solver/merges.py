@@ -40,13 +40,13 @@ class Merges:
         diagonal: Array | None = None,
         root: Array | None = None,
     ) -> None:
-        self.tree, dtype = tree, leaves.dtype
-        *self._kept, self.factors = room_for_factors(tree.layout, dtype, symmetric or (hermitian and dtype == float))
+        self.tree, dtype, real = tree, leaves.dtype, leaves.dtype.kind == "f"
+        *self._kept, self.factors = room_for_factors(tree.layout, dtype, symmetric or (hermitian and real))
         self.negative, self.singular, self.nbytes = 0, False, sum(array.nbytes for array in self._kept)
         given = np.zeros(tree.size, dtype) if diagonal is None else diagonal.astype(dtype)
         if root is not None:
             given = np.append(given, np.pad(root, (tree.eliminated[-1] - len(root), 0)).astype(dtype))
-        structure = None if symmetric or hermitian else True, None if dtype == float else hermitian and not symmetric
+        structure = None if symmetric or hermitian else True, None if real else hermitian and not symmetric
 
         def run(below: Array, above: Array, span: tuple[int, int]) -> int:
             n = int((tree.eliminated[slice(*span)] + tree.passed[slice(*span)]).max()) + 1

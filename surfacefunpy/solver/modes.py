@@ -112,7 +112,7 @@ class Modes:
         return np.concatenate([near, np.arange(self.leaves.offset, self.size)])
 
     def completed(self, factors: Factorization, theta: Array, rows: Array, known: Array) -> Array:
-        """Those eigenvectors from their decisive rows. Every other mode follows the boundary, at a fraction of the cost."""
+        """Those eigenvectors from their decisive rows. Every other mode follows from the boundary values."""
         offset, unknowns, m = self.leaves.offset, self.leaves.tree.unknowns, len(theta)
         x = np.zeros((self.size, m), known.dtype)
         g = np.ascontiguousarray(known[len(rows) - self.leaves.tree.size :] / self.scale[:, None])  # type: ignore[index]

@@ -114,8 +114,8 @@ class Tree:
     def shares(self, threads: int) -> list[Array]:
         """The nodes at the top of the tree, then whole subtrees of about equal work for each thread.
 
-        Each part lists its nodes from the leaves up, and then from the root down. Both go forward within a level, as memory
-        is best read. For one thread, all nodes count as the top.
+        Each part lists its nodes from the leaves up, and then from the root down. Both go forward within a level,
+        as memory is best read. For one thread, all nodes count as the top.
         """
         if threads not in self._shares:
             levels, nodes = self.levels, len(self.passed)

@@ -1,13 +1,23 @@
 """What the benchmarks share: clocks, memory, the reference folder and the rows of the table."""
 
+import io
+import json
+import os
 import resource
+import subprocess
+import sys
+import tarfile
+import tempfile
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import surfacefunpy as sf
 import surfspec as ss
 
-SHARED = Path(__file__).resolve().parents[3] / "shared"
+ROOT = Path(__file__).resolve().parents[2]
+SHARED = ROOT.parent / "shared"
+FIRST_RELEASE = "a2a1108"
 
 
 class Unavailable(Exception):
@@ -18,6 +28,23 @@ def shared(name):
     if not (SHARED / name).exists():
         raise Unavailable(f"needs shared/{name} beside the project")
     return SHARED / name
+
+
+@contextmanager
+def first_release():
+    """A folder with the source of version 0.1, from the history of this clone."""
+    command = ["git", "-C", ROOT, "archive", FIRST_RELEASE, "surfacefunpy", "surfspec"]
+    if (archive := subprocess.run(command, capture_output=True)).returncode:
+        raise Unavailable("needs a clone with its history")
+    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(folder, filter="data")
+        yield Path(folder)
+
+
+def printed(*arguments, cwd=ROOT):
+    """The JSON that Python prints when it runs with these arguments on the source in `cwd`."""
+    options = {"stdout": subprocess.PIPE, "check": True, "cwd": cwd, "env": os.environ | {"PYTHONPATH": str(cwd)}}
+    return json.loads(subprocess.run([sys.executable, *arguments], **options).stdout)
 
 
 def timed(job, repeats=1):

@@ -9,7 +9,7 @@ import threading
 import time
 
 import numpy as np
-from harness import row, timed, warm_up
+from harness import ROOT, first_release, row, timed, warm_up
 
 import surfacefunpy as sf
 import surfspec as ss
@@ -25,17 +25,27 @@ x.max(), x([1, 0, 0]), x.plot(Figure().subplots())
 """
 
 
-def seconds(code, repeats=1, **environment):
+def seconds(code, repeats=1, source=ROOT, **environment):
+    environment["PYTHONPATH"] = str(source)
     command = [sys.executable, "-c", code]
-    return timed(lambda: subprocess.run(command, env=os.environ | environment, check=True), repeats)[0]
+    return timed(lambda: subprocess.run(command, env=os.environ | environment, cwd=source, check=True), repeats)[0]
+
+
+def compiling(code, source=ROOT):
+    with tempfile.TemporaryDirectory() as cache:
+        cold, warm = (seconds(code, source=source, NUMBA_CACHE_DIR=cache) for _ in range(2))
+    return cold - warm
 
 
 def startup():
     yield row("`import surfspec`: seconds", seconds("import surfspec", 3), "with the start of Python", most=1.5)
-    for what, code in ("`eigs`", MAIN_JOB), ("every kernel", EVERY_KERNEL):
-        with tempfile.TemporaryDirectory() as cache:
-            cold, warm = (seconds(code, NUMBA_CACHE_DIR=cache) for _ in range(2))
-        yield row(f"Compiling {what}: seconds", cold - warm, "an empty cache against a full one", most=30)
+    with first_release() as then:
+        seconds("import surfspec", source=then)
+        now, before = np.min([[compiling(MAIN_JOB, source) for source in (ROOT, then)] for _ in range(3)], axis=0)
+    yield row(
+        "Compiling `eigs`: time over version 0.1's", now / before, f"{now:.1f} s against {before:.1f} s", most=0.5
+    )
+    yield row("Compiling every kernel: seconds", compiling(EVERY_KERNEL), "an empty cache against a full one", most=30)
 
 
 def interrupt():

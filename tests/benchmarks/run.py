@@ -8,9 +8,13 @@ import sys
 
 CASES = {
     "torus": "spectra",
+    "torus_then": "spectra",
     "sphere": "spectra",
     "cow": "spectra",
-    "cortex": "spectra",
+    "masked_cortex": "triangles",
+    "large_cortex": "triangles",
+    "huge_cortex": "triangles",
+    "slivers": "triangles",
     "level_set": "level_sets",
     "poisson": "solves",
     "applying": "applying",

@@ -1,27 +1,17 @@
-"""Many eigenvalues: against NGSolve with SciPy, against LaPy, and against the clock."""
-
-import json
-import subprocess
-import sys
-from importlib.resources import files
+"""Many eigenvalues: against NGSolve with SciPy, against the first release, and against the clock."""
 
 import numpy as np
-from harness import peak_gigabytes, row, shared, timed, warm_up
+from harness import ROOT, first_release, peak_gigabytes, printed, row, shared, timed, warm_up
 from operations import operations, product_speed
 
 import surfacefunpy as sf
 import surfspec as ss
 
-CORTEX_200TH = 0.03261
 COW = {1: 1.989149112, 2: 5.707239073, 9: 21.28572726, 99: 249.170418}
 
 
 def worst_error(spectrum, exact):
     return max(abs(spectrum.values - exact)[1:] / exact[1:]) if spectrum.complete else np.inf
-
-
-def printed(*arguments):
-    return json.loads(subprocess.run([sys.executable, *arguments], stdout=subprocess.PIPE, check=True).stdout)
 
 
 def torus():
@@ -51,6 +41,22 @@ def torus():
     yield row("Default torus with `tol=1e-8`: time over the torus's", other / seconds, detail, most=3)
 
 
+TORUS_JOB = """
+import time, surfacefunpy as sf, surfspec as ss
+def job():
+    start = time.perf_counter()
+    ss.eigs(-sf.laplacian(sf.torus(order=24, patches=(8, 3))), 1000)
+    return time.perf_counter() - start
+print(min(job() for _ in range(4)))
+"""
+
+
+def torus_then():
+    with first_release() as then:
+        now, before = np.min([[printed("-c", TORUS_JOB, cwd=code) for code in (ROOT, then)] for _ in range(3)], axis=0)
+    yield row("Torus: times faster than version 0.1", before / now, f"{now:.2f} s against {before:.2f} s", least=1.4)
+
+
 def sphere():
     warm_up()
     l = np.arange(100)
@@ -66,26 +72,3 @@ def cow():
     error = max(abs(result["values"][j] / value - 1) for j, value in COW.items()) if result["complete"] else np.inf
     yield row("Cow, 100 eigenvalues and their errors by the command line: seconds", seconds, most=30)
     yield row("Cow: largest relative error", error, most=1e-7)
-
-
-def cortex():
-    import lapy
-    import nibabel
-
-    path = str(files("nilearn") / "datasets/data/fsaverage5/pial_left.gii.gz")
-
-    def peer(refinements):
-        vertices, faces = nibabel.load(path).agg_data()
-        mesh = lapy.TriaMesh(vertices.astype(float), faces)
-        mesh.refine_(refinements)
-        return lapy.Solver(mesh).eigs(200)[0][-1]
-
-    warm_up()
-    seconds, value = timed(lambda: ss.eigs(-sf.laplacian(sf.read_mesh(path)), 200).values[-1], 2)
-    (plain, coarse), (refined, fine) = timed(lambda: peer(0), 2), timed(lambda: peer(2))
-    error, coarse, fine = (abs(found / CORTEX_200TH - 1) for found in (value, coarse, fine))
-    yield row(
-        "Cortex, 200 modes: error of the last", error, f"LaPy: {coarse:.0e}; refined twice, {fine:.0e}", most=1e-3
-    )
-    yield row("Cortex: time over LaPy's", seconds / plain, f"{seconds:.1f} s against {plain:.1f} s", most=2)
-    yield row("Cortex: times faster than LaPy refined twice", refined / seconds, f"against {refined:.0f} s", least=3)

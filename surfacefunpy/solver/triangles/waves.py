@@ -80,7 +80,7 @@ class Waves:
         return bool(hidden <= max(_HIDDEN, 0.05 * triangulation.areas @ modes))
 
     def misses(self, value: float, richer: "Waves") -> bool:
-        """Whether the richer elements' points show a part of the coefficients, such as a narrow well, that binds a mode."""
+        """Whether the richer elements' points show a part of the coefficients, such as a well, that binds a mode."""
         areas = self._mesh.triangulation.areas
         own, other = (waves._integrals(value) for waves in (self, richer))
         return bool(
