@@ -12,7 +12,7 @@ from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 
-from ..runtime import in_ranges
+from ..runtime.threads import in_ranges
 from . import Array
 from .blas import PLAIN, TRANSPOSED, at, fortran, intrinsic, kernel, subkernel
 

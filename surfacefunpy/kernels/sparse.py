@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..runtime import in_ranges
+from ..runtime.threads import in_ranges
 from . import Array
 from .blas import at, kernel
 from .narrow import MANY_ENTRIES, WIDTH, combine_rows

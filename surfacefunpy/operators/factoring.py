@@ -21,7 +21,8 @@ import numpy as np
 
 from ..kernels import Array
 from ..mesh.surface import SurfaceMesh
-from ..runtime import cores, held_warnings, reclaimers, serial_blas, warn
+from ..runtime import cores, held_warnings, serial_blas, warn
+from ..runtime.memory import reclaimers
 from ..solver.form import Boundary, Form, radiates
 from ..solver.pencils import DiscretePencil, Solves, discrete_pencil, factored
 from .combinations import Basis, Plane

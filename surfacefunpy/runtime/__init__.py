@@ -4,8 +4,8 @@ from .alerts import AccuracyWarning, MeshWarning, SingularWarning, held_warnings
 from .atomic import FilePath as FilePath
 from .atomic import replacing, writable
 from .formulas import Formula
-from .memory import available_memory, reclaimers, require_memory
-from .threads import checkpoint, cores, in_ranges, parallel_map, serial_blas, side_by_side, single_thread
+from .memory import available_memory, require_memory
+from .threads import checkpoint, cores, parallel_map, serial_blas, single_thread
 
 __all__ = [
     "AccuracyWarning",
@@ -16,13 +16,10 @@ __all__ = [
     "checkpoint",
     "cores",
     "held_warnings",
-    "in_ranges",
     "parallel_map",
-    "reclaimers",
     "replacing",
     "require_memory",
     "serial_blas",
-    "side_by_side",
     "single_thread",
     "warn",
     "writable",

@@ -8,7 +8,8 @@ from scipy.linalg import solve_banded
 
 from ..kernels import Array
 from ..kernels.narrow import MANY_ENTRIES, WIDTH, block_dots, block_subtract
-from ..runtime import checkpoint, in_ranges, parallel_map, require_memory
+from ..runtime import checkpoint, parallel_map, require_memory
+from ..runtime.threads import in_ranges
 
 _LOSS = 3e-8  # Of orthogonality, between passes over the whole basis. The Ritz vectors are corrected for it.
 _LONGEST_GAP = 9  # Steps between those passes.

@@ -8,7 +8,8 @@ import numpy as np
 from ..kernels import Array
 from ..kernels.fronts import eliminate, room_for_factors, sweep
 from ..kernels.narrow import MANY_ENTRIES
-from ..runtime import cores, parallel_map, side_by_side
+from ..runtime import cores, parallel_map
+from ..runtime.threads import side_by_side
 from .tree import Tree
 
 _TASK = 4e9  # Operations between two chances for Ctrl-C.
