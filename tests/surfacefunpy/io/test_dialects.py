@@ -1,6 +1,7 @@
 """Sound files that stray from the usual form are read, and formats that we do not read are refused by name."""
 
 import base64
+import io
 import json
 import struct
 import zipfile
@@ -102,7 +103,7 @@ def test_gifti_with_its_arrays_in_another_file(tmp_path):
     assert sf.read_mesh(tmp_path / "a.gii", order=2).area == pytest.approx(2)
 
 
-@pytest.mark.parametrize("suffix", ["3mf", "glb", "gltf"])
+@pytest.mark.parametrize("suffix", ["glb", "gltf"])
 def test_a_scene_has_every_copy_of_a_part_in_its_place(tmp_path, read, suffix, capfd):
     scene = trimesh.Scene()
     scene.add_geometry(trimesh.creation.box(), geom_name="box")
@@ -118,13 +119,37 @@ def test_a_scene_has_every_copy_of_a_part_in_its_place(tmp_path, read, suffix, c
     assert capfd.readouterr() == ("", "")
 
 
-def test_a_3mf_file_that_builds_a_missing_part_is_refused(tmp_path):
-    trimesh.creation.box().export(tmp_path / "a.3mf")
-    with zipfile.ZipFile(tmp_path / "a.3mf") as old, zipfile.ZipFile(tmp_path / "b.3mf", "w") as new:
-        for name in old.namelist():
-            new.writestr(name, old.read(name).replace(b"</build>", b'<item objectid="77"/></build>'))
+def three_mf(last=3):
+    """As slicers write it: the parts lie in a second model file, and one of them is built twice."""
+
+    def model(resources, build=""):
+        schema = "http://schemas.microsoft.com/3dmanufacturing"
+        head = f'<model unit="inch" xmlns="{schema}/core/2015/02" xmlns:p="{schema}/production/2015/06">'
+        return f"{head}<resources>{resources}</resources><build>{build}</build></model>"
+
+    def part(number, points):
+        vertices = "".join('<vertex x="{}" y="{}" z="{}"/>'.format(*point) for point in points)
+        faces = "".join('<triangle v1="{}" v2="{}" v3="{}"/>'.format(*face) for face in TRIANGLES)
+        return (
+            f'<object id="{number}"><mesh><vertices>{vertices}</vertices><triangles>{faces}</triangles></mesh></object>'
+        )
+
+    group = '<object id="{}"><components><component p:path="/3D/parts.model" objectid="{}"/></components></object>'
+    build = f'<item objectid="3"/><item objectid="4"/><item objectid="{last}" transform="2 0 0 0 2 0 0 0 2 0 0 9"/>'
+    with zipfile.ZipFile(stream := io.BytesIO(), "w") as archive:
+        archive.writestr("3D/3dmodel.model", model(group.format(3, 1) + group.format(4, 2), build))
+        archive.writestr("3D/parts.model", model(part(1, POINTS) + part(2, 3 * POINTS + 1)))
+    return stream.getvalue()
+
+
+def test_a_3mf_file_gives_what_it_builds(read):
+    for name in ("a.3mf", "download"):
+        mesh = read(name, three_mf(), order=2)
+        assert (mesh.area, mesh.n_components, mesh.points[..., 2].max()) == pytest.approx((2 + 18 + 8, 3, 9))
     with pytest.raises(ValueError, match="77"):
-        sf.read_mesh(tmp_path / "b.3mf")
+        read("a.3mf", three_mf(77))
+    with pytest.raises(ValueError, match="cut off"):
+        read("a.3mf", three_mf()[:-40])
 
 
 def gltf(mode=5, accessor=(), **more):

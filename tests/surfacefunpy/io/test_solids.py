@@ -5,7 +5,6 @@ import itertools
 import numpy as np
 import pytest
 import pyvista
-from pyvista.examples import cells
 from scipy.spatial import ConvexHull
 
 import surfacefunpy as sf
@@ -15,8 +14,8 @@ from surfacefunpy.mesh.faces import Faces
 
 CORNERS = np.array([[k & 1, k >> 1 & 1, k >> 2] for k in range(8)], float)
 TETRAHEDRA = np.array([[0, a, a + b, 7] for a, b, _ in itertools.permutations([1, 2, 4])])
-LINEAR = ["Tetrahedron", "Hexahedron", "Voxel", "Wedge", "Pyramid"]
-QUADRATIC = [f"Quadratic{kind}" for kind in LINEAR if kind != "Voxel"]
+# VTK's solid types, with their numbers of nodes. Type 27, the quadratic pyramid, is the only one that is not affine.
+SOLIDS = {10: 4, 11: 8, 12: 8, 13: 6, 14: 5, 24: 10, 25: 20, 26: 15, 27: 13, 29: 27, 32: 18}
 
 
 def rows(array, start=""):
@@ -28,13 +27,12 @@ def from_grid(grid):
     return from_cells(grid.points, vtk_surface(grid.points, faces, grid.celltypes), 8)
 
 
-@pytest.mark.parametrize("kind", [*LINEAR, *QUADRATIC, "TriQuadraticHexahedron", "BiQuadraticQuadraticWedge"])
-def test_every_vtk_solid_has_the_area_of_its_faces(kind):
-    solid = getattr(cells, kind)()
-    cell = solid.get_cell(0)
-    x, y, z = np.reshape(cell.GetParametricCoords(), (-1, 3)).T
+@pytest.mark.parametrize(("kind", "count"), SOLIDS.items())
+def test_every_vtk_solid_has_the_area_of_its_faces(kind, count):
+    solid = pyvista.UnstructuredGrid([count, *range(count)], [kind], np.zeros((count, 3)))
+    x, y, z = np.reshape(solid.GetCell(0).GetParametricCoords(), (-1, 3)).T
     solid.points = np.column_stack([x + 0.3 * y, y, 2 * z])
-    if "Pyramid" in kind and "Quadratic" in kind:  # VTK's parameters for it are not affine.
+    if kind == 27:
         solid.points[5:] = solid.points[[[0, 1], [1, 2], [2, 3], [3, 0], [0, 4], [1, 4], [2, 4], [3, 4]]].mean(axis=1)
     mesh = from_grid(solid)
     assert (mesh.is_closed, mesh.area) == (True, pytest.approx(ConvexHull(solid.points).area))
