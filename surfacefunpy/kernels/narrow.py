@@ -5,6 +5,7 @@ the block is one vector register, and the other factor is read once, where it li
 """
 
 import operator
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -162,7 +163,7 @@ def block_dots(Q: Array, W: Array) -> Array:
         _with_blocks(Q, H := np.zeros((len(Q), W.shape[1], W.shape[1]), W.dtype), conjugate, first, stop, _DOTS)
         return H
 
-    return np.sum(in_ranges(some_rows, len(W), W.size > MANY_ENTRIES // 4), axis=0).conj()
+    return reduce(np.add, in_ranges(some_rows, len(W), W.size > MANY_ENTRIES // 4)).conj()
 
 
 def block_subtract(Q: Array, H: Array, W: Array, adding: bool = True) -> None:

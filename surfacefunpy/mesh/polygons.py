@@ -179,7 +179,7 @@ def from_faces(
 
     faces, cut = faces.by_size(), not faces.all_quads
     blend = Blend(tuple((faces.corners[block], corner_weights(block.shape[1], cut)) for block in faces.blocks()))
-    chart: Chart = limit_chart(points, faces) if smooth else PolynomialChart(np.moveaxis(blend(points.T), 0, -1))
+    chart: Chart = limit_chart(points, faces) if smooth else PolynomialChart(np.moveaxis(blend(points.T), 0, -1).copy())
     topology = faces.topology(cut)
     if order is None:
         order = default_order(len(topology.edges), 3 if smooth else 1)

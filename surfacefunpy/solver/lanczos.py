@@ -11,8 +11,8 @@ from ..kernels.narrow import MANY_ENTRIES, WIDTH, block_dots, block_subtract
 from ..runtime import checkpoint, parallel_map, require_memory
 from ..runtime.threads import in_ranges
 
-_LOSS = 3e-8  # Of orthogonality, between passes over the whole basis. The Ritz vectors are corrected for it.
-_LONGEST_GAP = 9  # Steps between those passes.
+_LOSS = 3e-9  # Of orthogonality, between passes over the whole basis. The Ritz vectors are corrected for it.
+_LONGEST_GAP = 6  # Steps between those passes.
 _APART = 1e-3  # The relative gap between Ritz values below which that correction would be noise.
 _SLIGHT = 1e-3  # If no more of a block is projected away, Pythagoras gives its new Gram matrix with no loss of digits.
 _ROWS = 256  # Of the basis, that are gathered for one product.
@@ -112,10 +112,13 @@ class Lanczos:
         the vectors of its Hermitian lower triangle are corrected, to first order, to be those of T itself.
         """
         (theta, S), n = self._ritz, self.dimension
-        T, own = self._T[: self._blocks * self._width, :n], theta[abs(S.conj().T @ C).argmax(axis=0)]
+        T = self._T[: self._blocks * self._width, :n]
+        images = T[:n] @ C
+        own = np.einsum("ij,ij->j", C.conj(), images).real
+        own = theta[abs(own - theta[:, None]).argmin(axis=0)]
         gaps = own - theta[:, None]
         gaps[abs(gaps) < _APART * abs(own)] = np.inf
-        return own, T @ (C + S @ (S.conj().T @ (T[:n] @ C) / gaps)) / own
+        return own, T @ (C + S @ (S.conj().T @ images / gaps)) / own
 
     def nodal(self, chosen: Array, out: Array) -> None:
         """Write some converged Ritz vectors into `out`, as functions are stored. It ends the run."""
@@ -125,10 +128,7 @@ class Lanczos:
         theta, coefficients = self._purified(chosen)
         if self._modes.diagonal and len(rows := self._modes.decisive(self._factors, theta)) < size / 3:
             known = self._Q[: self._blocks, rows].swapaxes(0, 1).reshape(len(rows), -1) @ coefficients
-            for part in np.array_split(np.arange(count), -(-count // (2 * step))):
-                checkpoint()
-                vectors = self._modes.completed(self._factors, theta[part], rows, known[:, part])
-                self._modes.nodal(self._unit(vectors), out[part[0] : part[-1] + 1])
+            self._modes.complete(self._factors, theta, rows, known, out)
             return
         if step == self._width:
             free, coefficients = self._memory, np.pad(coefficients, ((0, 0), (0, -count % step)))

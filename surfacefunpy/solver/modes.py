@@ -1,10 +1,13 @@
 """A Hermitian pencil in the basis of each leaf's own eigenvectors, where a new shift costs one product a leaf."""
 
+from itertools import groupby
+
 import numpy as np
 
 from ..kernels import Array
+from ..kernels.chebyshev import chebyshev_points, interpolation_matrix, lobatto_rule
 from ..kernels.leaves import condense, expand, multiply, scale_rows
-from ..runtime import require_memory
+from ..runtime import checkpoint, require_memory
 from .congruence import congruent
 from .exterior import exterior_block
 from .factorization import Factorization, factor_bytes, for_batches
@@ -13,7 +16,6 @@ from .galerkin import Galerkin
 from .merges import Merges
 
 NOT_DEFINITE = "B must be positive definite, as the identity, a positive weight and I - laplacian are."
-_CACHED = 2**14  # Entries that are worked on at a time.
 _NEAR = 2  # A mode is near an eigenvalue if it is within this many times its distance from the shift.
 
 
@@ -111,19 +113,30 @@ class Modes:
         near = np.flatnonzero(abs(factors.X.ravel()) > abs(theta).min() / _NEAR)
         return np.concatenate([near, np.arange(self.leaves.offset, self.size)])
 
-    def completed(self, factors: Factorization, theta: Array, rows: Array, known: Array) -> Array:
-        """Those eigenvectors from their decisive rows. Every other mode follows from the boundary values."""
-        offset, unknowns, m = self.leaves.offset, self.leaves.tree.unknowns, len(theta)
-        x = np.zeros((self.size, m), known.dtype)
-        g = np.ascontiguousarray(known[len(rows) - self.leaves.tree.size :] / self.scale[:, None])  # type: ignore[index]
-        modes = x[:offset].reshape(len(self.kinds), self.leaves.inner, m)
-        expand(factors.W, self.kinds, unknowns, g, modes, np.empty(unknowns.shape[1] * m, x.dtype))
-        with np.errstate(divide="ignore", invalid="ignore"):
-            for start in range(0, offset, step := max(_CACHED // m, 1)):
-                part = slice(start, min(start + step, offset))
-                x[part] *= theta / (theta - factors.X.reshape(-1, 1)[part])
-        x[rows] = known
-        return x
+    def complete(self, factors: Factorization, theta: Array, rows: Array, known: Array, out: Array) -> None:
+        """Write those eigenvectors into `out` as nodal values of unit norm, given their decisive rows.
+
+        Every other mode follows from the boundary values. The work goes leaf by leaf, which keeps it in the cache.
+        """
+        leaves, (n, m), tree = self.leaves, (len(self.leaves.place), len(theta)), self.leaves.tree
+        (leaf, mode), boundary = np.divmod(rows[: -tree.size or None], leaves.inner), known[len(rows) - tree.size :]
+        starts, squares = np.searchsorted(leaf, np.arange(len(self.kinds) + 1)), (abs(boundary) ** 2).sum(axis=0)
+        g = np.vstack([boundary / np.sqrt(self.edge_mass)[:, None], np.zeros((1, m))])
+        local, change = np.empty((n * n, m), known.dtype), interpolation_matrix(lobatto_rule(n)[0], chebyshev_points(n))
+        for kind, members in groupby(self.kinds.argsort(kind="stable").tolist(), self.kinds.__getitem__):
+            response = None
+            for p in members:
+                checkpoint()
+                local[leaves.inner :] = g[tree.unknowns[p].clip(max=tree.size)]
+                with np.errstate(divide="ignore", invalid="ignore"):
+                    response = theta / (factors.X[p, :, None] - theta) if response is None else response
+                    amplitudes = factors.W[kind] @ local[leaves.inner :] * response
+                amplitudes[mode[starts[p] : starts[p + 1]]] = known[starts[p] : starts[p + 1]]
+                squares += np.einsum("ij,ij->j", amplitudes.conj(), amplitudes).real
+                np.matmul(self.V[kind], amplitudes, out=local[: leaves.inner])
+                along_s = (change @ local[leaves.place].reshape(n, n * m)).reshape(n, n, m)
+                out[:, p] = (change @ along_s).transpose(2, 0, 1)
+        out *= squares[:, None, None, None] ** -0.5
 
     def _transformed(self, V: Array, x: Array) -> Array:
         x = np.ascontiguousarray(x, np.result_type(x, V))

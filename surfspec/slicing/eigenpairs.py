@@ -89,7 +89,8 @@ def eigenpairs(
         run = partial(_in_turns, workers, at_once if executor is None and at_once < cores() else 0)
         cuts = window_cuts(run, pencil, known, last, windows) if total else []
         following = min((cut.shift for cut in cuts if cut.below == last), default=np.inf)
-        for parts in run(_window, pairwise(cuts), *shared):
+        # The last window is the slowest, so it goes first, and the cores finish together.
+        for parts in run(_window, list(pairwise(cuts))[::-1], *shared):
             for part in parts:
                 rows = part.indices - first - 1
                 values[rows], kept[rows], solved = part.values, True, solved + part.solved
@@ -107,7 +108,7 @@ def eigenpairs(
     # Constants are exact null vectors, so their eigenvalues differ from zero by rounding alone.
     nearest = np.argsort(abs(values))[: pencil.nullity]
     values[nearest[abs(values[nearest]) < 1e-9 * pencil.spacing]] = 0
-    U = Quasimatrix.from_values(pencil.mesh, data, copy=False) if functions else None
+    U = Quasimatrix.wrap(pencil.mesh, data) if functions else None
     values, residuals = np.maximum.accumulate(values), None if functions else data
     return Eigenpairs(
         values, first + 1 + rows, U, residuals, solved == total, following if following < np.inf else -np.inf

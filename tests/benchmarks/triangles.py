@@ -1,4 +1,4 @@
-"""Triangle meshes: time, memory and accuracy beside LaPy. Each job runs in a process of its own, for its peak memory."""
+"""Triangle meshes: time, memory and accuracy beside LaPy. Each job has its own process, for its peak memory."""
 
 import json
 import sys
