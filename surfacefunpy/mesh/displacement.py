@@ -7,7 +7,7 @@ import numpy as np
 
 from ..kernels import Array, frozen
 from .charts import Atlas, Chart, PolynomialChart, Sites
-from .folds import refuse_folded_patches, refuse_folded_triangles
+from .folds import refuse_folded_patches, refuse_folded_triangles, refuse_inside_out
 from .motions import control_faces, halving, motion
 from .polygons import Polygons, checked_points, limit_chart
 from .surface import SurfaceMesh
@@ -36,6 +36,7 @@ def displace(mesh: SurfaceMesh, V: Any) -> SurfaceMesh:
         return TriangleMesh(_moved_triangles(mesh.triangulation, shift), mesh.degree)
     points = mesh.points + shift
     refuse_folded_patches(mesh.points, points, mesh.topology)
+    refuse_inside_out(mesh.points.reshape(-1, 3), points.reshape(-1, 3), mesh.is_closed)
     return SurfaceMesh.assembled(points, mesh.topology, _moved_atlas(mesh, points, shift, of_vertices))
 
 
@@ -51,6 +52,8 @@ def _moved_triangles(old: Triangulation, shift: Array) -> Triangulation:
     """If the triangles of a refined mesh leave the planes of their faces, they become the faces."""
     root, points = old.root, old.points + shift
     refuse_folded_triangles(old, replace(old, points=points))
+    used = np.bincount(old.faces.corners, minlength=len(points)) > 0
+    refuse_inside_out(old.points[used], points[used], not old.boundary.any())
     linear = of_vertices = shift[root.same]
     for step in halving(old):
         linear = step @ linear

@@ -14,6 +14,7 @@ from .triangulation import Triangulation
 
 _FLAT = 1e-12  # A cell has collapsed if its area, over its width squared, falls by this factor.
 _RELIABLE = 1e-3  # Near a pole, a normal means nothing where the Jacobian is below this part of its mean.
+_IN_PLANE = 1e-6  # Points lie in a plane if they are this thin across it, over their width.
 _BATCH = 2**17  # Points at a time.
 
 
@@ -38,6 +39,21 @@ def _refuse(noun: str, folded: Array, points: Array) -> None:
             f"({folded.sum()} in all). Take a smaller step, or a smoother field that carries the inside along with "
             "the boundary."
         )
+
+
+def refuse_inside_out(before: Array, after: Array, closed: bool) -> None:
+    """Raise ValueError if points (count, 3) pass through each other all at once, which leaves no fold to be seen.
+
+    The nearest linear map then reverses a closed surface, or a flat one within its plane. Turning that over is allowed.
+    """
+    before, after = before - before.mean(axis=0), after - after.mean(axis=0)
+    squares, axes = np.linalg.eigh(before.T @ before)
+    flat = int(squares[0] <= _IN_PLANE**2 * squares[2])
+    before, after = before @ axes, after @ axes
+    if abs(after[:, 0]).max() <= _IN_PLANE * abs(after).max() if flat else closed:
+        fit = before[:, flat:].T @ after[:, flat:] / squares[flat:, None]
+        if np.linalg.det(fit) < 0 and not (flat and np.allclose(fit.T @ fit, np.eye(2))):
+            raise ValueError("The displacement folds the whole surface inside out. Take a smaller step.")
 
 
 def _shape(points: Array) -> tuple[Array, Array, Array]:

@@ -58,13 +58,13 @@ class Sensitivity:
         hermitian, values, found = A is None or A.is_self_adjoint, np.real(values), [np.empty(0)]
         for chunk, groups in _chunks(sizes):
             stack = U.stored[chunk]
-            mass, dK, dM = self._M.between(stack), 0, 0
+            dK = dM = 0 * (mass := self._M.between(stack))
             if shift is not None:
                 dK, dM = self._K.rate(stack, shift), self._M.rate(stack, shift)
             if gains is not None:
                 dK, dM = dK + gains[0].between(stack), dM + gains[1].between(stack)
             for group in groups:
-                rate, gram = (dK - values[chunk][group].mean() * dM)[group, group], mass[group, group]  # type: ignore[index]
+                rate, gram = (dK - values[chunk][group].mean() * dM)[group, group], mass[group, group]
                 found.append(eigvalsh(rate, gram) if hermitian else np.sort(eigvals(rate, gram)))
         rates = np.concatenate(found)
         return rates.real if abs(rates.imag).max(initial=0) <= _REAL * abs(rates).max(initial=0) else rates

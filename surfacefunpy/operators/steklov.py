@@ -54,10 +54,9 @@ class SteklovPencil:
 
     @cached_property
     def _skeleton(self) -> Skeleton:
-        found = skeleton(self._marked._form.hermitian_part().scaled(self._sign), self._marked._boundary)
-        if not found.active.any():
+        if not self._marked._boundary.alpha.imag.any():
             raise ValueError("where selects less than one edge of the mesh. Refine the mesh, or pass tol=.")
-        return found
+        return skeleton(self._marked._form.hermitian_part().scaled(self._sign), self._marked._boundary)
 
     @cached_property
     def _modes(self) -> BoundaryModes:

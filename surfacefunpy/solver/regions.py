@@ -106,7 +106,7 @@ class Region:
         """The transpose of `slopes`, but cell by cell: of shape (cells, the cell's points, 3)."""
         if self.mesh.elements:
             forces = forces.sum(axis=-1, keepdims=True)
-        return np.moveaxis(sum(self.geometry.transposed(forces[part - 1], part) for part in (1, 2)), 0, -1)
+        return np.moveaxis(self.geometry.transposed(forces[0], 1) + self.geometry.transposed(forces[1], 2), 0, -1)
 
 
 def points_of(mesh: SurfaceMesh) -> Array:

@@ -71,7 +71,8 @@ class _Inside(_Sample):
         growth = dot(V[0], self.duals[0]) + dot(V[1], self.duals[1])
         half = _pairs(growth / 2 * u, rest)
         if g is not None:
-            N = sum(self.normal[:, None] * dot(self.normal, v) * w - w[:, None] * v for v, w in zip(V, self.duals))
+            n = self.normal
+            N = np.add(*(n[:, None] * dot(n, v) * w - w[:, None] * v for v, w in zip(V, self.duals)))
             half = half + sum(_pairs(dot(N[i], g) + growth / 2 * g[i], flux[i]) for i in range(3))
         return half + half.conj().T
 
@@ -132,7 +133,7 @@ class Energy:
         self._regions = [regions.surface(mesh, any(k.shape[-1] > 1 for k in form.coefficients))] if inside else []
         if form.order == 2 and alpha.any() and not mesh.is_closed:
             self._at_points = along_sides(np.broadcast_to(alpha, (mesh.topology.boundary.sum(), mesh.order + 1)))
-            self._regions += regions.boundary(mesh, self._at_points.any(axis=1))
+            self._regions += regions.boundary(mesh, abs(self._at_points).max(axis=1) > 0)
 
     def _map(self, task: Callable[[Any], Any], columns: int) -> list[Any]:
         def run(part: Region) -> Any:

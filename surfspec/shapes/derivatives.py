@@ -1,7 +1,8 @@
 """Derivatives of eigenvalues with respect to the surface and to the operator."""
 
 from numbers import Integral
-from typing import Any
+from typing import Any, TypeAlias
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -17,18 +18,30 @@ _EQUAL = 1e-8  # Values this close, relatively, are one multiple eigenvalue.
 # Past this relative distance they count as distinct all the same, or a coarse mesh would lump its spectrum together.
 _SPLIT = 1e-3
 
+# Whole eigenspaces: their values, their functions and the size of each. A search asks for many derivatives of each.
+_Groups: TypeAlias = tuple[np.ndarray, sf.Quasimatrix, list[int]]
+_KNOWN: WeakKeyDictionary[Spectrum, _Groups] = WeakKeyDictionary()
+
 
 @Spectrum.extension
 def derivative(spectrum: Spectrum, change: Any) -> np.ndarray:
     """See `Spectrum.derivative`."""
-    sensitivity, rows = sf.Sensitivity(_pencil(spectrum)), np.arange(len(spectrum))
+    sensitivity = sf.Sensitivity(_pencil(spectrum))
     if isinstance(change, sf.SurfaceFun) or np.isscalar(change):
         raise TypeError(
             "The change must be a SurfaceVec or a SurfaceOp. Write f * normal(mesh) to lift the surface by f, "
             "or f * identity(mesh) to add the potential f."
         )
-    if not len(rows):
+    if not len(spectrum):
         return np.empty(0)
+    groups = _KNOWN.get(spectrum) or _grouped(spectrum)
+    if spectrum.has_functions:  # Otherwise the user has asked us not to hold on to them.
+        _KNOWN[spectrum] = groups
+    return sensitivity.derivatives(*groups, change)[: len(spectrum)]
+
+
+def _grouped(spectrum: Spectrum) -> _Groups:
+    rows = np.arange(len(spectrum))
     reach = _EQUAL if spectrum.mesh.elements else _SPLIT
     values, U = _eigenspaces(spectrum, rows, reach)
     scales = np.maximum(abs(values), spectrum.scales().min())
@@ -42,7 +55,7 @@ def derivative(spectrum: Spectrum, change: Any) -> np.ndarray:
             errors = spectrum.estimates(asked)[places.reshape(pairs.shape)].sum(axis=0)
         joined[near] = np.diff(values)[near] <= errors
     sizes = np.diff(np.flatnonzero(np.concatenate([[True], ~joined, [True]])))
-    return sensitivity.derivatives(values, U, sizes.tolist(), change)[: len(rows)]
+    return values, U, sizes.tolist()
 
 
 @Spectrum.extension

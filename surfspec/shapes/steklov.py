@@ -20,7 +20,7 @@ from ..results.spectrum import Spectrum
 from ..slicing.eigenpairs import eigenpairs
 
 # A value is unresolved if it may be off by this part of itself. Triangle elements are not expected to give many digits.
-_UNRESOLVED = {None: 0.02, "quadratic": 0.1, "linear": 0.2}
+_UNRESOLVED, _UNRESOLVED_ON_TRIANGLES = 0.02, 0.1
 # The error on triangle elements, over the change with the next degree. These cover the root singularity of a mixed
 # condition, which a higher degree gains least on.
 _SAFETY = {"linear": 1.6, "quadratic": 2.5}
@@ -61,7 +61,10 @@ class SteklovSpectrum(Spectrum):
             if len(self) and np.isfinite(budget) and self._work() > budget:
                 return np.full(len(rows), np.nan)
             with held_warnings():
-                self._known = self._differences() + ROUNDING * self.scales() if len(self) else np.empty(0)
+                errors = self._differences() + ROUNDING * self.scales() if len(self) else np.empty(0)
+            # Above an unresolved value, two meshes that agree do so by chance.
+            poor = errors > _UNRESOLVED_ON_TRIANGLES * self.scales()
+            self._known = np.maximum(errors, np.maximum.accumulate(np.where(poor, errors, 0)))
         return self._known[rows]
 
     def _scope(self) -> Scope:
@@ -165,7 +168,7 @@ def _is_resolved(spectrum: SteklovSpectrum) -> bool:
     sizes = np.maximum(abs(values), np.ptp(values) / len(values) or spectrum.scales())
     with suppress(MemoryError, ValueError):  # A richer mesh may not fit, or may hit a singular point of a coefficient.
         errors = spectrum.estimates(np.arange(len(values))) - 1e3 * ROUNDING * spectrum.scales()
-        poor = ~(errors <= _UNRESOLVED.get(spectrum.mesh.elements, 0.1) * sizes)
+        poor = ~(errors <= (_UNRESOLVED_ON_TRIANGLES if spectrum.mesh.elements else _UNRESOLVED) * sizes)
     if poor.any():
         warn(
             f"The mesh does not resolve the Steklov eigenvalues from number {spectrum.indices[poor.argmax()]} on: some "

@@ -103,7 +103,7 @@ class BoundaryModes:
         def fill(block: slice) -> None:
             vectors = self._base.on_tree(self.mass(x[:, block]))
             trace = vectors[self._skeleton.rows]
-            vectors /= np.sqrt(np.vecdot(trace, self.mass(trace), axis=0).real)
+            vectors /= np.sqrt(np.vecdot(trace.T, self.mass(trace).T).real)
             self._skeleton.extend(vectors, out[block])
 
         for _ in parallel_map(fill, self._blocks(len(out))):

@@ -75,6 +75,24 @@ def test_a_fold_is_refused(field):
         mesh.displace(sf.SurfaceVec(mesh, field))
 
 
+def test_a_step_that_overshoots_everywhere_is_refused():
+    ball, sheet = sf.sphere(order=4), sf.from_polygons(SQUARE, FAN, elements="linear")
+    for mesh, V in (ball, -1.5 * ball.points), (sheet, sheet.vertices * [-3, 0, 0]):
+        with pytest.raises(ValueError, match="inside out"):
+            mesh.displace(V)
+    cap = sf.hemisphere(order=4)
+    assert cap.displace(cap.points * [0, 0, -2]).area == pytest.approx(cap.area)
+
+
+def test_a_fold_on_a_curved_surface_is_refused():
+    mesh = sf.sphere(order=10)
+    x, y, z = sf.coordinates(mesh)
+    turn = np.sin(3 * x) * z
+    assert mesh.displace(sf.SurfaceVec(0.2 * turn, 0, -0.9 * z)).is_closed
+    with pytest.raises(ValueError, match="folds"):
+        mesh.displace(sf.SurfaceVec(x + 2 * turn * z, y, z - 2 * turn * x).normalized() - sf.SurfaceVec(x, y, z))
+
+
 def test_no_rigid_motion_or_change_of_units_is_a_fold(sector):
     turn = Rotation.from_rotvec([0, np.pi, 0]).as_matrix()
     for mesh in sector(6), sf.cube(order=2), sf.mobius(order=4), sf.from_polygons(SQUARE, FAN, elements="linear"):

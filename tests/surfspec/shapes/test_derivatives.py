@@ -147,6 +147,14 @@ def test_hadamards_formula_on_the_disk_after_refinement():
     assert spectrum.shape_gradient(0).shape == spectrum.mesh.points.shape
 
 
+def test_a_tolerance_on_triangle_elements_keeps_the_vertices():
+    mesh = sf.from_polygons([[0, 0], [1, 0], [1, 1], [0, 1]], [[0, 1, 2], [0, 2, 3]], elements="linear").refine()
+    spectrum = ss.eigs(-sf.laplacian(mesh), 3, tol=1e-8)
+    for V in sf.SurfaceVec(sf.SurfaceFun.from_vertices(mesh, mesh.vertices[:, 0]), 0, 0), mesh.vertices * [1, 0, 0]:
+        assert spectrum.derivative(V) == pytest.approx(-2 * np.pi**2 * np.array([1, 4, 1]), rel=1e-6)
+    assert spectrum.shape_gradient(0) == pytest.approx(np.pi**2 * (1 - 2 * mesh.vertices) * [1, 1, 0], abs=1e-5)
+
+
 def test_sloshing_in_a_deepening_tank():
     mesh = sf.rectangle((0, 1), (-0.5, 0), order=10, patches=(2, 1))
     spectrum = ss.steklov(sf.laplacian(mesh).with_bc("neumann"), 3, where=lambda x, y, z: y > -1e-9)

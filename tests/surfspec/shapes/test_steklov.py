@@ -1,11 +1,12 @@
 """Steklov eigenvalues against closed forms, and what a result says when its mesh falls short."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pytest
 from scipy.optimize import brentq
-from scipy.special import iv, ivp, jn_zeros, jv, jvp
+from scipy.special import iv, ive, ivp, jn_zeros, jv, jvp
 
 import surfacefunpy as sf
 import surfspec as ss
@@ -250,9 +251,43 @@ def test_what_is_refused(disk):
         ss.steklov(disk, 2)
     with pytest.raises(ValueError, match="no part"):
         ss.steklov(L, 2, where=lambda x, y, z: x > 2)
+    with pytest.warns(sf.AccuracyWarning, match="middle"), pytest.raises(ValueError, match="less than one edge"):
+        ss.steklov(L, 2, where=lambda x, y, z: abs(y - 0.2) < 0.02)
 
 
 @pytest.mark.slow
 def test_the_first_200_of_the_disk():
     spectrum = ss.steklov(-sf.laplacian(sf.disk()), 200, tol=1e-9)
     assert spectrum.values == pytest.approx(twice(np.arange(101))[:200], rel=1e-9) and spectrum.complete
+
+
+def drawn(rng):
+    """An operator on a mesh from far too coarse to fine, its Steklov part, and its first 30 eigenvalues."""
+    kind, order, size, n = rng.integers(5), int(rng.integers(2, 13)), 10 ** rng.uniform(-2, 0.7), np.arange(30)
+    if kind == 0:
+        return -sf.laplacian(tube(size, order=order, patches=(4, 2))), None, tube_values(size, 30)
+    if kind == 1:
+        mesh, q = sf.disk(order=order), 20 * size
+        return q**2 * sf.identity(mesh) - sf.laplacian(mesh), None, twice(n + q * ive(n + 1, q) / ive(n, q))
+    if kind == 2:
+        mesh = sf.rectangle((0, 1), (-size, 0), order=order, patches=int(rng.integers(1, 4)))
+    else:
+        mesh = triangles(2 ** rng.integers(2, 6), ["linear", "quadratic"][kind - 3], size)
+    return sf.laplacian(mesh).with_bc("neumann"), top, sloshing(30, size)
+
+
+@pytest.mark.slow
+def test_no_result_is_wrong_in_silence_and_no_good_one_warns():
+    rng, ratios = np.random.default_rng(0), []
+    for _ in range(200):
+        L, where, exact = drawn(rng)
+        k = min(int(rng.choice([2, 4, 8, 15, 30])), sf.SteklovPencil(L, where).size)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            spectrum = ss.steklov(L, k, where=where)
+            warned, errors = bool(caught), spectrum.errors
+        misses, allowed = abs(spectrum.values - exact[:k]), 0.1 if L.mesh.elements else 0.02
+        worst = (misses / np.maximum(exact[:k], exact[1])).max()
+        assert warned != spectrum.complete and (worst > allowed / 10 if warned else worst < allowed)
+        ratios += list(errors[misses > 1e-11] / misses[misses > 1e-11])
+    assert np.quantile(ratios, 0.005) >= 1 and np.median(ratios) < 3
