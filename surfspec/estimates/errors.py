@@ -16,13 +16,13 @@ from ..core.contours import Ellipse
 from ..core.problem import Problem
 from ..slicing.eigenpairs import eigenpairs
 from .corrections import ROUNDING, corrections, rising
-from .scope import PART, Interval, Scope, ceiling, fitted
+from .scope import TRUST, Interval, Scope, ceiling, fitted
 
 # search(problem, contour, slack) gives the Spectrum of one mesh, up to `slack` outside the contour.
 Search = Callable[[Problem, Ellipse, float], Any]
 
 _REACH = 0.03  # A correction larger than this part of the index, in gaps, is not to be trusted.
-_CONVERGED = 1e-9
+_CONVERGED = 1e-9  # A relative error that only a resolved eigenfunction has.
 _MOST_WORK = 3e11  # For a mesh on which a problem is solved again.
 _ROUNDS = 4  # Of ever richer meshes, of which each shows more of a narrow feature.
 _CONTOUR_COST = 10  # A search inside a contour, in units of the work that a Refiner counts.
@@ -62,15 +62,22 @@ def estimate(
             errors = corrections(scope, values, indices, functions) if suited else unknown
             return _by_distance(start, values, search, budget) if np.isnan(errors).any() else errors
         errors = corrections(scope, values, indices, functions)
-        # Plain waves that are too short for the mesh are too high to come before eigenvalues that have converged.
-        if doubtful and start is scope and (errors < _CONVERGED * scope.scales(values)).all():
-            doubtful = scope.refiner.outlook.hidden_error + scope.refiner.outlook.data_error > PART * scope.allowed
+        doubtful = doubtful and (start is not scope or _may_miss_modes(scope, errors / scope.scales(values)))
         if indices is not None and pencil.sign and (doubtful or (errors > _REACH * indices * scope.gap).any()):
             with suppress(MemoryError):
                 solved = _by_index(start.problem, values.real, indices, errors, min(budget / 5, _MOST_WORK))
                 if solved is not None:
                     return solved
         return errors + _unseen(scope)
+
+
+def _may_miss_modes(scope: Scope, relative: np.ndarray) -> bool:
+    """Whether what makes the scope doubtful is more than corrections with these relative sizes account for."""
+    outlook = scope.refiner.outlook
+    # Plain waves that are too short for the mesh are too high to come before eigenvalues that have converged.
+    waves = outlook.hidden_error if (relative < _CONVERGED).all() else outlook.wave_error
+    data = 0 if outlook.is_rough and scope.sees_data else outlook.data_error
+    return waves + data > TRUST * scope.allowed
 
 
 def _work(scope: Scope) -> float:

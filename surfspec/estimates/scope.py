@@ -15,7 +15,7 @@ QUICK = 50_000  # The samples of the surface and the coefficients that every cal
 THOROUGH = 150_000  # Those taken for errors and tolerances.
 GAIN = 0.25  # Enough for a richer mesh to show most of the effect of a jump.
 PART = 0.01  # An eigenvalue is unresolved if it is off by this part of itself, or by a whole gap.
-_TRUST = 0.3  # A forecast below this part of that error needs no richer mesh to confirm it.
+TRUST = 0.3  # A forecast below this part of that error needs no richer mesh to confirm it.
 LENIENT = 10  # Forecasts are generous, so that of a richer mesh may pass the allowed error by this factor.
 _GENEROUS = 10  # No true error is taken to be more than this many times its forecast.
 _DISTORTION = 0.25  # The shape of the patches may add an error that falls only by this with each order.
@@ -102,13 +102,13 @@ class Scope:
     def is_doubtful(self) -> bool:
         """Whether the forecast leaves room for unresolved or missing eigenvalues."""
         outlook = self.refiner.outlook
-        return not outlook.wave_error + outlook.data_error + outlook.rounding_error <= _TRUST * self.allowed
+        return not outlook.wave_error + outlook.data_error + outlook.rounding_error <= TRUST * self.allowed
 
     @property
     def is_rounded(self) -> bool:
         """Whether rounding is what the forecast fears most, so that a finer mesh would not help."""
         outlook = self.refiner.outlook
-        return outlook.rounding_error > max(outlook.wave_error + outlook.data_error, _TRUST * self.allowed)
+        return outlook.rounding_error > max(outlook.wave_error + outlook.data_error, TRUST * self.allowed)
 
     @property
     def sees_data(self) -> bool:
@@ -139,7 +139,7 @@ class Scope:
         """
         if self.mesh.elements:
             return self.on(self.mesh.enriched())  # type: ignore[attr-defined]
-        error, outlook = _TRUST * self.allowed / _GENEROUS, self.refiner.outlook
+        error, outlook = TRUST * self.allowed / _GENEROUS, self.refiner.outlook
         data = gain * outlook.data_error
         return self.on(self.refiner.resolving(error, data if outlook.is_rough and data else max(data, error), budget))
 

@@ -150,3 +150,34 @@ def test_a_thousand_reference_values(shared, shape, kind):
 def test_the_drum(shared):
     spectrum = ss.eigs(-sf.laplacian(sf.read_mesh(shared / "meshes" / "drum.obj")), 3, tol=1e-10)
     assert_meets(spectrum, 1e-10, [2.53794399980, 3.65550971352, 5.17555935622])
+
+
+@pytest.mark.parametrize("polar", [True, False])
+def test_the_half_disk_with_half_its_diameter_free(polar, tmp_path):
+    """The first eigenfunction is sin(π r) sin(θ / 2) / √r."""
+    if polar:
+        mesh = sf.parametric(lambda r, a: (r * np.cos(a), r * np.sin(a), 0 * r), (0, 1), (0, np.pi), order=6, patches=(1, 2))
+    else:  # The centre is an ordinary vertex of the diameter.
+        mesh = sf.parametric(_half_disk, (-1, 1), (0, 1), order=6, patches=(2, 1))
+    L = -sf.laplacian(mesh).with_bc("neumann", where=lambda x, y, z: (x < 0) & (y < 1e-12))
+    spectrum = ss.eigs(L, 1, tol=1e-9)
+    assert_meets(spectrum, 1e-9, [np.pi**2])
+    spectrum.save(path := tmp_path / "half.npz")
+    assert ss.load(path).bc == spectrum.bc
+    assert ss.weyl(mesh, 16, bc=L.bc) == pytest.approx((8 * np.pi - 4 * np.pi) / (4 * np.pi), 1e-3)
+
+
+def _half_disk(u, v):
+    return u * np.sqrt(1 - v * v / 2), v * np.sqrt(1 - u * u / 2), 0 * u
+
+
+def test_a_jump_inside_a_patch_is_refined_until_the_tolerance_is_met():
+    mesh = sf.rectangle((0, 1), (0, 1), order=6, patches=1)
+    V = sf.SurfaceFun(mesh, lambda x, y, z: 10.0 * (x > 0.3))
+    k = brentq(lambda k: k / np.tan(0.3 * k) + np.sqrt(k * k - 10) / np.tan(0.7 * np.sqrt(k * k - 10)), 3.3, 5)
+    assert_meets(ss.eigs(-sf.laplacian(mesh) + V * sf.identity(mesh), 1, tol=3e-4), 3e-4, [k * k + np.pi**2])
+
+
+def test_triangle_elements_give_way_to_patches():
+    mesh = sf.from_polygons([[0, 0], [1, 0], [1, 1], [0, 1]], [[0, 1, 2], [0, 2, 3]], elements="linear").refine()
+    assert_meets(ss.eigs(-sf.laplacian(mesh), 3, tol=1e-8), 1e-8, np.pi**2 * np.array([2, 5, 5]))

@@ -124,6 +124,12 @@ def step_potential(rng, order):
     return Known(-sf.laplacian(mesh) + V * sf.identity(mesh), sums(line(cut, (1, 1), (0, height)), WAVES), most=6)
 
 
+def step_diffusivity(rng, order):
+    cut, high = rng.uniform(0.15, 0.85), power(rng, 1.1, 6)
+    true = np.concatenate([line(cut, (1, high), (wave, high * wave)) for wave in WAVES[:8]])
+    return Known(-sf.diffusion(square(order), lambda x, y, z: np.where(x > cut, high, 1)), np.sort(true), most=5)
+
+
 def contrast(rng, order):
     """A diffusivity that jumps along the edges of patches."""
     high, mesh = power(rng, 10, 1e12), square(order)
@@ -212,7 +218,19 @@ def half_disk(rng, order):
 
 
 FAMILIES = [
-    *(sphere, disk, sector, half_disk, narrow_well, step_potential, contrast, anisotropy, boundary_layer, gauge),
+    *(
+        sphere,
+        disk,
+        sector,
+        half_disk,
+        narrow_well,
+        step_potential,
+        step_diffusivity,
+        contrast,
+        anisotropy,
+        boundary_layer,
+        gauge,
+    ),
     *(small_and_fast, advection, defective, indefinite_weight, damped_waves, steklov),
 ]
 
@@ -220,7 +238,8 @@ FAMILIES = [
 def question(rng, known, factor, tol):
     """A call, and the eigenvalues that answer it. Ends of regions lie half way between eigenvalues."""
     true, B = known.true, known.B
-    steps = np.flatnonzero(abs(np.diff(true)) > 1e-9 * abs(true[1:])) + 1
+    gaps = abs(np.diff(true))
+    steps = np.flatnonzero(gaps > (1e-3 * gaps[: known.most].mean()).clip(3e-8 * abs(true[1:]))) + 1
     edges = np.r_[true[0] - (true[steps[0]] - true[0]) / 2, (true[steps] + true[steps - 1]) / 2]
     places = np.r_[0, steps]
     last = int(rng.integers(1, max((places <= known.most).sum(), 2)))
@@ -253,7 +272,7 @@ class Outcome(NamedTuple):
 def outcome(family, number, verbose=False):
     rng, start = np.random.default_rng([number, *family.__name__.encode()]), time.process_time()
     order, tol = (3, 5, 7, 10, 14)[number % 5], (1e-3, 1e-6)[number % 2] if number % 7 == 6 else None
-    tol = 1e-3 if tol and family in (step_potential, defective) else tol
+    tol = 1e-3 if tol and family in (step_potential, step_diffusivity, defective) else tol
     known, factor = family(rng, order), power(rng, 1e-12, 1e12)
     call, true = question(rng, known, factor, tol)
     with warnings.catch_warnings(record=True) as said:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 from scipy.special import jn_zeros
 
 import surfacefunpy as sf
@@ -138,3 +139,48 @@ def test_errors_are_saved(tmp_path):
     assert np.array_equal(ss.load(path).errors, spectrum.errors)
     with pytest.raises(ValueError, match="no operator"):
         ss.load(path).zoom(1)
+
+
+@unresolved
+@pytest.mark.parametrize("order", [7, 9, 12])
+def test_a_jump_inside_a_patch(order):
+    mesh = sf.rectangle((0, 1), (0, 1), order=order, patches=1)
+    L = -sf.laplacian(mesh) + sf.SurfaceFun(mesh, lambda x, y, z: 10.0 * (x > 0.3)) * sf.identity(mesh)
+    k = brentq(lambda k: k / np.tan(0.3 * k) + np.sqrt(k * k - 10) / np.tan(0.7 * np.sqrt(k * k - 10)), 3.3, 5)
+    assert_honest(ss.eigs(L, 1), k * k + np.pi**2)
+
+
+@unresolved
+def test_a_slow_direction_hides_modes():
+    L = -sf.diffusion(sf.rectangle((0, np.pi), (0, np.pi), order=8, patches=2), np.diag([1, 1e-4, 1]))
+    assert_honest(ss.eigs(L, 14), 1 + 1e-4 * np.arange(1, 15) ** 2, 3)
+
+
+def test_a_defective_eigenvalue(ball):
+    s = ball(8)
+    assert_honest(ss.feast(s.L + s.raising, ss.Circle(6, 2, 16)), 6, 5)
+
+
+def test_an_indefinite_B(ball):
+    """With B = z the equation couples each Legendre polynomial to its two neighbours."""
+    s, l = ball(7), np.arange(1, 40)
+    inverses = np.linalg.eigvalsh(np.diag(l / np.sqrt((4 * l**2 - 1) * (l * l - l + 1) * (l * l + l + 1)), -1))
+    assert_honest(ss.feast(s.L + s.I, ss.Circle(1 / inverses[-1], 0.5, 16), B=s.z * s.I), 1 / inverses[-1], 5)
+
+
+def test_a_condition_that_changes_inside_an_edge():
+    def mixed(patches):
+        mesh = sf.rectangle((-1, 1), (0, 1), order=6, patches=patches)
+        return -sf.laplacian(mesh).with_bc("neumann", where=lambda x, y, z: (x < 0) & (y < 1e-9))
+
+    with pytest.warns(UserWarning, match="middle of an edge"):
+        L = mixed((3, 1))
+    with pytest.warns(sf.AccuracyWarning):
+        assert_honest(ss.eigs(L, 1), ss.eigs(mixed((2, 1)), 1, tol=1e-4).values, 3)
+
+
+def test_triangles_stay_compact():
+    mesh = sf.from_polygons([[0, 0], [1, 0], [1, 1], [0, 1]], [[0, 1, 2], [0, 2, 3]], elements="linear").refine(5)
+    spectrum = ss.eigs(-sf.laplacian(mesh), interval=(0, 5 * np.pi**2), functions=False)
+    assert_honest(spectrum, np.pi**2 * np.array([2, 5, 5]), 5)
+    assert spectrum.complete and spectrum.residuals.max() < 1e-4 and "_points" not in vars(mesh)
