@@ -38,7 +38,7 @@ def in_region(
         scope = Scope(problem, region, samples=QUICK)
         spectrum = solve(problem, scope.margin)
         functions = spectrum.functions if spectrum.has_functions else None
-        kept, is_close = inside(scope, spectrum.values, spectrum.indices, functions, search)
+        kept, tie = inside(scope, spectrum.values, spectrum.indices, functions, search)
         spectrum, scope.columns = spectrum.only(kept), max(int(kept.sum()), 1)
         values, pencil = spectrum.values, problem.pencil
 
@@ -48,7 +48,7 @@ def in_region(
             counted = not spectrum.complete or count_survives(scope, len(values), None, richer)
             return counted and places_survive(scope, values, spectrum.indices, richer)
 
-        return spectrum, scope, is_resolved(scope, survives, is_close or is_crowded(problem, len(values)))
+        return spectrum, scope, is_resolved(scope, survives, 1 if is_crowded(problem, len(values)) else tie)
 
     def planned(start: Problem) -> Scope:
         scope = Scope(start, region)

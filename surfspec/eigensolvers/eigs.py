@@ -33,10 +33,10 @@ def count(L: SurfaceOp, a: float, b: float, *, B: SurfaceOp | None = None) -> in
     if pencil.sign < 0:
         return count(-L, -interval.b, -interval.a, B=B)
     scope = Scope(problem, interval, samples=QUICK)
-    first, last, is_close = tally(scope)
+    first, last, tie = tally(scope)
     if _is_elliptic(problem):
         survives = partial(count_survives, scope, last - first, first)
-        is_resolved(scope, survives, is_close or is_crowded(problem, last - first))
+        is_resolved(scope, survives, 1 if is_crowded(problem, last - first) else tie)
     return last - first
 
 

@@ -109,7 +109,7 @@ def _by_index(problem: Problem, values: np.ndarray, indices: np.ndarray, rough: 
         own = corrections(scope, better.values, better.indices, better.functions)[indices - 1] + _unseen(scope)
         moves = abs(values - better.values[indices - 1])
         errors = 1.2 * moves + own
-        settled = (own <= 0.5 * (moves + rough) + 1e3 * ROUNDING * scope.scales(values)).all()
+        settled = (own <= 0.5 * moves + 0.1 * rough + 1e3 * ROUNDING * scope.scales(values)).all()
         if scope.is_rounded or (scope.sees_data and settled):
             break
     return errors

@@ -20,6 +20,7 @@ from .scope import LENIENT, PART, Interval, Scope, real_part
 
 _ON_THE_EDGE = 1e-8  # A value this near the edge, relatively, is inside whatever its error.
 _SHARP = 1e-6  # A value within a smaller relative error than this of the edge needs no second opinion.
+_BLUNT = 1e-4  # A richer mesh with a larger one cannot give that opinion.
 _LITTLE_WORK = 2e10  # About a second: what a richer mesh may take, however small the problem.
 _REMEDY = "Raise the order with mesh.resample, split the patches with mesh.refine, or pass tol= to have that done."
 _CONTRAST = "The diffusivity varies so much that rounding spoils them, on any mesh. Lessen its contrast."
@@ -30,24 +31,24 @@ class Tally(NamedTuple):
 
     first: int
     last: int
-    is_close: bool  # Whether one of them is within its error of an end.
+    tie: float  # The largest relative error of those that are within their errors of an end.
 
 
-def inside(scope: Scope, values: np.ndarray, indices: Any, functions: Any, search: Any = None) -> tuple[Any, bool]:
-    """Which values are in the region, or within their errors of it; and whether one is that close to its edge."""
+def inside(scope: Scope, values: np.ndarray, indices: Any, functions: Any, search: Any = None) -> tuple[Any, float]:
+    """Which values are in the region, or within their errors of it; and the largest relative error that reaches its edge."""
     region, scales, pencil = scope.region, scope.scales(values), scope.problem.pencil
     edge = _ON_THE_EDGE * scales if isinstance(region, Interval) else _ON_THE_EDGE * region.reach
     kept = region.contains(values, edge)
     rows = np.flatnonzero(~_within(region, values, scope.margin) & (~kept | _within(region, values, edge)))
     if not len(rows):
-        return kept, False
+        return kept, 0.0
     found = values[rows], None if indices is None else indices[rows], None if functions is None else functions[rows]
     near = scope_of(scope.problem, values[rows], None if isinstance(region, Interval) else region)
     with held_warnings():
         errors = estimate(near, *found, search) if pencil is None else corrections(near, *found)
     kept[rows] |= region.contains(values[rows], errors)
-    close = kept[rows] & ~_within(region, values[rows], errors) & (errors > _SHARP * scales[rows])
-    return kept, bool(close.any())
+    close = kept[rows] & ~_within(region, values[rows], errors)
+    return kept, float((errors / scales[rows])[close].max(initial=0))
 
 
 def _within(region: Any, values: np.ndarray, depth: Any) -> np.ndarray:
@@ -64,9 +65,9 @@ def tally(scope: Scope) -> Tally:
     problem, pencil, interval = scope.problem, scope.problem.pencil, real_part(scope.region)
     assert pencil is not None
     if interval is None:
-        return Tally(0, 0, False)
+        return Tally(0, 0, 0.0)
     scope = scope if scope.region is interval else Scope(problem, interval, scope.columns, scope.samples)
-    counts, is_close = [], False
+    counts, tie = [], 0.0
     for side, end, closed in zip((-1, 1), interval, closed_interval(pencil, *interval)):
         if np.isinf(end) or scope.margin <= abs(closed - end):
             counts.append(count_below(pencil, closed))
@@ -77,25 +78,27 @@ def tally(scope: Scope) -> Tally:
             values, indices, functions, *_ = eigenpairs(pencil, problem, interval=rim)
             kept, close = inside(scope, values, indices, functions)
             under = (values < end) & ~kept if side < 0 else (values <= end) | kept
-            below, is_close = int(indices[under].max(initial=indices[0] - 1)), is_close or close
+            below, tie = int(indices[under].max(initial=indices[0] - 1)), max(tie, close)
         counts.append(below)
-    return Tally(counts[0], max(counts), is_close)
+    return Tally(counts[0], max(counts), tie)
 
 
-def is_resolved(scope: Scope, survives: Callable[[Scope], bool], is_close: bool = False) -> bool:
+def is_resolved(scope: Scope, survives: Callable[[Scope], bool], tie: float = 0.0) -> bool:
     """Whether the mesh shows the true problem's eigenvalues in the scope. Warns if not.
 
     `survives(richer)` says whether what was found holds on a richer mesh. It is asked only if the forecast leaves
-    doubt, or if a value `is_close` to the edge of the region.
+    doubt, or if a value with the relative error `tie` is within that of the edge of the region.
     """
     problem = scope.problem
 
     def resolves(z: complex) -> bool:
-        return _elements_resolve(problem.at(z)) if problem.pencil is None else problem.pencil.resolves(z.real)
+        if problem.pencil is not None:
+            return problem.pencil.resolves(z.real)
+        return _elements_resolve(problem.at(z.real if problem.is_linear else z))
 
     if scope.mesh.elements:
         resolved = all(map(resolves, scope.points))
-    elif not (is_close or scope.is_doubtful):
+    elif not (tie > _SHARP or scope.is_doubtful):
         resolved = True
     else:
         budget = max(_LITTLE_WORK, scope.refiner.work(scope.mesh))
@@ -112,9 +115,12 @@ def is_resolved(scope: Scope, survives: Callable[[Scope], bool], is_close: bool 
 def _elements_resolve(A: sf.SurfaceOp) -> bool:
     """Whether triangle elements resolve the modes that the self-adjoint part of A takes to zero."""
     plain = A.with_bc("dirichlet")
+    part = plain + plain.H
+    if A.is_real:  # What is left is a flow, which needs the same triangles as this gauge does.
+        part = part + 1j * (plain - plain.H)
     for phase in (0.5, -0.5):
         with suppress(ValueError):
-            if (pencil := sf.Pencil(phase * (plain + plain.H))).sign > 0:
+            if (pencil := sf.Pencil(phase * part)).sign > 0:
                 return pencil.resolves(0)
     return True
 
@@ -132,7 +138,7 @@ def count_survives(scope: Scope, number: int, first: int | None, richer: Scope) 
     """Whether a richer mesh counts that number in the scope. `first` is how many come before them, if that is known."""
     pencil, again = richer.problem.pencil, tally(richer)
     assert pencil is not None
-    if again.last - again.first != number:
+    if again.last - again.first != number or again.tie > _BLUNT:
         return False
     if richer.refiner.outlook.wave_error <= LENIENT * scope.allowed:
         return True
@@ -168,8 +174,10 @@ def values_survive(scope: Scope, values: np.ndarray, search: Search, richer: Sco
     """Whether a search on a richer mesh finds as many eigenvalues in the contour, each near its own."""
     contour: Any = scope.region
     again = search(richer.problem, contour, richer.margin)
-    better = again.values[inside(richer, again.values, None, again.functions, search)[0]]
-    return len(better) == len(values) and bool((matched(values, better) <= scope.allowances(values, None)).all())
+    kept, tie = inside(richer, again.values, None, again.functions, search)
+    if kept.sum() != len(values) or tie > _BLUNT:
+        return False
+    return bool((matched(values, again.values[kept]) <= scope.allowances(values, None)).all())
 
 
 def check_resolution(A: sf.SurfaceOp, place: complex) -> None:

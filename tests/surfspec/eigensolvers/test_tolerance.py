@@ -156,7 +156,9 @@ def test_the_drum(shared):
 def test_the_half_disk_with_half_its_diameter_free(polar, tmp_path):
     """The first eigenfunction is sin(π r) sin(θ / 2) / √r."""
     if polar:
-        mesh = sf.parametric(lambda r, a: (r * np.cos(a), r * np.sin(a), 0 * r), (0, 1), (0, np.pi), order=6, patches=(1, 2))
+        mesh = sf.parametric(
+            lambda r, a: (r * np.cos(a), r * np.sin(a), 0 * r), (0, 1), (0, np.pi), order=6, patches=(1, 2)
+        )
     else:  # The centre is an ordinary vertex of the diameter.
         mesh = sf.parametric(_half_disk, (-1, 1), (0, 1), order=6, patches=(2, 1))
     L = -sf.laplacian(mesh).with_bc("neumann", where=lambda x, y, z: (x < 0) & (y < 1e-12))

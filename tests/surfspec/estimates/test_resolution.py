@@ -29,7 +29,9 @@ def test_a_well_between_the_nodes(well):
 
 
 def test_a_spike_of_the_surface_between_the_nodes():
-    mesh = sf.parametric(lambda u, v: (u, v, 2 * np.exp(-2500 * ((u - 0.35) ** 2 + (v - 0.37) ** 2))), order=6, patches=1)
+    mesh = sf.parametric(
+        lambda u, v: (u, v, 2 * np.exp(-2500 * ((u - 0.35) ** 2 + (v - 0.37) ** 2))), order=6, patches=1
+    )
     with reported():
         assert not ss.eigs(-sf.laplacian(mesh), 1).complete
 
@@ -63,7 +65,9 @@ def test_a_pencil_whose_small_eigenvalues_oscillate(ball):
     s = ball(5)
     with reported():
         assert not ss.eigs(s.I, interval=(1 / 160, 1 / 150), B=s.I + s.L).complete
-    assert ss.eigs(s.I, interval=(1 / 160, 1 / 150), B=s.I + s.L, tol=1e-4).values == pytest.approx([1 / 157] * 25, 1e-4)
+    assert ss.eigs(s.I, interval=(1 / 160, 1 / 150), B=s.I + s.L, tol=1e-4).values == pytest.approx(
+        [1 / 157] * 25, 1e-4
+    )
     with reported():  # Infinitely many lie near zero.
         ss.count(s.I, -1, 0.2, B=s.I + s.L)
 
@@ -87,7 +91,7 @@ def test_a_value_within_its_error_of_an_end_is_inside(ball):
 
 def test_rounding_at_a_great_contrast_is_reported():
     mesh = sf.rectangle(order=12, patches=2)
-    a = np.array([1, 1, 1e14, 1e14])[:, None, None] * np.ones(mesh.nodal_shape)
+    a = np.array([1, 1, 1e12, 1e12])[:, None, None] * np.ones(mesh.nodal_shape)
     with pytest.warns(sf.AccuracyWarning, match="rounding"):
         assert not ss.eigs(-sf.diffusion(mesh, a).with_bc("neumann"), 3).complete
 
