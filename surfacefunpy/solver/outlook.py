@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..kernels import Array
+from ..mesh.metric import dot
 from ..mesh.singularities import Singularities, singularities
 from ..mesh.surface import SurfaceMesh
 from . import forecasts
@@ -14,6 +15,9 @@ from .symbols import Symbol, alpha_on_sides
 from .tails import Tails
 
 _EPSILON = 2.2e-16
+# Where grid lines cross a boundary layer at a slant, the quadrature makes false modes unless the mesh follows waves
+# along the boundary whose number is this part of the layer's rate of decay.
+_SHEAR = 0.015
 _JUMP = 1e-6  # A smaller relative difference of α between two sides at their common vertex is no jump.
 
 
@@ -91,12 +95,19 @@ class Outlook:
             gaps = np.maximum(gaps, self._on_patches(k**2 * symbol.least / symbol.speed) / (4 * np.pi))
             if hidden and symbol.layers[0].any():
                 across, along = (np.maximum(rates[:, :2], rates[:, 2:]) for rates in symbol.layers)
+                along = np.maximum(along, _SHEAR * across * self._shears[:, None])
                 numbers = np.maximum(numbers, np.maximum(along, across[:, ::-1]))
                 lengths = mesh.side_weights.sum(axis=2) * (symbol.layers[0] > 0)
                 gaps = np.maximum(
                     gaps, symbol.layers[0].max(axis=1) ** 2 * mesh.area * lengths.sum(axis=1) / lengths.sum()
                 )
         return numbers, gaps[:, None]
+
+    @cached_property
+    def _shears(self) -> Array:
+        """On each patch, the greatest cosine of the angle between its grid lines."""
+        s, t = self._mesh.quadrature.tangents
+        return (abs(dot(s, t)) / np.sqrt(dot(s, s) * dot(t, t)).clip(1e-300)).max(axis=(1, 2))
 
     @property
     def decay_rates(self) -> Array:

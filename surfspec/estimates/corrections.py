@@ -87,6 +87,8 @@ class _Rayleigh:
 def uncertainties(scope: Scope, values: np.ndarray, U: sf.Quasimatrix) -> np.ndarray:
     """How far jumps and kinks of L and B inside patches may move the eigenvalues, times the masses of U."""
     problem = scope.problem
+    if isinstance(problem.pencil, sf.SteklovPencil):
+        return sf.Refiner(problem.at(0)).uncertainty(U)
     if not (problem.is_linear and scope.refiner.outlook.is_rough):
         return np.zeros(len(U))
     return sf.Refiner(problem.operator).uncertainty(U) + abs(values) * sf.Refiner(problem.mass).uncertainty(U)

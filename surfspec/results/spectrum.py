@@ -189,15 +189,19 @@ class Spectrum:
         """
         return self.extensions["zoom"](self, j, tol, radius, options)
 
-    def derivative(self, change: sf.SurfaceVec | sf.SurfaceOp) -> np.ndarray:
+    def derivative(self, change: Any) -> np.ndarray:
         """dλ/dt for each value, when the surface moves by t times a vector field, or L gains t times an operator.
 
-        Within a multiple eigenvalue these are the derivatives for t > 0, ascending.
+        Coefficients move with the surface. A pair (V, A) makes both changes at once. Within a multiple eigenvalue
+        these are the derivatives for t > 0, ascending.
         """
         return self.extensions["derivative"](self, change)
 
     def shape_gradient(self, j: int) -> np.ndarray:
-        """The gradient of `values[j]` with respect to `mesh.points`, or to `mesh.vertices` on a polygon mesh."""
+        """The gradient of `values[j]` with respect to `mesh.points`, or to `mesh.vertices` on a polygon mesh.
+
+        A multiple eigenvalue has none. It warns, and gives the gradient of the mean of the equal values.
+        """
         return self.extensions["shape_gradient"](self, j)
 
     def plot(self, target: Any = None, kind: str = "values", **options: Any) -> Any:
@@ -278,8 +282,7 @@ class Spectrum:
                 index = "-" if self.indices is None else str(self.indices[j])
                 sizes = ["?" if np.isnan(size) else f"{size:.1e}" for size in (residuals[j], errors[j])]
                 rows.append([index, f"{self.values[j]:#.13g}", *sizes])
-        patches = f"{self.mesh.n_patches} patch{'es' * (self.mesh.n_patches != 1)}"
-        return f"Spectrum: {', '.join(facts)}, on {patches} of order {self.mesh.order}", rows
+        return f"Spectrum: {', '.join(facts)}, on {self.mesh.cells.replace(', order', ' of order')}", rows
 
     def __repr__(self) -> str:
         return text_table(*self._table())

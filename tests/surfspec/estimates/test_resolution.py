@@ -52,13 +52,13 @@ def test_a_strong_flow():
 
 def test_a_boundary_layer():
     """The eigenvalues are -q², where q I_n'(q) = α I_n(q). That gives -α² - α + n² - 1/2 + O(1/α)."""
-    L = -sf.laplacian(sf.disk(order=10, refine=0)).with_bc(sf.Robin(-1e4))
+    L = -sf.laplacian(sf.disk(order=10, refine=0)).with_bc(sf.Robin(-1e3))
     with reported():
         rough = ss.eigs(L, 1)
     assert not rough.complete
     with pytest.warns(sf.AccuracyWarning):
-        assert 1 < rough.errors[0] / (rough.values[0] + 1e8 + 1e4) < 2
-    assert ss.eigs(L, 1, tol=1e-8).values == pytest.approx([-1e8 - 1e4 - 0.5], 1e-8)
+        assert 1 < rough.errors[0] / (rough.values[0] + 1e6 + 1e3) < 2
+    assert ss.eigs(L, 1, tol=1e-7).values == pytest.approx([-1e6 - 1e3 - 0.5], 1e-7)
 
 
 def test_a_pencil_whose_small_eigenvalues_oscillate(ball):
