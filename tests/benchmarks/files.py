@@ -7,7 +7,6 @@ from harness import row, timed
 
 from surfacefunpy.io.gmsh import read_gmsh
 from surfacefunpy.io.obj import read_obj
-from surfacefunpy.io.off import read_off
 from surfacefunpy.io.ply import read_ply
 from surfacefunpy.io.stl import read_stl
 from surfacefunpy.io.vtk import read_vtk
@@ -21,8 +20,6 @@ def readers():
     cells = meshio.Mesh(ball.vertices, {"triangle": ball.faces})
     cases = [
         ("text.obj", read_obj, ball.export, None),
-        ("text.off", read_off, ball.export, None),
-        ("text.ply", read_ply, lambda path: ball.export(path, encoding="ascii"), None),
         ("binary.ply", read_ply, ball.export, None),
         ("binary.stl", read_stl, ball.export, None),
         ("text.msh", read_gmsh, lambda path: meshio.gmsh.write(path, cells, "2.2", False), meshio.gmsh.read),

@@ -7,6 +7,7 @@ import sys
 
 import numpy as np
 import pytest
+from scipy.integrate import quad
 from scipy.linalg import eigh
 
 import surfacefunpy as sf
@@ -120,6 +121,13 @@ def test_eigenvalues_at_the_default_order_and_to_a_tolerance(model, made):
         assert ss.eigs(-sf.laplacian(model(name)), 50).values == pytest.approx(exact, rel=1e-8, abs=1e-9)
         spectrum = ss.eigs(-sf.laplacian(sf.read_mesh(made(name), order=2)), 50, tol=1e-8)
         assert spectrum.converged and spectrum.values == pytest.approx(exact, rel=1e-8, abs=1e-9)
+
+
+@pytest.mark.slow
+def test_a_tolerance_converges_to_the_spline(made):
+    length = 0.3 + quad(lambda x: np.hypot(1, 3 * x * x), 0, 0.7)[0]  # The sheet unrolls into a rectangle.
+    spectrum = ss.eigs(-sf.laplacian(sf.read_mesh(made("spline.step"), order=3)), 2, tol=1e-9)
+    assert spectrum.values == pytest.approx(PI**2 * (1 + np.array([1, 4]) / length**2), rel=1e-9)
 
 
 def test_refining_goes_back_to_a_spline_that_no_polynomial_holds(made):

@@ -245,7 +245,7 @@ def test_a_mask_means_neumann_and_the_modes_go_to_gifti(run, result):
     ("words", "status", "message"),
     [
         ("strip.obj --mask short.txt", 1, "it has 3 values, but the mesh has 153 vertices"),
-        ("strip.obj --mask mask.txt -o mask.txt", 2, "overwrite the mask"),
+        ("strip.obj --mask mask.npy -o mask.npy", 2, "overwrite the mask"),
         ("strip.obj --elements linear --order 3", 2, "cannot go with --order"),
         ("strip.obj --box -1 1", 1, "--box is for equations"),
         ("sphere --mask mask.txt", 1, "--mask is for polygon files"),
@@ -259,6 +259,7 @@ def test_a_mask_means_neumann_and_the_modes_go_to_gifti(run, result):
 def test_options_that_do_not_fit_the_surface(run, words, status, message):
     write_strip()
     np.savetxt("short.txt", [1, 1, 1])
+    np.save("mask.npy", np.loadtxt("mask.txt"))
     found = run("eigs", *words.split())
     assert found[:2] == (status, "") and message in found[2]
 
