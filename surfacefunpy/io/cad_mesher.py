@@ -12,8 +12,10 @@ import sys
 from itertools import pairwise
 from typing import Any, NamedTuple, TypeAlias
 
-import gmsh
 import numpy as np
+
+if __name__ == "__main__":  # Tools that import every module must not need the extra.
+    import gmsh
 
 Array: TypeAlias = np.ndarray[Any, np.dtype[Any]]
 

@@ -14,7 +14,11 @@ import surfacefunpy as sf
 import surfspec as ss
 from surfspec.cli import main
 
-gmsh = pytest.importorskip("gmsh")
+try:
+    import gmsh
+except (ImportError, OSError) as reason:
+    pytest.skip(f"Gmsh does not start: {reason}", allow_module_level=True)
+
 PI = np.pi
 
 
@@ -186,6 +190,23 @@ def test_damage_gives_one_clear_error_and_no_output(made, read, capfd):
     ):
         with pytest.raises(ValueError, match=r"Cannot read .* not a sound STEP file"):
             read("a.step", damaged)
+    assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize(
+    ("source", "error", "message"),
+    [
+        ("raise OSError('libGLU.so.1: cannot open shared object file')", ImportError, "libGLU.*Install"),
+        ("import os; print('noise', flush=True); os._exit(139)", ValueError, "Gmsh crashes on it"),
+    ],
+)
+def test_a_failure_inside_gmsh_is_explained(made, tmp_path, monkeypatch, capfd, source, error, message):
+    path = made("sphere.step")
+    capfd.readouterr()
+    (tmp_path / "gmsh.py").write_text(source)
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.raises(error, match=message):
+        sf.read_mesh(path)
     assert capfd.readouterr() == ("", "")
 
 

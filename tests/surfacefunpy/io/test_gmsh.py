@@ -6,7 +6,10 @@ import pytest
 import surfacefunpy as sf
 from surfacefunpy.io.gmsh import TYPES
 
-gmsh = pytest.importorskip("gmsh")
+try:
+    import gmsh
+except (ImportError, OSError) as reason:
+    pytest.skip(f"Gmsh does not start: {reason}", allow_module_level=True)
 
 
 @pytest.fixture
