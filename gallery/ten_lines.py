@@ -1,5 +1,6 @@
 """SurfFEAST in ten lines: the eigenvalues of a Schrödinger operator on a torus that lie inside a circle."""
 
+# ruff: noqa: B023  (Each integrand is used up before its variables change.)
 import numpy as np
 from _run import Run, check
 
@@ -11,7 +12,7 @@ def feast(L: sf.SurfaceOp, contour: ss.Ellipse, m: int) -> tuple[np.ndarray, sf.
     I = sf.identity(L.mesh)
     F = sf.random_functions(L.mesh, m, seed=0)
     for _ in range(2):
-        V = contour.integrate(lambda z, F=F: (z * I - L).solve(F))
+        V = contour.integrate(lambda z: (z * I - L).solve(F))
         Q = V.orth(1e-12)
         Λ, X = np.linalg.eigh(Q.H @ L @ Q)
         F = Q @ X

@@ -1,5 +1,6 @@
 """Algorithm 2 of the paper, SurfBeyn. `surfspec.beyn` chooses its input and judges its passes."""
 
+# ruff: noqa: B023  (Each integrand is used up before its variables change.)
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -35,7 +36,7 @@ def surf_beyn(
 ) -> Iterator[Pass]:
     """The passes for T(λ) u = 0 from the test functions F, with 2 K moments. The paper has K = 1."""
     while True:
-        moments = contour.moments(lambda z, F=F: T(z).solve(F, method=method), range(2 * K))  # Lines 2 and 3
+        moments = contour.moments(lambda z: T(z).solve(F, method=method), range(2 * K))  # Lines 2 and 3
         Q, s, Wh = Quasimatrix(moments).svd()
         Q = Q[: max((ε_tol(s) / 10 < s).sum(), 2 * len(F))]  # A basis for all the moments:
         A = np.hsplit((s[:, None] * Wh)[: len(Q)], 2 * K)  # the p-th is Q @ A[p]

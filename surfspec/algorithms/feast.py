@@ -1,5 +1,6 @@
 """Algorithm 1 of the paper, SurfFEAST. `surfspec.feast` chooses its input and judges its passes."""
 
+# ruff: noqa: B023  (Each integrand is used up before its variables change.)
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -34,7 +35,7 @@ def surf_feast(
     """The passes for L u = λ B u from orthonormal test functions F. The paper has B = I."""
     while True:
         BF = B @ F
-        V = contour.integrate(lambda z, BF=BF: (z * B - L).solve(BF, method=method))  # Line 2
+        V = contour.integrate(lambda z: (z * B - L).solve(BF, method=method))  # Line 2
         Q, Σ, _ = V.svd()  # Lines 3 and 4: the QR of V, and the SVD of its R
         Q = Q[: (ε_tol * max(Σ[0], 0.1) < Σ).sum()]  # If nothing is inside, all of Σ is rounding
         Λ, X = eig(Q.H @ L @ Q, Q.H @ B @ Q)  # Line 5

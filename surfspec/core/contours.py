@@ -58,7 +58,7 @@ class Ellipse:
         turn = self._turns()
         return (self.b * turn.real + 1j * self.a * turn.imag) / self.nodes
 
-    def contains(self, z: ArrayLike, slack: float = 0.0) -> Any:
+    def contains(self, z: ArrayLike, slack: Any = 0.0) -> Any:
         """Whether z lies on or inside the contour, once `slack` is added to its semi-axes."""
         offset = np.asarray(z) - self.center
         return np.hypot(offset.real / (self.a + slack), offset.imag / (self.b + slack)) <= 1
