@@ -12,6 +12,11 @@ from .contours import Ellipse
 _WELL_CONDITIONED = 1e4  # Eigenvectors of a cluster that are more dependent than this belong to a Jordan block.
 _NEAR_A_NODE = 1e3  # A filter value above this costs the other eigenvalues too many digits.
 _ON_THE_CONTOUR = 1e-8  # A value this near to the contour, relative to its size and place, counts as inside.
+MOST_COLUMNS = 640  # A small problem of this size takes seconds. Only one that is likely to succeed may be larger.
+CROWDED_CONTOUR = (
+    "The mesh does not resolve the eigenvalues in this contour: even its roughest functions have theirs inside. Either "
+    "infinitely many gather there, and the contour must avoid that point, or the mesh is far too coarse."
+)
 SINGULAR_CONTOUR = (
     "The operator is singular to working precision on the contour, however its nodes move. The contour is too small, "
     "or lies where the operator is too far from normal for its eigenvalues to be computed: see pseudospectrum."

@@ -12,7 +12,7 @@ from surfacefunpy.runtime import warn
 from ..core.arguments import positive_integer
 from ..core.contours import Ellipse, require_contour
 from ..core.problem import Problem
-from ..core.ritz import in_order, inside, widened, with_nodes
+from ..core.ritz import CROWDED_CONTOUR, in_order, inside, widened, with_nodes
 from ..core.shifts import Shifts
 from ..results.spectrum import Spectrum
 from .beyn_search import Search, refined
@@ -67,15 +67,17 @@ def search(
     with suppress(ValueError):  # T need not be holomorphic outside the contour that was given.
         rule = require_holomorphic(problem, wanted) if slack else None
     rule = with_nodes(rule or require_holomorphic(problem, contour), max(contour.nodes, 8))
-    T, mesh = balanced(problem, rule), problem.at(rule.points[0]).mesh
+    (T, crowded), mesh = balanced(problem, rule), problem.at(rule.points[0]).mesh
     with Shifts(T, mesh, **options) as shifts:
         found = Search(T, shifts, rule, method, np.random.default_rng(seed))
-        pairs, complete = found.run(m or 0), found.complete
+        pairs, complete = found.run(m or 0, crowded=crowded), found.complete and not crowded
         if complete:
             pairs = refined(pairs, found)
     values, U, doubts = in_order(pairs.only(inside(wanted, pairs.values)), contour.reach)
     converged = complete and doubts.max(initial=0) <= _CERTAIN * contour.reach
-    if not complete:
+    if crowded:
+        warn(CROWDED_CONTOUR)
+    elif not complete:
         cause = "it did not find all that the argument principle counts" if found.short else "it did not settle"
         warn(
             f"beyn's result may have missing or spurious eigenvalues: with {found.m} test functions, "

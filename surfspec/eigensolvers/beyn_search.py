@@ -11,6 +11,7 @@ from ..algorithms.beyn import Pass, surf_beyn
 from ..core.contours import Circle, Ellipse
 from ..core.problem import Problem
 from ..core.ritz import (
+    MOST_COLUMNS,
     SINGULAR_CONTOUR,
     Pairs,
     clusters,
@@ -31,10 +32,10 @@ _LOCATED = 1e-5  # The error, as a part of the contour's size, at which a small 
 _FELT = 1e-9  # An eigenvalue outside with a smaller filter does not disturb the count.
 _MISSING = 0.05  # Each missing eigenvalue adds about 1 to `unexplained`, and less than this once in 100,000 trials.
 _WITNESSES = 4  # The combinations of test functions that those odds are for.
-_PASSES = 16  # These four limits keep a hopeless search to seconds.
+_PASSES = 16  # These limits keep a hopeless search to seconds.
 _MOST_NODES = 512
 _MOST_K = 40
-_MOST_COLUMNS = 640  # K m, for a K above 12.
+_FEW_K = 12  # A larger K is tried only while K m is at most MOST_COLUMNS.
 _FAILURES = 4  # After this many small circles in a row have gained nothing, no more are tried.
 _ZOOM_PASSES = 3  # A small circle that needs more is held back by rounding, as at a nearly defective eigenvalue.
 
@@ -55,9 +56,12 @@ class Search:
         self.tail, self.polished, self.complete = np.inf, False, False
         self.short = False  # Whether a count has found eigenvalues missing.
 
-    def run(self, m: int, U: Quasimatrix | None = None) -> Pairs:
-        """The pairs on, inside and just outside the contour. U, if given, holds rough eigenfunctions."""
-        count, self.is_zoom = 0.0, U is not None
+    def run(self, m: int, U: Quasimatrix | None = None, crowded: bool = False) -> Pairs:
+        """The pairs on, inside and just outside the contour. U, if given, holds rough eigenfunctions.
+
+        A `crowded` contour may hold infinitely many, and gets a bounded effort.
+        """
+        count, self.is_zoom, self.crowded = 0.0, U is not None, crowded
         if U is None:
             U = probes(self.mesh, 0, self.rng)
             with suppress(np.linalg.LinAlgError):
@@ -65,6 +69,8 @@ class Search:
                 count = float(np.clip(value, 0, node_count(self.mesh))) if 3 * error < value else 0
         self.m = m or int(1.5 * count) + 16
         self.most = min(4 * max(self.m, int(count)) + 256, node_count(self.mesh))
+        if crowded:
+            self.m = self.most = min(self.m, MOST_COLUMNS)
         for _ in range(3):
             with suppress(np.linalg.LinAlgError):
                 return self.converge(self.enlarged(U))
@@ -132,12 +138,12 @@ class Search:
             self.short |= not self.complete
         else:  # This mends many doubtful values for less than a small circle around each would cost.
             self.polished, nodes = True, 2 * nodes
-        most = int(np.clip(_MOST_COLUMNS // self.m, 12, _MOST_K))
+        most = int(np.clip(MOST_COLUMNS // self.m, 1 if self.crowded else _FEW_K, _MOST_K))
         spent = self.passes == (_ZOOM_PASSES if self.is_zoom else _PASSES) or K > self.K >= most
         K = min(K, most)
         while nodes < min(8 * K, 4 * K + 96):
             nodes *= 2
-        if self.complete or spent or nodes > max(_MOST_NODES, self.rule.nodes):
+        if self.complete or spent or nodes > max(0 if self.crowded else _MOST_NODES, self.rule.nodes):
             return True
         self.rule, self.K = with_nodes(self.rule, nodes), K
         return False

@@ -1,5 +1,7 @@
 """The care around Algorithm 1 on one mesh: the size of the subspace, convergence, and spurious values."""
 
+import sys
+
 import numpy as np
 
 from surfacefunpy import Pencil, Quasimatrix
@@ -9,6 +11,8 @@ from ..algorithms.feast import Pass, surf_feast
 from ..core.contours import Ellipse
 from ..core.problem import Problem
 from ..core.ritz import (
+    CROWDED_CONTOUR,
+    MOST_COLUMNS,
     SINGULAR_CONTOUR,
     Pairs,
     in_order,
@@ -21,6 +25,7 @@ from ..core.ritz import (
 )
 from ..results.spectrum import Spectrum
 from ..slicing.cuts import closed_interval, count_below, cut_beside
+from .holomorphy import is_crowded
 
 _ROOM = 1e-3  # The subspace is large enough once the filter damps one of its directions this much.
 _ROUNDING = 1e-13  # The relative error of the small matrix, for a normal operator.
@@ -40,6 +45,8 @@ class Search:
     def __init__(self, problem: Problem, contour: Ellipse, method: str | None, seed: int | None) -> None:
         self.L, self.B, self.given, self.pencil = problem.operator, problem.mass, problem.B, problem.pencil
         self.contour, self.method, self.rng = contour, method, np.random.default_rng(seed)
+        self.crowded = self.pencil is None and is_crowded(problem, contour)
+        self.most = min(node_count(self.L.mesh), MOST_COLUMNS if self.crowded else sys.maxsize)
         self.rule = self.rounded(contour.nodes)
         self.scale = contour.reach
         self.basis = probes(self.L.mesh, 0, self.rng)  # Of the dominant subspace.
@@ -68,7 +75,10 @@ class Search:
                 f"The eigenvalues are so ill-conditioned that rounding may have moved them by {doubt:.1e}. "
                 "The pseudospectrum says more of such an operator."
             )
-        complete, converged = self.converged and doubt < 1e-3 * self.scale, self.converged and certain
+        if self.crowded:
+            warn(CROWDED_CONTOUR)
+        complete = self.converged and doubt < 1e-3 * self.scale and not self.crowded
+        converged = self.converged and certain
         return Spectrum(values, U, operator=self.L, B=self.given, complete=complete, converged=converged)
 
     def pairs(self, m: int) -> Pairs:
@@ -126,7 +136,7 @@ class Search:
         return scipy.linalg.eig(L, None if self.given is None else B) if len(L) else (np.empty(0), L)
 
     def enlarged(self, Q: Quasimatrix) -> Quasimatrix:
-        self.fresh = min(self.fresh, node_count(Q.mesh) - len(Q))
+        self.fresh = min(self.fresh, self.most - len(Q))
         return Quasimatrix([Q, probes(Q.mesh, self.fresh, self.rng)]).qr()[0] if self.fresh else Q
 
     def is_over(self, latest: Pass) -> bool:
@@ -143,7 +153,7 @@ class Search:
         if not self.roomy and Σ[-1] > _ROOM * share:
             trace = M.diagonal()[-fresh:].real.sum() / share**2 if fresh else 0
             self.fresh = int(np.clip(trace + 8 - len(F), max(len(F) // 2, 8), 8 * len(F)))
-        self.converged, last = not len(Q), self.passes >= _PASSES
+        self.converged, last = not len(Q), self.passes >= _PASSES or (self.crowded and len(Q) == self.most)
         if len(Q) and ((self.roomy and not fresh) or last):
             Y = _dominant(M)
             image = V @ Y

@@ -1,4 +1,4 @@
-"""What a few numbers f* T(z) f show of a nonlinear problem before anything is solved: poles, cuts and bad scaling."""
+"""What a few numbers f* T(z) f show of a problem before anything is solved: poles, cuts, bad scaling, crowds."""
 
 from dataclasses import dataclass
 
@@ -58,13 +58,29 @@ class _Balanced:
         return self.problem.at(z) / _energy(self.problem, self.F, z)
 
 
-def balanced(problem: Problem, contour: Ellipse) -> Problem:
-    """The problem, divided by its size if that varies so much that some residues would be lost in rounding."""
+def _rough_sizes(problem: Problem, contour: Ellipse) -> tuple[Quasimatrix, np.ndarray, bool]:
+    """A rough function f, f* T(z) f along the contour, and whether that number has a zero inside."""
     F = probes(problem.at(contour.points[0]).mesh, 1, np.random.default_rng(0))
-    coarse = np.array([_energy(problem, F, z) for z in with_nodes(contour, 8).points])
-    if not abs(coarse).max() > _UNEVEN * abs(coarse).min() > 0:
-        return problem
-    # Dividing out a zero of the size would hide a point at which all of T vanishes.
-    sizes = np.array([_energy(problem, F, z) for z in with_nodes(contour, _RULES[-1]).points])
-    turns = np.angle(np.roll(sizes, -1) / sizes).sum() / (2 * np.pi)
-    return Problem(_Balanced(problem, F)) if abs(turns) < 0.5 else problem
+    for nodes in (16, *_RULES[1:]):
+        sizes = np.array([_energy(problem, F, z) for z in with_nodes(contour, nodes).points])
+        if abs(turns := np.angle(np.roll(sizes, -1) * np.exp(-1j * np.angle(sizes)))).max() < 1:
+            break
+    return F, sizes, bool(abs(turns.sum()) > np.pi)
+
+
+def balanced(problem: Problem, contour: Ellipse) -> tuple[Problem, bool]:
+    """The problem, divided by its size if that varies so much that some residues would be lost in rounding.
+
+    The second result says whether the contour is crowded: whether even the mesh's roughest functions have their
+    eigenvalues inside. Dividing would then hide a point at which all of T vanishes.
+    """
+    F, sizes, crowded = _rough_sizes(problem, contour)
+    uneven = abs(sizes).max() > _UNEVEN * abs(sizes).min() > 0
+    return Problem(_Balanced(problem, F)) if uneven and not crowded else problem, crowded
+
+
+def is_crowded(problem: Problem, contour: Ellipse) -> bool:
+    """As in `balanced`, for a linear problem."""
+    F = probes(problem.operator.mesh, 1, np.random.default_rng(0))
+    stiffness, mass = ((F.H @ A @ F).item() for A in (problem.operator, problem.mass))
+    return bool(mass and contour.contains(stiffness / mass))

@@ -113,6 +113,13 @@ def test_a_pole_outside_is_allowed(ball, matches):
     matches(spectrum, [np.roots([1, -5.5, 7.01]).min()] * 3, 1e-6)
 
 
+@pytest.mark.parametrize("weight", [0, 0.1])
+def test_eigenvalues_that_gather_inside_are_reported(ball, weight):
+    s = ball(4)
+    with pytest.warns(sf.AccuracyWarning, match="does not resolve"):
+        assert not ss.beyn(lambda z: (z - 1) * (s.L + s.I) + weight * s.I, ss.Circle(1.1, 0.5)).complete
+
+
 def test_a_search_cut_short_says_so(ball, monkeypatch):
     monkeypatch.setattr("surfspec.eigensolvers.beyn_search._PASSES", 1)
     s = ball(8)

@@ -114,6 +114,12 @@ def test_an_unresolved_contour_warns(ball):
         ss.feast(s.L + s.J, ss.Circle(400, 5))
 
 
+def test_eigenvalues_that_gather_inside_are_reported(ball):
+    s = ball(4)
+    with pytest.warns(sf.AccuracyWarning, match="does not resolve"):
+        assert not ss.feast(s.I, ss.Circle(0, 0.2), B=s.L + 1j * s.I).complete
+
+
 def test_the_seed_fixes_the_result(ball):
     s = ball(6)
     first, again, other = (ss.feast(s.L, ss.Circle(2, 1), seed=seed).functions for seed in (1, 1, 2))
