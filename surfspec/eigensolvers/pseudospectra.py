@@ -9,10 +9,12 @@ from numpy.typing import ArrayLike
 from surfacefunpy import Pencil, SurfaceOp
 from surfacefunpy.runtime import checkpoint, warn
 
+from ..core.contours import Ellipse
 from ..core.problem import Problem
 from ..core.ritz import probes
 from ..core.shifts import Shifts, strictly
-from ..estimates.resolution import check_resolution
+from ..estimates.resolution import is_resolved
+from ..estimates.scope import LENIENT, PART, QUICK, Scope
 from ..slicing.cuts import cut_beside
 from .eigs import eigs
 
@@ -48,18 +50,35 @@ def pseudospectrum(
         return np.empty(shape)
     if problem.at(z[0]).bc == "unbounded":
         raise ValueError("The norm of the resolvent needs all of an unbounded surface, and the mesh is only a part.")
-    with Shifts(problem, progress=progress, executor=executor, label="points") as shifts:
-        if (pencil := problem.pencil) is not None and B is None and pencil.sign:
-            distances = _distances(pencil.sign * z.real, pencil.sign * L_or_T, pencil, executor)
-            missing = np.isnan(distances)
-            distances[missing] = _norms(problem, shifts, z.real[missing] + 0j, seed)
-            values = np.hypot(distances, z.imag)
-            z = z.real[missing]  # For the others, eigs has checked the resolution.
-        else:
-            values = _norms(problem, shifts, z, seed)
-    if len(z):
-        check_resolution(problem.at(far := complex(z[abs(z).argmax()])), far)
-    return values.reshape(shape)
+    options: dict[str, Any] = {"progress": progress, "executor": executor, "label": "points"}
+    if (pencil := problem.pencil) is not None and B is None and pencil.sign:
+        distances = _distances(pencil.sign * z.real, pencil.sign * L_or_T, pencil, executor)
+        missing = np.isnan(distances)  # For the other points, eigs has checked the resolution.
+        distances[missing] = _checked_norms(problem, z.real[missing] + 0j, seed, options)
+        return np.hypot(distances, z.imag).reshape(shape)
+    return _checked_norms(problem, z, seed, options).reshape(shape)
+
+
+def _checked_norms(problem: Problem, z: np.ndarray, seed: int, options: dict[str, Any]) -> np.ndarray:
+    """The values at the points. If the mesh is in doubt, those at the outermost ones must survive a richer mesh."""
+    if not len(z):
+        return np.empty(0)
+    values, least = _norms(problem, z, seed, options), 1e-3 * (abs(z).max() or 1 / problem.at(z[0]).mesh.area)
+    center = complex(z.real.min() + z.real.max(), z.imag.min() + z.imag.max()) / 2
+    scope = Scope(problem, Ellipse(center, *(max(np.ptp(x) / 2, least) for x in (z.real, z.imag))), samples=QUICK)
+    chosen = np.unique([pick(x) for x in (z.real, z.imag, values) for pick in (np.argmin, np.argmax)])
+
+    def survives(richer: Scope) -> bool:
+        if scope.refiner.outlook.wave_error > LENIENT:  # The values at a few points could then agree by chance.
+            return False
+        changes = abs(_norms(richer.problem, z[chosen], seed, options) - values[chosen])
+        in_units_of_z = problem.is_linear and problem.B is None
+        return bool(
+            (changes <= PART * values.max() + (scope.allowances(z[chosen], None) if in_units_of_z else 0)).all()
+        )
+
+    is_resolved(scope, survives)
+    return values
 
 
 def _distances(x: np.ndarray, L: SurfaceOp, pencil: Pencil, executor: Any) -> np.ndarray:
@@ -79,7 +98,7 @@ def _distances(x: np.ndarray, L: SurfaceOp, pencil: Pencil, executor: Any) -> np
     return np.where(seen & spectrum.complete, distances, np.nan)
 
 
-def _norms(problem: Problem, shifts: Shifts, z: np.ndarray, seed: int) -> np.ndarray:
+def _norms(problem: Problem, z: np.ndarray, seed: int, options: dict[str, Any]) -> np.ndarray:
     """The values at the points, of which repeated ones, and conjugate ones of a real problem, are taken once."""
     if problem.is_real:
         z = z.real + 1j * abs(z.imag)
@@ -87,7 +106,8 @@ def _norms(problem: Problem, shifts: Shifts, z: np.ndarray, seed: int) -> np.nda
     unit = 1e-14 * (abs(z).max(initial=0) or 1)
     unit = min(unit, 1e-12 * abs(z[z != 0]).min(initial=np.inf))
     _, first, places = np.unique(np.round(z / unit), return_index=True, return_inverse=True)
-    return np.array(list(shifts.map(partial(_reciprocal_norm, problem, seed), z[first].tolist())), float)[places]
+    with Shifts(problem, **options) as shifts:
+        return np.array(list(shifts.map(partial(_reciprocal_norm, problem, seed), z[first].tolist())), float)[places]
 
 
 def _reciprocal_norm(problem: Problem, seed: int, z: complex) -> float:

@@ -44,6 +44,13 @@ def test_advection_matches_a_dense_svd(bc):
         assert ss.pseudospectrum(L, points, B=given) == pytest.approx(dense, rel=1e-6)
 
 
+def test_a_well_that_falls_between_the_nodes_is_reported(ball):
+    s, (a, b, c) = ball(8), np.array([0.3, 0.5, 0.81]) / np.linalg.norm([0.3, 0.5, 0.81])
+    well = -4000 * np.exp(-2 * (1 - a * s.x - b * s.y - c * s.z) / 0.03**2)
+    with pytest.warns(sf.AccuracyWarning, match="does not resolve"):
+        ss.pseudospectrum(s.L + (well + 1j) * s.I, [-900])
+
+
 def test_bad_points_and_unresolved_ones(ball):
     s = ball(6)
     with pytest.raises(ValueError, match="finite"):
