@@ -2,6 +2,7 @@
 
 from surfacefunpy import __version__, distance
 
+from . import former_names as _former_names
 from .core.contours import Circle, Ellipse
 from .eigensolvers import zoom as _zoom  # noqa: F401  (It gives Spectrum its zoom.)
 from .eigensolvers.beyn import beyn
@@ -22,6 +23,8 @@ from .shapes import derivatives as _derivatives  # noqa: F401  (It gives Spectru
 from .shapes.signatures import heat_signature, shape_dna, wave_signature
 from .shapes.smoothing import smooth
 from .shapes.steklov import steklov
+
+_former_names.register()
 
 __all__ = [
     "BlowUpError",

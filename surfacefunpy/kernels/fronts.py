@@ -83,7 +83,7 @@ def room_for_factors(layout: Layout, dtype: Any, symmetric: bool) -> tuple[Array
     starts = np.cumsum([0, square * (not symmetric), square, oblong * (not symmetric), oblong, size, size])
     numbers, integers = np.empty(starts[-1], dtype), np.concatenate([starts[:_PARTNER], np.zeros(size, np.int64)])
     parts = (numbers[start : start + count] for start, count in zip(starts, [square] * 2 + [oblong] * 2 + [size] * 2))
-    return numbers, integers, Factors(*parts, integers[_PARTNER:])
+    return numbers, integers, Factors._make([*parts, integers[_PARTNER:]])
 
 
 @subkernel

@@ -105,12 +105,12 @@ def scale_rows(x: Array, factors: Array, out: Array) -> None:
 
 def collect(values: Array, numbers: Array, out: Array) -> None:
     """out[numbers[k], j] += values[j, k]."""
-    _transpose(out, numbers, np.require(values, out.dtype, "CW"), yes)
+    _transpose(out, numbers, np.require(values, out.dtype, ["C", "W"]), yes)
 
 
 def spread(vectors: Array, numbers: Array, out: Array) -> None:
     """out[j, k] = vectors[numbers[k], j]."""
-    _transpose(np.require(vectors, out.dtype, "CW"), numbers, out, no)
+    _transpose(np.require(vectors, out.dtype, ["C", "W"]), numbers, out, no)
 
 
 @kernel

@@ -1,6 +1,7 @@
 """The mesh of Lagrange triangles, on which functions are held as short vectors of coefficients."""
 
 from functools import cached_property
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -53,7 +54,7 @@ class TriangleMesh(SurfaceMesh):
 
     @cached_property
     def _points(self) -> Array:  # type: ignore[override]
-        require_memory(24 * np.prod(self.nodal_shape), f"Making the points of {self.cells}", "Use mesh.vertices.")
+        require_memory(24 * prod(self.nodal_shape), f"Making the points of {self.cells}", "Use mesh.vertices.")
         corners = self.triangulation.points[self.triangulation.triangles]
         return frozen((expansion(1, self.order + 1).T @ corners).reshape(*self.nodal_shape, 3))
 
@@ -145,7 +146,7 @@ class TriangleMesh(SurfaceMesh):
     def local_xyz(self) -> Array:
         job = f"Differentiating nodal values on {self.cells}"
         remedy = "Stay with functions that solves, from_vertices and coordinates give, or use fewer triangles."
-        require_memory(_BYTES_PER_NODE * np.prod(self.nodal_shape), job, remedy)
+        require_memory(_BYTES_PER_NODE * prod(self.nodal_shape), job, remedy)
         return super().local_xyz()
 
     def is_same(self, other: SurfaceMesh) -> bool:
@@ -190,7 +191,7 @@ class TriangleMesh(SurfaceMesh):
     @cached_property
     def pieces(self) -> Array:
         """For each coefficient the number, from 0, of the part of the surface that the elements connect it to."""
-        return classes(*self.stored_shape, self.labels[:, :-1], self.labels[:, 1:])
+        return classes(self.stored_shape[0], self.labels[:, :-1], self.labels[:, 1:])
 
     @cached_property
     def mass(self) -> sparse.csr_array:
@@ -221,7 +222,7 @@ class TriangleMesh(SurfaceMesh):
         if not self.is_compact(array):
             return array
         columns = array.reshape(-1, *self.stored_shape)
-        size = array.itemsize * len(columns) * np.prod(self.nodal_shape)
+        size = array.itemsize * len(columns) * prod(self.nodal_shape)
         remedy = "Take fewer functions at a time, or work on .at_vertices()."
         require_memory(size, f"Expanding {len(columns)} functions to nodal values on {self.cells}", remedy)
         table = expansion(self.degree, self.order + 1)

@@ -64,7 +64,8 @@ class Triangulation:
     @cached_property
     def areas(self) -> Array:
         """The area of each triangle."""
-        return frozen(np.hypot.reduce(np.cross(*self.arms(), axis=0)) / 2)
+        first, second = self.arms()
+        return frozen(np.hypot.reduce(np.cross(first, second, axis=0)) / 2)
 
     @cached_property
     def edge_lengths(self) -> Array:

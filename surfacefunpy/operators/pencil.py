@@ -41,7 +41,7 @@ class Pencil:
         for name, operator in (("L", L), ("B", L if B is None else B)):
             if not isinstance(operator, SurfaceOp):
                 raise TypeError(f"{name} must be a SurfaceOp, such as -laplacian(mesh), not {type(operator).__name__}.")
-        weight, B = B and B._expression, identity(L.mesh) if B is None else B
+        weight, B = None if B is None else B._expression, identity(L.mesh) if B is None else B
         L.mesh.require_same(B.mesh)
         condition = conditions.merged(L._condition, B._condition)
         self._L, self._B = SurfaceOp(L._expression, condition), SurfaceOp(B._expression, condition)

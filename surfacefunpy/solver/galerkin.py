@@ -57,8 +57,8 @@ class Galerkin(Discretization):
     def matrices(self, patches: Array) -> Array:
         weak, nodes = self.weak, self.place.size
         K = np.empty((len(patches), nodes, nodes), weak.dtype)
-        coefficients = (k[patches] for k in (weak.G, weak.advection, weak.drift, weak.reaction))
-        assemble(lobatto_derivative(len(self.place)), *coefficients, self.place, K)
+        G, advection, drift, reaction = (k[patches] for k in (weak.G, weak.advection, weak.drift, weak.reaction))
+        assemble(lobatto_derivative(len(self.place)), G, advection, drift, reaction, self.place, K)
         return K
 
     def summed(self, values: Array, rows: int) -> Array:

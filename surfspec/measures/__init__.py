@@ -1,1 +1,5 @@
 """Spectral measures and generalized eigenfunctions."""
+
+from .measure import generalized_eigenfunction, measure
+
+__all__ = ["generalized_eigenfunction", "measure"]

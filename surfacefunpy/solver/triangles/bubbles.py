@@ -1,6 +1,7 @@
 """The error of eigenvalues on triangle elements, from the elements of the next degree."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -40,7 +41,7 @@ def errors(mesh: TriangleMesh, stiffness: Form, mass: Form, boundary: Boundary, 
     coupling = [assemble(part.matrices(mesh.degree, 3), bubbles.tree.unknowns, mesh.labels, shape) for part in (K, M)]
     # Variable coefficients are sampled anew for the richer elements, which shows the error of their quadrature.
     varying = any(k.shape[-1] > 1 for k in (*stiffness.coefficients, *mass.coefficients, boundary.alpha))
-    embedding = mesh.embedding(K.mesh) if varying else None
+    embedding: Any = mesh.embedding(K.mesh) if varying else None
     again = [embedding.T @ assemble(part.matrices(), K.mesh.labels) @ embedding for part in (K, M) if varying]
 
     def some(columns: slice) -> Array:
