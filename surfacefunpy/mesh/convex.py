@@ -10,6 +10,7 @@ from .faces import Faces
 
 # A corner that turns by less than this angle, in radians, would make a patch nearly degenerate there.
 _LEAST_TURN = 0.02
+_TIE = 1e-9  # Of ears this close in merit the first is taken, so that rounding and units do not choose.
 
 
 def is_convex(points: Array, faces: Faces) -> Array:
@@ -58,7 +59,7 @@ def _clip_ears(points: Array, ring: Array) -> tuple[list[Array], bool]:
     while len(z) > 2:
         if merits.max() <= THIN:
             merits = np.array([merit(k) for k in range(len(z))])
-        k = int(merits.argmax())
+        k = int((merits > merits.max() - _TIE).argmax())
         simple &= merits[k] > -THIN
         triangles.append(ring[[k - 1, k, (k + 1) % len(z)]])
         z, ring, merits = np.delete(z, k), np.delete(ring, k), np.delete(merits, k)

@@ -56,4 +56,17 @@ def contour(field: Field, grid: Grid) -> tuple[Triangles, Array]:
     faces = np.unique(labels := row_labels(*points.T), return_index=True)[1][labels][faces]
     used, faces = np.unique(faces[(faces != np.roll(faces, 1, axis=1)).all(axis=1)], return_inverse=True)
     points, cells = points[used], grid.widths(first[used]).max(axis=1)
-    return Triangles(field, points, field.normals(points, cells), field.walls(points), faces.reshape(-1, 3)), cells
+    net = Triangles(field, points, field.normals(points, cells), field.walls(points), faces.reshape(-1, 3))
+    _require_manifold(net)
+    return net, cells
+
+
+def _require_manifold(net: Triangles) -> None:
+    """Refuse a side that two triangles share in one direction, and a boundary that forks or leaves the walls."""
+    open_ = net.twins < 0
+    repeated = net.side(net.tails, net.heads) != np.arange(len(open_))
+    if (bad := repeated | open_ & ((net.rim[1][net.tails] != net.heads) | (net.side_walls == 0))).any():
+        raise ValueError(
+            f"The surface touches itself, or grazes the box, near {net.field.place(net.points[net.tails[bad][0]])}. "
+            "Move the walls of the box a little, or add a small constant to phi."
+        )

@@ -7,9 +7,10 @@ from typing import Self
 import numpy as np
 
 from ...kernels import Array
+from ..metric import cross, dot
 from .field import Field, along_walls, unit
-from .sizes import Sizes
 
+_BATCH = 2048  # Faces whose arrays fit the cache.
 _GOOD = 0.6  # A vertex may spoil a face's quality down to this, for the sake of even lengths.
 _LEAST_COSINE = 0.7  # Between a vertex's normals before and after a move; less suggests another sheet.
 
@@ -80,22 +81,30 @@ class Net:
         plain = (walls[before] & walls[after] == walls) & (walls > 0)
         return before, after, (after >= 0) & ~plain
 
-    def quality(self, faces: Array, opened: Array | bool = False) -> Array:
+    def quality(self, faces: Array, opened: Array | None = None) -> Array:
         """That of the worst corner: 1 for equal sides at a right angle, and negative if the face is turned over.
 
         Sides on the boundary, and those marked as `opened`, count with the true curve's tangents, as a patch's will.
         """
-        corners, normals, following = self.points[faces], self.normals[faces], np.roll(faces, -1, axis=1)
-        leaving = np.roll(corners, -1, axis=1) - corners
-        arriving, squares = np.roll(leaving, 1, axis=1), np.vecdot(leaving, leaving)
-        face, side = np.nonzero(opened | (self.rim[1][faces] == following))
+        qualities = np.empty(len(faces))
+        for first in range(0, len(faces), _BATCH):
+            k = slice(first, first + _BATCH)
+            qualities[k] = self._quality(faces[k].T.copy(), False if opened is None else opened[k].T)
+        return qualities
+
+    def _quality(self, rings: Array, opened: Array | bool) -> Array:
+        """Components come first in these arrays, then corners, then faces."""
+        ahead, behind = ((np.arange(len(rings)) + step) % len(rings) for step in (1, -1))
+        corners, normals = (a.take(rings, axis=0).transpose(2, 0, 1).copy() for a in (self.points, self.normals))
+        leaving = corners[:, ahead] - corners
+        arriving, squares = leaving[:, behind], dot(leaving, leaving)
+        side, face = np.nonzero(opened | (self.rim[1][rings] == rings[ahead]))
         if len(face):
-            walls = self.walls[faces[face, side]] & self.walls[following[face, side]]
-            for chords, k in ((leaving, (face, side)), (arriving, (face, (side + 1) % faces.shape[1]))):
-                across = along_walls(normals[k], walls) * (np.bitwise_count(walls) == 1)[:, None]
-                chords[k] -= np.vecdot(chords[k], across)[:, None] * across
-        areas = np.vecdot(np.cross(arriving, leaving), normals)
-        return (2 * areas / (squares + np.roll(squares, 1, axis=1)).clip(1e-300)).min(axis=1)
+            walls = self.walls[rings[side, face]] & self.walls[rings[ahead[side], face]]
+            for chords, k in ((leaving, side), (arriving, ahead[side])):
+                across = along_walls(normals[:, k, face].T, walls).T * (np.bitwise_count(walls) == 1)
+                chords[:, k, face] -= dot(chords[:, k, face], across) * across
+        return (2 * dot(cross(arriving, leaving), normals) / (squares + squares[behind] + 1e-300)).min(axis=0)
 
     @cached_property
     def qualities(self) -> Array:
@@ -114,10 +123,10 @@ class Net:
         normals = self.field.normals(points, self.lengths[sides])
         return points, normals, found & (np.vecdot(normals, unit(self.normals[ends].sum(axis=1))) > _LEAST_COSINE)
 
-    def relaxed(self, sizes: Sizes) -> Self:
-        """The net with each vertex moved towards the middle of its faces, unless that spoils one."""
+    def relaxed(self, wanted: Array) -> Self:
+        """The net with each vertex moved towards the middle of its faces, weighed by the `wanted` lengths there."""
         x, count, (before, after, fixed) = self.points, len(self.points), self.rim
-        corners, wanted = x[self.faces], sizes(x)
+        corners = x[self.faces]
         areas = norms(np.cross(corners[:, 2] - corners[:, 0], corners[:, -1] - corners[:, 1]))
         weights = np.repeat(areas / wanted[self.faces].mean(axis=1) ** 2 + 1e-300, self.faces.shape[1])
         pulls = (corners.mean(axis=1, keepdims=True) - corners).reshape(-1, 3)

@@ -37,8 +37,9 @@ def quadrangulate(net: Triangles, sizes: Sizes) -> Net:
         normals = np.r_[normals, net.field.normals(centres, net.lengths[sides].max(axis=1))]
     used, numbers = np.unique(np.concatenate(quads), return_inverse=True)
     layout = Net(net.field, points[used], normals[used], walls[used], numbers.reshape(-1, 4))
+    wanted = sizes(layout.points)
     for _ in range(_RELAXATIONS):
-        layout = layout.relaxed(sizes)
+        layout = layout.relaxed(wanted)
     return layout
 
 

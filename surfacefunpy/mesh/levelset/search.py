@@ -17,6 +17,7 @@ from ...runtime import MeshWarning, warn
 from .field import Field, unit
 
 _CELLS = 40  # Along each side of a cube at first. Other boxes get about as many cells in all.
+_CHEAP_NODES = 1_000_000  # Beyond this, only grave doubts are worth a finer grid.
 _MOST_NODES = 12_000_000  # Some seconds for a plain formula.
 _FINEST = 2e-6  # Of the box. A place that narrower cells would not settle counts as singular.
 _SHIFTS = (
@@ -94,12 +95,13 @@ def search(field: Field, size: float | None) -> Grid:
         doubts = [_doubts(field, part, first) for part, first in grid.parts()]
         if not len(nodes := np.concatenate([doubt.nodes for doubt in doubts])):
             break
-        axes, singular = _bisected(grid, nodes), grid.widths(nodes).max(axis=1).min() < _FINEST * field.extent
-        if singular or np.prod([len(axis) for axis in axes]) > _MOST_NODES:
-            for doubt in doubts:
-                if len(nodes := doubt.nodes if singular else doubt.nodes[doubt.grave]):
-                    raise _unresolved(field, grid, nodes, on_wall=doubt is not doubts[0])
+        axes, grave = _bisected(grid, nodes), [doubt.nodes[doubt.grave] for doubt in doubts]
+        count = np.prod([len(axis) for axis in axes])
+        if count > _CHEAP_NODES and not any(map(len, grave)):
             break
+        if count > _MOST_NODES or grid.widths(nodes).max(axis=1).min() < _FINEST * field.extent:
+            inner = grave[0] if len(grave[0]) else doubts[0].nodes
+            raise _unresolved(field, grid, inner if len(inner) else nodes, on_wall=not len(inner))
     _require_surface(field, grid, doubts[0].touches)
     return grid
 

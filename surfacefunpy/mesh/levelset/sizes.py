@@ -24,10 +24,11 @@ class Sizes:
         voxels = np.floor((points - points.min(axis=0)) / (longest * 2.0 ** (octaves - 2))[:, None] + 0.3)
         kept = np.unique(row_labels(octaves, *voxels.T), return_index=True)[1]
         self._points, self._lengths, self._longest = points[kept], lengths[kept], longest
-        self._tree = KDTree(np.c_[_GROWTH * self._points, self._lengths])
+        self._tree = KDTree(np.c_[_GROWTH * self._points, self._lengths], compact_nodes=False)  # Six times faster here.
 
     def __call__(self, points: Array) -> Array:
-        return self._tree.query(np.c_[_GROWTH * points, np.zeros(len(points))])[0].clip(max=self._longest)
+        lifted = np.c_[_GROWTH * points, np.zeros(len(points))]
+        return self._tree.query(lifted)[0].clip(max=self._longest)
 
     def tightened(self, points: Array, lengths: Array) -> "Sizes":
         """These sizes with further wishes."""

@@ -14,6 +14,7 @@ from .sizes import Sizes
 
 _SHORT, _LONG = 0.8, 1.4  # Of the wanted length: shorter edges are collapsed, and longer ones are split.
 _FAIR = 0.25  # A collapse may lower the quality to this, since flips and moves follow.
+_EVEN = 0.65  # No flip improves two triangles of this quality by much.
 _BENT = -0.1  # No collapse makes an edge whose ends' normals have a smaller cosine.
 _MOST_ROUNDS = 120  # A round removes about one vertex in six, so a million need 50.
 _CALM_ROUNDS = 4  # Remeshing ends after this many rounds that change little, or undo an earlier one.
@@ -50,18 +51,21 @@ class Triangles(Net):
     def remeshed(self, sizes: Sizes) -> "Triangles":
         """Well-shaped triangles with edges of about the given sizes."""
         net, calm, counts, random = self, 0, set(), np.random.default_rng(0)
+        wanted = sizes(net.points)
         for turn in range(_MOST_ROUNDS):
-            finer = net._split(sizes)
-            coarser = finer._collapsed(sizes, random)
+            finer = net._split(wanted)
+            wanted = np.r_[wanted, sizes(finer.points[len(wanted) :])]
+            coarser, wanted = finer._collapsed(wanted, random)
             change = (2 * len(finer.points) - len(net.points) - len(coarser.points)) / len(net.points)
             net = coarser._flipped()
-            if change < 0.08 or turn % 4 == 3:  # Moves are wasted on vertices that will soon go.
-                net = net.relaxed(sizes)
+            if change < 0.08 or turn % 6 == 5:  # Moves are wasted on vertices that will soon go.
+                net = net.relaxed(wanted)
+                wanted = sizes(net.points)
             calm += change < 0.015 or len(net.points) in counts
             counts.add(len(net.points))
             if calm == _CALM_ROUNDS:
                 break
-        return net._flipped().relaxed(sizes)._flipped()
+        return net._flipped().relaxed(wanted)._flipped()
 
     def _stretch(self, sizes: Array) -> Array:
         return 2 * self.lengths / (sizes[self.tails] + sizes[self.heads])
@@ -69,19 +73,21 @@ class Triangles(Net):
     def _flipped(self) -> "Triangles":
         """The net with the other diagonal in each diamond that gains by it."""
         one, other, quads = self.diamonds
-        first, second = quads[:, [0, 1, 3]], quads[:, [1, 2, 3]]
-        gains = np.minimum(self.quality(first), self.quality(second))
-        gains -= np.minimum(self.qualities[one], self.qualities[other])
-        new = (self.side(quads[:, 1], quads[:, 3]) < 0) & (self.side(quads[:, 3], quads[:, 1]) < 0)
-        k = self.matching((gains - 1e-6) * (new & (quads[:, 1] != quads[:, 3])))
+        first, second, gains = quads[:, [0, 1, 3]], quads[:, [1, 2, 3]], np.zeros(len(quads))
+        now = np.minimum(self.qualities[one], self.qualities[other])
+        k = np.flatnonzero(now < _EVEN)
+        gains[k] = np.minimum(self.quality(first[k]), self.quality(second[k])) - now[k] - 1e-6
+        c, d = quads[gains > 0, 1::2].T
+        gains[gains > 0] *= (self.side(c, d) < 0) & (self.side(d, c) < 0) & (c != d)
+        k = self.matching(gains)
         k = k[np.unique(np.sort(quads[k, 1::2]) @ [len(self.points), 1], return_index=True)[1]]
         faces = self.faces.copy()
         faces[one[k]], faces[other[k]] = first[k], second[k]
         return replace(self, faces=faces) if len(k) else self
 
-    def _split(self, sizes: Sizes) -> "Triangles":
+    def _split(self, wanted: Array) -> "Triangles":
         """The net with a new vertex on each long edge that is the longest of both its faces."""
-        stretch, numbers = self._stretch(sizes(self.points)), np.arange(len(self.tails))
+        stretch, numbers = self._stretch(wanted), np.arange(len(self.tails))
         longest = (stretch > _LONG) & (np.repeat(stretch.reshape(-1, 3).argmax(axis=1), 3) == numbers % 3)
         if not len(k := np.flatnonzero(longest & ((self.twins < 0) | (self.twins > numbers) & longest[self.twins]))):
             return self
@@ -98,9 +104,9 @@ class Triangles(Net):
             np.r_[np.delete(self.faces, sides // 3, axis=0), halves.reshape(-1, 3)],
         )
 
-    def _collapsed(self, sizes: Sizes, random: np.random.Generator) -> "Triangles":
-        """The net with many vertices merged, each into a near neighbour."""
-        count, wanted, (_, after, fixed), open_ = len(self.points), sizes(self.points), self.rim, self.twins < 0
+    def _collapsed(self, wanted: Array, random: np.random.Generator) -> tuple["Triangles", Array]:
+        """The net with many vertices merged, each into a near neighbour, and the wanted lengths at those left."""
+        count, (_, after, fixed), open_ = len(self.points), self.rim, self.twins < 0
         # Every pair of neighbours (u, v), in both orders.
         u, v = np.r_[self.tails, self.heads[open_]], np.r_[self.heads, self.tails[open_]]
         stretch, on_rim = (np.r_[a, a[open_]] for a in (self._stretch(wanted), open_))
@@ -112,7 +118,7 @@ class Triangles(Net):
         target[u[best]] = v[best]
 
         # The topology stays if the two have no neighbours in common but the apexes of their edge.
-        common = np.bincount(u, (self.side(target[u], v) >= 0) | (self.side(v, target[u]) >= 0), count)
+        common = np.bincount(u, (self.side(target[u], v) >= 0) | (after[v] == target[u]), count)
         degrees = np.bincount(u, minlength=count)
         valid = np.isfinite(cost) & (common == 2 - (after >= 0)) & (degrees + degrees[target] > 6 - 2 * (after >= 0))
         to = target[self.tails]
@@ -128,7 +134,7 @@ class Triangles(Net):
         merged = np.where(_apart(np.where(valid, cost, np.inf), target, u, v), target, np.arange(count))
         kept, faces = merged == np.arange(count), merged[self.faces]
         faces = (np.cumsum(kept) - 1)[faces[(faces != np.roll(faces, 1, axis=1)).all(axis=1)]]
-        return Triangles(self.field, self.points[kept], self.normals[kept], self.walls[kept], faces)
+        return Triangles(self.field, self.points[kept], self.normals[kept], self.walls[kept], faces), wanted[kept]
 
 
 def _apart(costs: Array, target: Array, u: Array, v: Array) -> Array:
@@ -139,7 +145,7 @@ def _apart(costs: Array, target: Array, u: Array, v: Array) -> Array:
         around, ends = np.minimum(costs, least(count, v, costs[u])), np.minimum(costs, least(count, target, costs))
         return np.minimum(around[target], least(count, u, ends[v]))
 
-    for _ in range(3):
+    for _ in range(4):
         chosen |= np.isfinite(costs) & (costs <= best_rival(costs))
         costs = np.where(best_rival(np.where(chosen, 0, np.inf)) > 0, costs, np.inf)
     return chosen

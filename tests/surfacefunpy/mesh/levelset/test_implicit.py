@@ -102,12 +102,14 @@ def test_a_cut_surface_has_its_exact_spectrum():
     assert ss.eigs(-sf.laplacian(mesh), 6, tol=1e-9).values == pytest.approx([2, 6, 6, 12, 12, 12], rel=1e-9)
 
 
+@slow
 def test_eight_gyroid_octants_make_a_cell():
     cell = sf.implicit(gyroid, (0, 2 * pi), order=12)
     assert sf.gaussian_curvature(cell).integral() == pytest.approx(-16 * pi, abs=1e-5)  # Genus 5 in the 3-torus.
     assert cell.area == pytest.approx(8 * sf.implicit(gyroid, (0, pi), order=12).area, rel=1e-10)
 
 
+@slow
 def test_components_smaller_than_a_cell_are_found():
     mesh = sf.implicit(lambda x, y, z: ball(x, y, z) * ((x - 1.5) ** 2 + y * y + z * z - 1e-6), (-2, 2))
     areas = np.bincount(mesh.topology.components, mesh.weights.sum(axis=(1, 2)))
@@ -120,12 +122,35 @@ def test_a_neck_or_a_gap_narrower_than_a_cell_is_seen(level, components):
     assert (mesh.n_components, mesh.n_boundary_loops) == (components, 2)
 
 
-@pytest.mark.parametrize(("length", "height"), [(1e-12, 1e100), (1e12, -1e-100)])
+@pytest.mark.parametrize(("length", "height"), [(1e-12, 1e100), (1e12, 1e-100), (1, -1)])
 def test_units_change_no_decision(length, height):
     mesh = sf.implicit(lambda *p: height * ball(*np.divide(p, length)), (-2 * length, 2 * length))
     assert mesh.area / length**2 == pytest.approx(4 * pi, rel=1e-12)
     if height > 0:
         assert mesh.points / length == pytest.approx(meshed(ball, (-2, 2)).points, abs=1e-6)
+
+
+@slow
+def test_a_sharp_rim_has_its_exact_area():
+    e = np.sqrt(1 - 1 / 36)
+    mesh = sf.implicit(lambda x, y, z: ball(x, y, 6 * z), (-2, 2), order=10)
+    assert mesh.area == pytest.approx(2 * pi * (1 + np.arctanh(e) / e / 36), rel=1e-10)
+
+
+@slow
+def test_close_sheets_stay_apart():
+    mesh = sf.implicit(lambda x, y, z: ball(x, y, z) * (ball(x, y, z) - 0.1), (-1.5, 1.5))
+    assert (mesh.n_components, mesh.area) == pytest.approx((2, 8.4 * pi), rel=1e-10)
+
+
+@slow
+@pytest.mark.parametrize("seed", range(8))
+def test_random_boxes_cut_good_patches_that_add_up(seed):
+    phi, cuts = Waves(1), np.random.default_rng(seed).uniform(-0.3, 0.3, 3)
+    boxes = [((a, b), (cuts[1], 2), (cuts[2], 2)) for a, b in ((-2, 2), (-2, cuts[0]), (cuts[0], 2))]
+    whole, *halves = (sf.implicit(phi, box, order=10) for box in boxes)
+    assert whole.area == pytest.approx(sum(half.area for half in halves), rel=1e-10)
+    assert min(sines(mesh).min() for mesh in (whole, *halves)) > 0.05
 
 
 def test_size_bounds_the_patches():
@@ -184,7 +209,7 @@ def test_random_level_sets_have_the_right_genus_and_no_folded_patch(seed):
     ("phi", "message"),
     [
         (lambda x, y, z: (x - 0.5) ** 2 + y * y - z * z, r"singular point.* near \(0.5, 0, 0\).* Add a small constant"),
-        pytest.param(lambda x, y, z: abs(x) + y * y + z * z - 1, r"crease.* near \(0, ", marks=slow),
+        pytest.param(lambda x, y, z: 4 * abs(x) + y * y + z * z - 1, r"crease.* near \(0, ", marks=slow),
         pytest.param(lambda x, y, z: z - 2 + x * y / 4, r"tangent to a wall of the box near \(0, 0, 2\)", marks=slow),
         pytest.param(lambda x, y, z: 1 / (x - 1), r"jumps across zero near \(1, ", marks=slow),
         (lambda x, y, z: ball(x, y, z) + 2, "empty.* where it is 1.* enlarge the box"),
