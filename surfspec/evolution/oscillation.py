@@ -29,6 +29,7 @@ _MOST_SOLVES = 100_000
 _LOST = 10  # Radians of phase that the mesh gets wrong in a wave that is not worth following.
 _LIVES = 35  # After so many of its lives, a damped wave is below rounding.
 _POLISHED = 128  # So many modes cost little to polish.
+_BEND_TERMS = 30  # Times the square root of a series' other terms: those that levelling off adds.
 _EDGE = 5.7  # erfc of this is below rounding.
 _VISIBLE, _VISIBLE_AT_LOW_ORDER = 1e-2, 0.2  # The mesh's relative error that deserves a warning.
 
@@ -60,14 +61,18 @@ def oscillate(
     slips = min(span, motion.life) * detuned
 
     def turns(top: float) -> float:
-        """The terms of a series that reaches `top`: the largest rate of the phase in the angle of the series."""
+        """How fast the phase turns with the angle of a series that reaches `top`."""
         length = top - motion.bottom
         return 20 * min(span, _LIVES * motion.life) * float(np.ptp(motion.frequency(top + length * np.array([0, 0.1]))))
+
+    def series_work(top: float) -> float:
+        columns = len(F) * (1 if F.is_real else 2)  # Columns that are solved for together cost less each.
+        return (turns(top) + _BEND_TERMS * np.sqrt(turns(top) + 40)) * np.sqrt(columns)
 
     def work(top: float) -> float:
         modes = min((top - motion.bottom) / pencil.spacing, pencil.size)
         fits = 64 * modes * np.prod(L.mesh.stored_shape) < available_memory()
-        return min(turns(top), _SOLVES_A_MODE * modes if fits else np.inf)
+        return min(series_work(top), _SOLVES_A_MODE * modes if fits else np.inf)
 
     works = np.array([work(top) for top in tops])
     if works[wanted := (tails > tol / 2).sum()] * pencil.size > _SMALL_WORK:
@@ -81,7 +86,7 @@ def oscillate(
         )
     _check_mesh(spread, slips, L, span)
     top = tops[chosen]
-    if works[chosen] < turns(top):
+    if works[chosen] < series_work(top):
         return _by_modes(L, pencil, motion, F, parts, times, top, **options)
     σ = top - motion.bottom
     return summed(_coefficients(motion, times, σ, turns(top)), L, motion.bottom, σ, F, options["progress"])

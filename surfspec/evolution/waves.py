@@ -68,14 +68,15 @@ def wave(
         # Below zero the solution grows, so the series must not reach far below the spectrum.
         bottom = 0.0 if pencil.lower_bound == 0 else lowest(pencil, min(pencil.spacing, max(span, 1e-150) ** -2))
         require_finite_growth(span * (np.sqrt(max(decay**2 - bottom, 0)) - decay))
+        data = [F, G] if G.norm() else [F]
 
         def matrix(t: np.ndarray, λ: np.ndarray) -> np.ndarray:
             even, odd = _oscillator(t, λ, decay)
             rows = [[even + decay * odd, odd], [-λ * odd, even - decay * odd]][: 1 + velocity]
-            return np.concatenate(rows, axis=1)
+            return np.concatenate(rows, axis=1)[: len(data)]
 
         motion = Motion(matrix, lambda λ: np.sqrt(np.maximum(λ - bottom, 0)), bottom, 1 / decay if decay else np.inf)
-        states = oscillate(L, pencil, motion, [F, G], times.distinct, tol, progress=progress, executor=executor)
+        states = oscillate(L, pencil, motion, data, times.distinct, tol, progress=progress, executor=executor)
     several = isinstance(f, Quasimatrix) or isinstance(g, Quasimatrix)
     u = times.arranged(F, states[: len(times.distinct)], several)
     return (u, times.arranged(G, states[len(times.distinct) :], several)) if velocity else u

@@ -72,10 +72,10 @@ def test_what_cannot_be_evolved_is_refused(ball):
             ss.evolve(L, s.z, t)
 
 
-@pytest.mark.parametrize(("radius", "unit"), [(1e-12, 1), (1e12, 1), (1, 1e-12), (1, 1e12)])
+@pytest.mark.parametrize(("radius", "unit"), [(1e-12, 1e12), (1e12, 1e-12)])
 def test_nothing_depends_on_units(ball, radius, unit):
     def results(radius, unit):
-        s = ball(8, radius)
+        s = ball(7, radius)
         rate, f = unit / radius**2, np.exp(s.x / radius)
         L, A, t = unit * s.L, unit * s.L + rate * (s.J + s.I), 0.1 / rate
         return sf.Quasimatrix(

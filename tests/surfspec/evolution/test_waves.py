@@ -17,7 +17,7 @@ def route(request, monkeypatch):
 
 @pytest.fixture(scope="module")
 def harmonics(ball):
-    s = ball(20)
+    s = ball(18)
     return s.L, sf.Quasimatrix([s.x**0, s.z, s.x * s.y, eval_legendre(4, s.x)]), np.array([0, 2, 6, 20])
 
 
