@@ -1,6 +1,7 @@
 """g(L) f, from the lowest modes and a sum of resolvents at the poles of a rational approximation to g."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,21 +14,19 @@ from ..core.shifts import Shifts
 from ..results.spectrum import Spectrum
 from ..slicing.cuts import floor
 from .arguments import columns, tolerance
-from .distribution import Distribution, distribution, mesh_errors
+from .distribution import distribution
 from .enclosures import highest, real_part, sectors
 from .jumps import at_eigenvalues
 from .modes import count_through, lowest_modes
+from .noise import magnified
 from .rational import NOTHING, Fraction, Region, approximate
-from .solving import projected
+from .solving import projected, resolvent
 
 _MOST_MODES = 1024
 _FIRST_MODES, _FIRST_NUMBERS = 256, 2e6  # Modes, and numbers in them, that cost no more than the poles of a fraction.
 _CROUZEIX = 1 + np.sqrt(2)  # ‖g(L)‖ is at most this times the largest abs(g) on the numerical range.
 _CANCELLED = 100  # The size of g counts for at most this many times ‖g(L) f‖ / ‖f‖.
 _PRESENT = 1e-7  # A smaller part of f in an eigenspace may be the eigenfunction's own error.
-_UNRESOLVED = 0.1  # The relative error of an eigenvalue whose mode belongs to the mesh more than to the surface.
-_MAGNIFIED = 300  # g magnifies noise if it is this many times larger on the noise than on the rest of f.
-_HARMLESS, _TOLERABLE = 1e-6, 1e-5  # Shares of the result: noise that is left in, and doubt that is not reported.
 
 _Function = Callable[[np.ndarray], np.ndarray]
 
@@ -79,11 +78,12 @@ def _self_adjoint(
     if not F.norm():
         return F, 0.0
     bottom, end, sizes = floor(pencil).shift, highest(pencil), F.norms().clip(np.finfo(float).tiny)
-    spread = distribution(L, pencil, F, bottom)
-    spread = spread._replace(nodes=spread.nodes.clip(max=end))
-    if (k := _modes_above_noise(g, spread, Region(bottom, 0, end, pencil.spacing), pencil)) is not None:
-        modes = lowest_modes(L, pencil, k)
-        return modes.functions @ _scaled(g, modes, modes.functions.H @ F, sizes, pencil), 0.0
+    spread = distribution(partial(resolvent, L), pencil, F, bottom)
+    if noise := magnified(partial(_finite, g), spread, Region(bottom, 0, end, pencil.spacing), pencil):
+        if noise.cut is not None and (k := count_through(pencil, noise.cut)) <= _MOST_MODES:
+            modes = lowest_modes(L, pencil, k)
+            return modes.functions @ _scaled(g, modes, modes.functions.H @ F, sizes, pencil), 0.0
+        noise.report()
     # Only at the eigenvalues themselves does a narrow feature of g show, so the modes that hold f are always taken.
     holding = count_through(pencil, spread.nodes[spread.tails > tol][-1] + pencil.spacing)
     k = max(pencil.nullity + 4, min(holding, _FIRST_MODES, _MOST_MODES, int(_FIRST_NUMBERS / pencil.size)))
@@ -110,36 +110,6 @@ def _self_adjoint(
     return above + U @ (_scaled(g, modes, C, sizes, pencil) - U.H @ above), error
 
 
-def _modes_above_noise(g: _Function, spread: Distribution, region: Region, pencil: Pencil) -> int | None:
-    """The number of modes to keep, if g grows so fast that the rest would drown the result. Otherwise None.
-
-    On a mesh even the smoothest f has a faint part in the highest modes, which is noise, and s³ may magnify it by 1e15.
-    The modes are then cut off where their terms are smallest. If no cut is good, all stay, with a warning.
-    """
-    x, nodes, tails = region.edge(1000), spread.nodes, spread.tails
-    sizes, values = abs(_finite(g, x)), abs(_finite(g, nodes))
-    if not sizes.max() > 1.01 * sizes[x < x[0] + region.length / 2].max():
-        return None
-    resolved = (mesh_errors(pencil, nodes) > _UNRESOLVED * (nodes - x[0] + pencil.spacing)).cumsum() == 0
-    level = tails[~resolved].max(initial=tails[-1])
-    clean = tails > 3 * level
-    signal = spread.norm(values * clean) if clean.any() else values[resolved].max(initial=values[0])
-    signal = max(signal, sizes[x < x[0] + 3 * pencil.spacing].max())  # g may vanish on all of f, as s³ does on 1.
-    noise = spread.norm(values * ~clean)
-    if noise <= max(_HARMLESS, _MAGNIFIED * level) * signal:
-        return None
-    terms = np.where(resolved & (tails < min(30 * level, _TOLERABLE)), np.maximum.accumulate(values) * tails, np.inf)
-    k = count_through(pencil, nodes[terms.argmin()])
-    if terms.min() <= _TOLERABLE * signal and k <= _MOST_MODES:
-        return k
-    warn(
-        f"g magnifies the part of f that the mesh does not resolve, from {level:.1e} of f to "
-        f"{noise / np.hypot(signal, noise):.1e} of the result, which may be off by as much. Use a finer mesh, a "
-        "smoother f that meets the boundary condition, or a g that grows more slowly."
-    )
-    return None
-
-
 def _scaled(g: _Function, modes: Spectrum, C: np.ndarray, sizes: np.ndarray, pencil: Pencil) -> np.ndarray:
     """The coefficients C of the modes, times g at their eigenvalues."""
     λ, present = modes.values, (abs(C) > _PRESENT * sizes).any(axis=1)
@@ -160,10 +130,13 @@ def _sectorial(g: _Function, L: SurfaceOp, F: Quasimatrix, tol: float, shifts: S
         region = Region(vertex, angle, highest(hermitian), hermitian.spacing)
         x = max(vertex.real, 0) + 1j * vertex.imag + region.along(10_000)
         sizes = abs(_finite(g, x)).clip(np.finfo(float).tiny)
-        size = sizes[(x - x[0]).real < 10 * region.gap].max() if sizes[-1] > 0.99 * sizes.max() else sizes.max()
+        # A g that grows to the end is aimed at its size on the lowest modes, and refused by that in the middle.
+        grows = sizes[-1] > 0.99 * sizes.max()
+        reaches = [10 * region.gap, np.sqrt(region.gap * region.length)] if grows else [np.inf] * 2
+        size, middle = (sizes[(x - x[0]).real < reach].max() for reach in reaches)
         fraction = approximate(g, region, np.empty(0), tol * size / _CROUZEIX, np.empty(0))
-        best = min(best, (_CROUZEIX * fraction.error / sizes.max(), fraction, size), key=lambda entry: entry[0])
-        if _CROUZEIX * fraction.error <= tol * size or best[0] < 1e-13:  # No other sector would beat rounding.
+        best = min(best, (_CROUZEIX * fraction.error / middle, fraction, size), key=lambda entry: entry[0])
+        if _CROUZEIX * fraction.error <= max(tol * size, 1e-13 * sizes.max()):  # No other sector would beat rounding.
             break
     misfit, fraction, size = best
     if not misfit < 1e-2:
@@ -173,11 +146,15 @@ def _sectorial(g: _Function, L: SurfaceOp, F: Quasimatrix, tol: float, shifts: S
         )
     if not _finite(g, x).any():
         _warn_of_zero("L is not self-adjoint, so g must be analytic. For the modes in a narrow band use feast.")
+    assert hermitian is not None
+    spread = distribution(hermitian.inverse, hermitian, F, floor(hermitian).shift)
+    if noise := magnified(lambda λ: _finite(g, λ + 1j * vertex.imag), spread, region._replace(angle=0), hermitian):
+        noise.report()
     result, x = _applied(fraction, L, F, shifts), region.edge(20)
     if L.is_real and F.is_real and np.allclose(g(x.conj()), g(x).conj(), atol=0):
         result = result.real
     gain = (result.norms()[F.norms() > 0] / F.norms()[F.norms() > 0]).min()
-    return result, _CROUZEIX * fraction.error / (max(size, gain) if size < sizes.max() else size)
+    return result, _CROUZEIX * fraction.error / min(_CANCELLED * max(size, gain), sizes.max())
 
 
 def _applied(fraction: Fraction, L: SurfaceOp, F: Quasimatrix, shifts: Shifts) -> Quasimatrix:

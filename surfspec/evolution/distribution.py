@@ -1,5 +1,6 @@
 """Where in the spectrum of a self-adjoint operator some functions lie, found without any eigenfunction."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,10 +9,7 @@ from scipy.linalg import eigh_tridiagonal
 from surfacefunpy import Pencil, Quasimatrix, SurfaceOp
 from surfacefunpy.runtime import checkpoint
 
-from .solving import resolvent
-
 _NODES = 64  # Neighbouring nodes are then about a tenth apart, in the middle of the spectrum.
-_EXHAUSTED = 1e-15
 
 
 class Distribution(NamedTuple):
@@ -33,23 +31,26 @@ class Distribution(NamedTuple):
         return float(np.hypot.reduce(np.sqrt(self.weights) * abs(values)))
 
 
-def distribution(L: SurfaceOp, pencil: Pencil, F: Quasimatrix, bottom: float) -> Distribution:
-    """By Lanczos steps with (L - shift)⁻¹, all columns as one vector. No eigenvalue lies below `bottom`."""
+def distribution(inverse: Callable[[float], SurfaceOp], pencil: Pencil, F: Quasimatrix, bottom: float) -> Distribution:
+    """By Lanczos steps with `inverse(z)` = (L - z)⁻¹, all columns as one vector.
+
+    No eigenvalue of L may lie below `bottom`.
+    """
     norms = F.norms()
     V = F[norms > 0] / norms[norms > 0]
     reach = pencil.spacing * np.sqrt(pencil.size)  # Half way up the spectrum, on a logarithmic scale.
-    R, count = resolvent(L, bottom - reach), len(V)
+    R, count = inverse(bottom - reach), len(V)
     V, previous = V / np.sqrt(count), 0 * V
     α, β = list[float](), [0.0]
-    while len(α) < _NODES and (not α or β[-1] > _EXHAUSTED):
+    while len(α) < _NODES and (not α or β[-1]):  # It goes on after an eigenfunction too, to find its rounding errors.
         checkpoint()
         W = reach * (R @ V) - β[-1] * previous
         α.append(sum(v.inner(w).real for v, w in zip(V, W)))
         W = W - α[-1] * V
         β.append(W.norm())
-        V, previous = W / max(β[-1], _EXHAUSTED), V
+        V, previous = W / (β[-1] or 1), V
     θ, Y = eigh_tridiagonal(np.array(α), np.array(β[1:-1]))
-    return Distribution(bottom + reach * (1 / θ[::-1].clip(_EXHAUSTED, 1) - 1), count * Y[0, ::-1] ** 2)
+    return Distribution(bottom + reach * (1 / θ[::-1].clip(np.finfo(float).eps, 1) - 1), count * Y[0, ::-1] ** 2)
 
 
 def mesh_errors(pencil: Pencil, values: np.ndarray) -> np.ndarray:

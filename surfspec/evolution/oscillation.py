@@ -8,6 +8,7 @@ about `top`, which keeps the norm exactly.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ from surfacefunpy.runtime import available_memory, warn
 from .distribution import Distribution, distribution, mesh_errors
 from .modes import count_through, lowest_modes
 from .series import by_result, cosine_series, summed
-from .solving import projected
+from .solving import projected, resolvent
 
 # Work is counted in solves with one column.
 _SOLVES_A_MODE = 3
@@ -54,7 +55,7 @@ def oscillate(
     F, span, parts = projected(L, Quasimatrix(Fs), 1 / pencil.spacing), float(abs(times).max()), len(Fs)
     if not F.norm():
         return [0 * Fs[0]] * len(times)
-    spread = distribution(L, pencil, F, motion.bottom)
+    spread = distribution(partial(resolvent, L), pencil, F, motion.bottom)
     tops = np.append(spread.nodes, spread.nodes[-1]).clip(motion.bottom) + pencil.spacing
     tails = np.append(spread.tails, 0)  # The last stands for the whole of f, which the last node may fall short of.
     detuned = motion.frequency(spread.nodes + mesh_errors(pencil, spread.nodes)) - motion.frequency(spread.nodes)

@@ -98,18 +98,21 @@ def test_a_narrow_band_is_found_in_a_rough_function(ball):
     L = ball(6).L
     with pytest.warns(sf.AccuracyWarning):
         modes = ss.eigs(L, 200)
-    inside = abs(modes.values - modes.values[150]) < 1e-7
+
+    def band(x):
+        return abs(x - modes.values[150]) < 1e-7
+
     with pytest.warns(sf.AccuracyWarning, match="g jumps"):  # The mesh's error is wider than the band.
-        ss.apply_function(lambda x: abs(x - modes.values[150]) < 1e-7, L, modes.functions @ np.ones(200))
-    assert inside.any()
+        found = ss.apply_function(band, L, modes.functions @ np.ones(200))
+    assert (found - modes.functions @ band(modes.values)).norm() < 1e-8
 
 
 def test_magnified_noise_is_reported(ball):
     s = ball(8)
     with pytest.warns(sf.AccuracyWarning, match="magnifies"):
         ss.apply_function(lambda x: x**3, s.L, eval_legendre(4, s.z))
-    with pytest.warns(sf.AccuracyWarning, match="may be off"):
-        ss.apply_function(lambda x: x**4, s.L + s.I + s.J, s.z)
+    with pytest.warns(sf.AccuracyWarning, match="magnifies"):
+        ss.apply_function(lambda x: x**2, s.L + s.I + s.J, s.z, tol=1e-4)
 
 
 def test_a_band_that_was_never_seen_is_reported(ball, monkeypatch):
