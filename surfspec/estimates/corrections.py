@@ -1,6 +1,6 @@
 """Errors from the correction that each eigenfunction's weak residual calls for on a richer mesh."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -46,6 +46,7 @@ def eigenfunctions(problem: Problem, values: np.ndarray, indices: np.ndarray) ->
 def corrections(scope: Scope, values: np.ndarray, indices: Any, functions: Any) -> np.ndarray:
     """The errors of the values; NaN where there is no correction to go by. `functions` may be None for a pencil."""
     problem, errors = scope.problem, np.full(len(values), np.nan)
+    measure: Callable[[np.ndarray, sf.Quasimatrix], np.ndarray]
     if problem.pencil is not None and scope.mesh.elements:
         measure = problem.pencil.errors
     elif problem.pencil is not None and problem.is_linear:

@@ -35,8 +35,9 @@ class Tally(NamedTuple):
 
 
 def inside(scope: Scope, values: np.ndarray, indices: Any, functions: Any, search: Any = None) -> tuple[Any, float]:
-    """Which values are in the region, or within their errors of it; and the largest relative error that reaches its edge."""
-    region, scales, pencil = scope.region, scope.scales(values), scope.problem.pencil
+    """Which values are inside or within their errors of it; and the largest relative error that reaches the edge."""
+    region: Any = scope.region
+    scales, pencil = scope.scales(values), scope.problem.pencil
     edge = _ON_THE_EDGE * scales if isinstance(region, Interval) else _ON_THE_EDGE * region.reach
     kept = region.contains(values, edge)
     rows = np.flatnonzero(~_within(region, values, scope.margin) & (~kept | _within(region, values, edge)))
