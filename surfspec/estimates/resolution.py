@@ -22,6 +22,7 @@ _ON_THE_EDGE = 1e-8  # A value this near the edge, relatively, is inside whateve
 _SHARP = 1e-6  # A value within a smaller relative error than this of the edge needs no second opinion.
 _BLUNT = 1e-4  # A richer mesh with a larger one cannot give that opinion.
 _LITTLE_WORK = 2e10  # About a second: what a richer mesh may take, however small the problem.
+_SHIFTS = 5  # A search inside a contour costs at least this many counts.
 _REMEDY = "Raise the order with mesh.resample, split the patches with mesh.refine, or pass tol= to have that done."
 _CONTRAST = "The diffusivity varies so much that rounding spoils them, on any mesh. Lessen its contrast."
 
@@ -102,14 +103,18 @@ def is_resolved(scope: Scope, survives: Callable[[Scope], bool], tie: float = 0.
     elif not (tie > _SHARP or scope.is_doubtful):
         resolved = True
     else:
-        budget = max(_LITTLE_WORK, scope.refiner.work(scope.mesh))
+        budget = max(_LITTLE_WORK if problem.pencil else _LITTLE_WORK / _SHIFTS, scope.refiner.work(scope.mesh))
         scope, resolved = Scope(scope.problem, scope.region), False
         # A richer mesh may not fit, or may have a node at a singular point of a coefficient.
         with held_warnings(), suppress(MemoryError, ValueError):
             richer = scope.richer(budget, scope.needed_gain)
             resolved = _can_judge(richer, scope) and survives(richer)
     if not resolved:
-        _warn(scope.points[0], _CONTRAST if not scope.mesh.elements and scope.is_rounded else _REMEDY)
+        near, remedy = complex(scope.points[0]), _CONTRAST if scope.is_rounded else _REMEDY
+        warn(
+            f"The mesh does not resolve the eigenvalues near {near if near.imag else near.real:.6g}: "
+            f"some may be missing, or far off. {remedy}"
+        )
     return resolved
 
 
@@ -179,14 +184,3 @@ def values_survive(scope: Scope, values: np.ndarray, search: Search, richer: Sco
     if kept.sum() != len(values) or tie > _BLUNT:
         return False
     return bool((matched(values, again.values[kept]) <= scope.allowances(values, None)).all())
-
-
-def check_resolution(A: sf.SurfaceOp, place: complex) -> None:
-    """The forecast alone, where nothing is counted: warn if A, which is T at that place, has unresolved modes."""
-    if not (_elements_resolve(A) if A.mesh.elements else sf.Refiner(A).outlook.wave_error <= LENIENT):
-        _warn(place)
-
-
-def _warn(place: complex, remedy: str = _REMEDY) -> None:
-    near = f"{place:.6g}" if place.imag else f"{place.real:.6g}"
-    warn(f"The mesh does not resolve the eigenvalues near {near}: some may be missing, or far off. {remedy}")

@@ -80,7 +80,9 @@ class Scope:
         if self.problem.pencil is not None:
             return self.problem.pencil.spacing
         width = float(abs(np.subtract.outer(self.points, self.points)).max())
-        return width if self.mesh.elements else width / (self.refiner.outlook.span or 1)
+        gap = width if self.mesh.elements else width / (self.refiner.outlook.span or 1)
+        # A nonlinear problem may hardly change on the contour, and yet change fast beyond it.
+        return gap if self.problem.is_linear else min(gap, 4 * np.pi * float(np.abs(self.points).max()))
 
     def scales(self, values: ArrayLike) -> np.ndarray:
         """What errors are relative to: |λ|, or a least size that is 1 / area for the Laplacian."""
@@ -107,6 +109,8 @@ class Scope:
     @property
     def is_rounded(self) -> bool:
         """Whether rounding is what the forecast fears most, so that a finer mesh would not help."""
+        if self.mesh.elements:
+            return False
         outlook = self.refiner.outlook
         return outlook.rounding_error > max(outlook.wave_error + outlook.data_error, TRUST * self.allowed)
 

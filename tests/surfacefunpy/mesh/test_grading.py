@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import surfacefunpy as sf
 import surfspec as ss
-from surfacefunpy.mesh.grading import RATIO, refined
+from surfacefunpy.mesh.grading import RATIO, refined, sliced, widths
 from surfacefunpy.mesh.singularities import singularities
 
 
@@ -61,6 +61,23 @@ def test_each_layer_gains_what_the_exponent_says(l_shape):
     meshes = [refined(mesh, 10, np.ones((3, 2), int), layers * corner) for layers in (2, 3, 4)]
     errors = np.array([ss.eigs(-sf.laplacian(mesh), 1).values[0] for mesh in meshes]) - 9.63972384402194
     assert errors[1:] / errors[:-1] == pytest.approx(RATIO ** (4 / 3), 0.02)
+
+
+@pytest.mark.parametrize("shape", [sf.disk, sf.mobius, sf.rectangle])
+def test_slices_along_the_boundary_keep_the_mesh_conforming(shape):
+    mesh = shape(order=10)
+    fine = sliced(mesh, 1e3 * mesh.topology.boundary)
+    assert (fine.area, fine.boundary_length) == pytest.approx((mesh.area, mesh.boundary_length), 1e-7)
+    thickness = widths(fine).min(axis=1)[fine.topology.boundary.any(axis=1)]
+    assert 1e-4 < thickness.min() <= thickness.max() < 1.5e-3
+    x, y, _ = sf.coordinates(fine)
+    assert ((x + y).continuous() - x - y).norm() < 1e-12
+
+
+def test_a_change_of_the_boundary_condition_halves_the_exponent():
+    L = sf.laplacian(sf.rectangle(order=4, patches=2)).with_bc("neumann", where=lambda x, y, z: (x < 0) & (y < -0.999))
+    found = sf.Refiner(L).outlook.singular
+    assert found.exponents[found.strengths > 0] == pytest.approx([0.5])  # At the right angle it is 1, which is smooth.
 
 
 def test_the_first_mesh_resolves_the_waves_and_wastes_little():

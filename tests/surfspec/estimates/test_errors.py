@@ -107,6 +107,12 @@ def test_a_nonlinear_problem():
     assert_honest(spectrum, np.sqrt(6 - 0.01) - 0.1j)
 
 
+def test_a_nonlinear_problem_that_hardly_changes_on_the_contour(ball):
+    s = ball(4)
+    spectrum = ss.beyn(lambda w: s.L + 1e-4 * (w**3 - 1) * s.I, ss.Circle(1, 0.1, 8))
+    assert abs(spectrum.values - 1) <= spectrum.errors < 1e-8 and spectrum.scales() < 1.2
+
+
 def test_converged_values_get_errors_at_rounding_level():
     spectrum = ss.eigs(-sf.laplacian(sf.sphere()), 9)
     assert (abs(spectrum.values - SPHERE[:9]) <= spectrum.errors).all()
