@@ -4,7 +4,7 @@ import numpy as np
 
 from ..kernels import Array
 from ..mesh.surface import SurfaceMesh
-from ..runtime import require_memory
+from ..runtime import require_memory, serial_blas
 from .quadrature import gram, lengths, product, unweighted, weighted
 
 
@@ -25,7 +25,8 @@ class Householder:
         self._swap(A)
         T = np.zeros((0, 0))
         if k:
-            A, T, _ = get_lapack_funcs("geqrt", (A,))(k, A, overwrite_a=True)
+            with serial_blas(2 * A.size * k):
+                A, T, _ = get_lapack_funcs("geqrt", (A,))(k, A, overwrite_a=True)
         R = np.triu(A[:k])
         if not np.isfinite(R).all():
             raise ValueError("The quasimatrix holds NaN or infinite values, so it has no factorization.")
@@ -37,7 +38,7 @@ class Householder:
     def times(self, C: Array) -> Array:
         """The nodal values of Q @ C."""
         C, k = self._signs * C, len(C)
-        vectors = product(-(self._T @ (self._V[:k].conj().T @ C)).T, self._V.T)
+        vectors = product(-product(self._T, product(self._V[:k].conj().T, C)).T, self._V.T)
         vectors[:, :k] += C.T
         self._swap(vectors.T)
         return self._unweighted(vectors)
@@ -117,7 +118,8 @@ class Compact(Householder):
 def svd(R: Array) -> tuple[Array, Array, Array]:
     """The full SVD of a small matrix, by the slower, surer algorithm if the fast one does not converge."""
     try:
-        return np.linalg.svd(R)
+        with serial_blas(20 * R.size * min(R.shape)):
+            return np.linalg.svd(R)
     except np.linalg.LinAlgError:
         import scipy.linalg
 

@@ -16,7 +16,7 @@ from ..kernels.chebyshev import (
 )
 from ..kernels.extrema import largest_length
 from ..mesh.surface import SurfaceMesh
-from ..runtime import parallel_map
+from ..runtime import parallel_map, serial_blas
 
 _COLUMNS = 32  # The mass matrix of triangle elements meets this many functions at a time, to bound the memory.
 
@@ -57,7 +57,7 @@ def gram(mesh: SurfaceMesh, left: Array, right: Array) -> Array:
         return gram(mesh, right, left).conj().T
     if left is right and not np.iscomplexobj(left):
         vectors = weighted(mesh, left)
-        return vectors @ vectors.T
+        return product(vectors, vectors.T)
     if len(left) > len(right):
         return gram(mesh, right, left).conj().T
     # The whole mass matrix goes onto the smaller stack, and the larger is read once, as it stands.
@@ -88,13 +88,14 @@ def norms(mesh: SurfaceMesh, stack: Array) -> Array:
 
 def product(A: Array, B: Array) -> Array:
     """A @ B, without making a complex copy of a large real factor."""
-    if np.iscomplexobj(A) == np.iscomplexobj(B) or (A.size > B.size) == np.iscomplexobj(A):
-        return A @ B
-    out = np.empty(A.shape[:-1] + B.shape[1:], complex)
-    if np.iscomplexobj(A):
-        out.real, out.imag = A.real.copy() @ B, A.imag.copy() @ B
-    else:
-        out.real, out.imag = A @ B.real.copy(), A @ B.imag.copy()
+    with serial_blas(2 * A.size * B.size / max(len(B), 1)):
+        if np.iscomplexobj(A) == np.iscomplexobj(B) or (A.size > B.size) == np.iscomplexobj(A):
+            return A @ B
+        out = np.empty(A.shape[:-1] + B.shape[1:], complex)
+        if np.iscomplexobj(A):
+            out.real, out.imag = A.real.copy() @ B, A.imag.copy() @ B
+        else:
+            out.real, out.imag = A @ B.real.copy(), A @ B.imag.copy()
     return out
 
 

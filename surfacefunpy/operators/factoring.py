@@ -88,7 +88,7 @@ def _factor(expression: Expression, basis: Basis, boundary: Boundary, method: st
 
 
 def _blas_for(nodes: int) -> AbstractContextManager[None]:
-    return serial_blas() if nodes <= _FEW_NODES and cores() > 1 else nullcontext()
+    return serial_blas() if nodes <= _FEW_NODES else nullcontext()
 
 
 def _fingerprint(*records: Any, mirror: bool = False) -> tuple[bytes, bool]:

@@ -55,11 +55,14 @@ class Inverted(Expression):
                 "as if it stood inside the divergence. Divide the equation by it, or use collocation, from order 4."
             )
         made = cls(operator.mesh, operator, method)
-        vars(made)["solver"] = solver or made.solver
+        vars(made)["solver"] = solver or made._factor()  # In Python 3.11 the property would factor one at a time.
         return made
 
     @cached_property
     def solver(self) -> Solves:
+        return self._factor()
+
+    def _factor(self) -> Solves:
         A = self.operator
         return solver_for(A._expression, A._condition, self.method) if A._form.order else _Division(A._form)
 

@@ -5,6 +5,8 @@ that means nothing. Three tests of rising cost look for that: whether a solution
 could explain its size, and whether a richer mesh gives another.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from ..functions import quadrature
@@ -32,12 +34,12 @@ class Solvability:
     def __init__(self, operator: OperatorBase, method: str) -> None:
         self._operator, self._method = operator, method
         self._sound, self._unsound = np.inf, -np.inf  # Distances from an eigenvalue that a richer mesh has judged.
-        self._watches = operator._form.order == 2 and self._may_be_singular()
 
+    @cached_property
     def _may_be_singular(self) -> bool:
         """False if the signs of the coefficients keep 0 off the spectrum, or constants are all that can be null."""
         form, boundary, mesh = self._operator._form, self._operator._boundary, self._operator.mesh
-        if boundary.kind == "unbounded" or mesh.order + 2 > MAX_ORDER:
+        if form.order != 2 or boundary.kind == "unbounded" or mesh.order + 2 > MAX_ORDER:
             return False
         if form.b.any() or form.c.any():
             return True
@@ -48,7 +50,7 @@ class Solvability:
     def check(self, f: Array, data: Array | None, u: Array) -> None:
         """Warn if the largest of the solutions u owes its size to an eigenvalue that may be 0."""
         # A sweep of shifts, as along a contour, asks about the discrete operator, and makes checks of its own.
-        if not self._watches or not len(u) or announced.get():
+        if announced.get() or not len(u) or not self._may_be_singular:
             return
         form, mesh = self._operator._form, self._operator.mesh
         gap = 4 * np.pi * abs(form.strength) / mesh.area

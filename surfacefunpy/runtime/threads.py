@@ -5,7 +5,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import copy_context
 from functools import cache
 from typing import Any, TypeVar
@@ -17,6 +17,8 @@ Result = TypeVar("Result")
 
 # Read once, as BLAS does: starting a local Dask cluster sets it to 1 in the caller's own process.
 _ASKED = os.environ.get("OMP_NUM_THREADS", "")
+_THREADED = 1e5  # BLAS itself uses one thread for fewer operations.
+_WORTH_THREADS = 1e9  # Its threads spin for a while after each call and hold up ours, which less work never repays.
 
 
 class _ThreadState(threading.local):
@@ -82,9 +84,13 @@ def cores() -> int:
     return min(count, int(_ASKED) if _ASKED.isdigit() and int(_ASKED) > 0 else count)
 
 
-def serial_blas() -> AbstractContextManager[None]:
-    """Keep BLAS to one thread in this block, and leave the library's own threads free. Small matrices gain by it."""
-    return _serial_blas.held()
+def serial_blas(operations: float | None = None) -> AbstractContextManager[None]:
+    """Keep BLAS to one thread in this block, and leave the library's own threads free. Small matrices gain by it.
+
+    Given the number of `operations` in the block, it does so only if they are too few to be worth BLAS's threads.
+    """
+    needless = _state.serial or not (operations is None or _THREADED <= operations < _WORTH_THREADS)
+    return nullcontext() if needless else _serial_blas.held()
 
 
 @contextmanager
@@ -93,7 +99,7 @@ def single_thread(stop: threading.Event | None = None) -> Iterator[None]:
     before = _state.serial, _state.stop
     _state.serial, _state.stop = True, stop or _state.stop
     try:
-        with serial_blas():
+        with _serial_blas.held():
             yield
     finally:
         _state.serial, _state.stop = before
@@ -128,7 +134,7 @@ def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> I
     pool = ThreadPoolExecutor(workers, thread_name_prefix="surfacefunpy")
     running: deque[Future[Result]] = deque()
     try:
-        with serial_blas():
+        with _serial_blas.held():
             while queue or running:
                 # A bounded lead keeps the results that wait for their turn from filling memory.
                 while queue and len(running) < 3 * workers:

@@ -12,6 +12,7 @@ import numpy as np
 from ..kernels import Array
 from ..kernels.chebyshev import from_lobatto, lobatto_rule, to_lobatto
 from ..mesh.triangles import TriangleMesh
+from ..runtime import serial_blas
 from .assembly import Assembly, outflow
 from .decay import rough_patches, tails
 from .form import Boundary, Form
@@ -81,7 +82,8 @@ class Action:
         u, size = to_lobatto(right), self._mesh.weights.size
         loads = self.weak.loads(u) if self._form.order else to_lobatto(self.apply(right)) * self._mesh.weights
         v = u if left is right else to_lobatto(left)
-        return v.reshape(len(v), size).conj() @ loads.reshape(len(u), size).T
+        with serial_blas(2 * len(v) * u.size):
+            return v.reshape(len(v), size).conj() @ loads.reshape(len(u), size).T
 
     def _on_boundary(self, values: Array, u: Array, flow: Array) -> Array:
         """The loads along the boundary: those that cancel the flow through it, or those of the condition.

@@ -36,6 +36,7 @@ _PASSES = 16  # These limits keep a hopeless search to seconds.
 _MOST_NODES = 512
 _MOST_K = 40
 _FEW_K = 12  # A larger K is tried only while K m is at most MOST_COLUMNS.
+_SPARE = 12  # Test functions beyond those that are known to be needed.
 _FAILURES = 4  # After this many small circles in a row have gained nothing, no more are tried.
 _ZOOM_PASSES = 3  # A small circle that needs more is held back by rounding, as at a nearly defective eigenvalue.
 
@@ -67,7 +68,7 @@ class Search:
             with suppress(np.linalg.LinAlgError):
                 value, error = sampled_trace(self.T, self.rule, 6, self.rng, self.method)
                 count = float(np.clip(value, 0, node_count(self.mesh))) if 3 * error < value else 0
-        self.m = m or int(1.5 * count) + 16
+        self.m = m or int(1.5 * count) + _SPARE + 4
         self.most = min(4 * max(self.m, int(count)) + 256, node_count(self.mesh))
         if crowded:
             self.m = self.most = min(self.m, MOST_COLUMNS)
@@ -118,17 +119,17 @@ class Search:
         """Whether to stop. If not, what limits the accuracy is enlarged."""
         self.passes += 1
         m, nodes, K, before = len(F), self.rule.nodes, self.K, self.tail
-        tail = np.linalg.svd(model.A0[:, :m], compute_uv=False)[-1] / self.level
+        sizes = np.linalg.svd(model.A0[:, :m], compute_uv=False)
+        tail = sizes[-1] / self.level
         stalled, self.tail = tail > 0.1 * before, np.inf
         if tail > (1e-8 if stalled else 10 * _EPS_TOL):  # The rank is still growing.
-            self.tail, crowded = tail, self.rule.contains(self.known).sum() > 0.75 * K * m - 4
-            if (crowded or stalled or tail > 1e-4 or m < 48) and m < self.most:
+            self.tail, full = tail, self.rule.contains(self.known).sum() > 0.75 * K * m - 4
+            if (full or stalled or tail > 1e-4 or m < 48) and m < self.most:
                 self.m = min(2 * m, self.most)
             else:
                 nodes *= 2
         elif not self.predicts(F, model):
             K += 1 + K // 3
-
         elif (
             self.polished
             or 2 * len({*self.pairs.values[self.doubtful(self.pairs)]}) <= nodes
@@ -138,6 +139,8 @@ class Search:
             self.short |= not self.complete
         else:  # This mends many doubtful values for less than a small circle around each would cost.
             self.polished, nodes = True, 2 * nodes
+        if K > _FEW_K and not self.complete:  # With more nodes, fewer eigenvalues outside need a test function.
+            self.m = min(self.m, int((sizes > self.cut).sum()) + _SPARE)
         most = int(np.clip(MOST_COLUMNS // self.m, 1 if self.crowded else _FEW_K, _MOST_K))
         spent = self.passes == (_ZOOM_PASSES if self.is_zoom else _PASSES) or K > self.K >= most
         K = min(K, most)

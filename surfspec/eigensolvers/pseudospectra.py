@@ -65,7 +65,8 @@ def _checked_norms(problem: Problem, z: np.ndarray, seed: int, options: dict[str
         return np.empty(0)
     values, least = _norms(problem, z, seed, options), 1e-3 * (abs(z).max() or 1 / problem.at(z[0]).mesh.area)
     center = complex(z.real.min() + z.real.max(), z.imag.min() + z.imag.max()) / 2
-    scope = Scope(problem, Ellipse(center, *(max(np.ptp(x) / 2, least) for x in (z.real, z.imag))), samples=QUICK)
+    a, b = (max(np.ptp(x) / 2, least) for x in (z.real, z.imag))
+    scope = Scope(problem, Ellipse(center, a, b), samples=QUICK)
     chosen = np.unique([pick(x) for x in (z.real, z.imag, values) for pick in (np.argmin, np.argmax)])
 
     def survives(richer: Scope) -> bool:

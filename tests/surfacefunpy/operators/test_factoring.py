@@ -1,6 +1,7 @@
 """A loop over shifts shares work, gives what separate factorizations do, and leaves nothing behind."""
 
 import gc
+import threading
 import weakref
 from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
@@ -139,6 +140,14 @@ def test_a_long_sweep_keeps_a_bounded_number_and_a_later_loop_displaces_them(wor
     for _ in range(5):
         (s.L + 0.5 * s.I).inverse()
     assert work.shifted == 2 and len(keeping.factorizations._entries) == keeping._MOST
+
+
+def test_two_threads_factor_at_the_same_time(monkeypatch):
+    s, both, factored = parts(), threading.Barrier(2), factoring.factored
+    monkeypatch.setattr(factoring, "factored", lambda *given: (both.wait(timeout=20), factored(*given))[1])
+    with ThreadPoolExecutor(2) as pool:
+        first, second = pool.map(lambda c: (c * (s.L + s.Dx)).solve(1.0), (1, 2))
+    assert (first - 2 * second).norm() < 1e-12
 
 
 def test_threads_share_one_diagonalization(work):
