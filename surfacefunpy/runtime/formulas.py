@@ -20,6 +20,7 @@ import numpy as np
 # Larger data are shared and not copied, which keeps a snapshot cheap beside one call of the formula.
 _MOST_BYTES = 2**24
 _MOST_ITEMS = 10_000
+_SETTING = {"__builtins__", "__name__", "__package__"}  # The globals that any function relies on.
 _STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib"))
 
 
@@ -33,6 +34,8 @@ class Formula:
     >>> [line(10) for line in lines]
     [10, 20]
     """
+
+    _f: Callable[..., Any]
 
     def __init__(self, f: Callable[..., Any]) -> None:
         try:
@@ -123,7 +126,7 @@ class _Copier:
         shared = _is_library(f.__globals__.get("__name__"))
         if shared and not f.__closure__:
             return f
-        scope = f.__globals__ if shared else {"__builtins__": f.__builtins__, "__name__": f.__module__}
+        scope = f.__globals__ if shared else {name: f.__globals__[name] for name in _SETTING & f.__globals__.keys()}
         cells = tuple(self._copies.setdefault(id(cell), CellType()) for cell in f.__closure__ or ())
         twin = self._note(f, FunctionType(f.__code__, scope, f.__name__, None, cells))
         twin.__defaults__, twin.__kwdefaults__ = self(f.__defaults__), self(f.__kwdefaults__)
@@ -132,7 +135,7 @@ class _Copier:
             with suppress(ValueError):  # The variable has no value yet.
                 new.cell_contents = self(old.cell_contents)
         if not shared:
-            names = {*_names(f.__code__), "__name__", "__package__"}
+            names = set(_names(f.__code__))
             if names & {"eval", "globals"}:
                 scope.update(f.__globals__)
             scope.update({name: self(f.__globals__[name]) for name in names & f.__globals__.keys()})

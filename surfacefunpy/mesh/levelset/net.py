@@ -130,7 +130,7 @@ class Net:
         areas = norms(np.cross(corners[:, 2] - corners[:, 0], corners[:, -1] - corners[:, 1]))
         weights = np.repeat(areas / wanted[self.faces].mean(axis=1) ** 2 + 1e-300, self.faces.shape[1])
         pulls = (corners.mean(axis=1, keepdims=True) - corners).reshape(-1, 3)
-        moves = np.stack([np.bincount(self.tails, weights * pull) for pull in pulls.T], axis=1)
+        moves: Array = np.stack([np.bincount(self.tails, weights * pull) for pull in pulls.T], axis=1)
         moves *= 1.5 / np.bincount(self.tails, weights)[:, None]  # This reaches the mean of a vertex's neighbours.
         rays = along_walls(self.normals, self.walls * (after >= 0))
         if len(k := np.flatnonzero(after >= 0)):

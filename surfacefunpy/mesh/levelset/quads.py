@@ -83,7 +83,7 @@ class LevelSetChart:
         corners, normals, shift, found = self.corners[patch], self.normals[patch], None, np.ones(len(patch), bool)
         k, side = np.nonzero(self.walls[patch])
         if len(k):
-            ends, shift = (k[:, None], (side[:, None] + [0, 1]) % 4), np.zeros((len(patch), 3))
+            ends, shift = (k[:, None], np.c_[side, side + 1] % 4), np.zeros((len(patch), 3))
             fractions = (1 + np.array([s, t, -s, -t])[side, k]) / 2
             curve, reached = self.field.on_edges(corners[ends], normals[ends], self.walls[patch[k], side], fractions)
             start, end = corners[ends].swapaxes(0, 1)

@@ -139,7 +139,8 @@ def _doubts(field: Field, grid: Grid, first: Array) -> _Doubts:
     shape, sizes, signs = grid.values.shape, abs(grid.values), np.sign(grid.values).astype(np.int8)
     crossed, lowest, depth = np.zeros(shape, bool), np.ones(shape, bool), np.zeros(shape)
     for k in np.flatnonzero(np.array(shape) > 1):
-        sign, size, cross, low, deep = (np.moveaxis(a, k, 0) for a in (signs, sizes, crossed, lowest, depth))
+        views: list[Array] = [np.moveaxis(a, k, 0) for a in (signs, sizes, crossed, lowest, depth)]
+        sign, size, cross, low, deep = views
         flips, rises = sign[1:] * sign[:-1] < 0, np.diff(size, axis=0)
         cross[1:] |= flips
         cross[:-1] |= flips
