@@ -82,8 +82,9 @@ def room_for_factors(layout: Layout, dtype: Any, symmetric: bool) -> tuple[Array
     square, oblong, size = layout.square[-1], layout.oblong[-1], layout.own[-1]
     starts = np.cumsum([0, square * (not symmetric), square, oblong * (not symmetric), oblong, size, size])
     numbers, integers = np.empty(starts[-1], dtype), np.concatenate([starts[:_PARTNER], np.zeros(size, np.int64)])
-    parts = (numbers[start : start + count] for start, count in zip(starts, [square] * 2 + [oblong] * 2 + [size] * 2))
-    return numbers, integers, Factors._make([*parts, integers[_PARTNER:]])
+    counts = square, square, oblong, oblong, size, size
+    L, R, W, Z, diagonal, cross = (numbers[start : start + count] for start, count in zip(starts, counts))
+    return numbers, integers, Factors(L, R, W, Z, diagonal, cross, integers[_PARTNER:])
 
 
 @subkernel
