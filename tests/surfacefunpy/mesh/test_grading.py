@@ -75,7 +75,9 @@ def test_slices_along_the_boundary_keep_the_mesh_conforming(shape):
 
 
 def test_a_change_of_the_boundary_condition_halves_the_exponent():
-    L = sf.laplacian(sf.rectangle(order=4, patches=2)).with_bc("neumann", where=lambda x, y, z: (x < 0) & (y < -0.999))
+    L = sf.laplacian(sf.rectangle(order=4, patches=2)).with_bc(
+        "neumann", where=lambda x, y, z: (x < 0) & (y < 1e-12 - 1)
+    )
     found = sf.Refiner(L).outlook.singular
     assert found.exponents[found.strengths > 0] == pytest.approx([0.5])  # At the right angle it is 1, which is smooth.
 
