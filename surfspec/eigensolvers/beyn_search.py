@@ -27,6 +27,12 @@ from ..core.shifts import Shifts
 from .traces import Poles, sampled_trace, unexplained
 
 _EPS_TOL = 1e-12  # Singular values below this part of the terms of the sum are rounding.
+_ROUNDING = 1e-14  # Of a node, relative to its size.
+_NOISE = 1e-7  # A last singular value below this part of the terms of the sum is taken for the noise of the solves.
+_STALLED, _STALLED_TAIL = 0.1, 1e-8  # If a pass has not cut the last singular value tenfold, it may stay this large.
+_FAR_TAIL, _CHEAP = 1e-4, 48  # A larger last singular value, or fewer test functions, asks for functions before nodes.
+_STRONG = 1e-3  # Only an eigenvalue with this part of the sum's weight can spoil a node.
+_PREDICTED, _AHEAD = 1e-9, 14  # The small problem must foretell that many further moments, to this part of the sum.
 _ACCURATE = 1e-10  # A value with a larger relative doubt is solved for again.
 _LOCATED = 1e-5  # The error, as a part of the contour's size, at which a small circle can take over.
 _FELT = 1e-9  # An eigenvalue outside with a smaller filter does not disturb the count.
@@ -37,6 +43,7 @@ _MOST_NODES = 512
 _MOST_K = 40
 _FEW_K = 12  # A larger K is tried only while K m is at most MOST_COLUMNS.
 _SPARE = 12  # Test functions beyond those that are known to be needed.
+_ZOOM = 0.02  # A small circle's radius over the distance to the next value, at which 8 nodes damp that by 3e-14.
 _FAILURES = 4  # After this many small circles in a row have gained nothing, no more are tried.
 _ZOOM_PASSES = 3  # A small circle that needs more is held back by rounding, as at a nearly defective eigenvalue.
 
@@ -52,7 +59,7 @@ class Search:
     def __init__(self, T: Problem, shifts: Shifts, rule: Ellipse, method: str | None, rng: np.random.Generator) -> None:
         self.T, self.shifts, self.rule, self.method, self.rng = T, shifts, rule, method, rng
         self.mesh, self.size = T.at(rule.points[0]).mesh, rule.size
-        self.rounding = 1e-14 * (1 + abs(rule.center) / self.size)  # Of ζ.
+        self.rounding = _ROUNDING * (1 + abs(rule.center) / self.size)  # Of ζ.
         self.K, self.m, self.most, self.passes = 1, 0, 0, 0
         self.tail, self.polished, self.complete = np.inf, False, False
         self.short = False  # Whether a count has found eigenvalues missing.
@@ -95,7 +102,7 @@ class Search:
     def threshold(self, F: Quasimatrix, Σ: np.ndarray) -> float:
         """ε_tol, relative to the terms of the sum, so that the rank of an empty contour is 0."""
         self.level = max(self.shifts.size / np.linalg.norm(F.stored) * F.norm(), Σ[0])
-        floor = 3 * Σ[-1] if Σ[-1] < 1e-7 * self.level else 0
+        floor = 3 * Σ[-1] if Σ[-1] < _NOISE * self.level else 0
         self.cut = max(self.level * max(_EPS_TOL, self.rounding * (self.K > 1)), floor)
         return self.cut
 
@@ -107,7 +114,7 @@ class Search:
         residuals = np.linalg.norm((A1 @ V / Σ - U @ B) @ X, axis=0)
         doubts = doubts * (1 + residuals / noise) * self.size
         self.known = values = self.rule.center + self.size * ζ
-        if near_a_node(self.rule, values[weights > 1e-3 * self.level]):
+        if near_a_node(self.rule, values[weights > _STRONG * self.level]):
             raise np.linalg.LinAlgError
         near = self.rule.contains(values, (10 * doubts).clip(1e-7 * self.size, 0.01 * self.size))
         kept = (near | inside(self.rule, values)) & ((weights > 100 * self.cut) | (residuals < _LOCATED))
@@ -121,10 +128,11 @@ class Search:
         m, nodes, K, before = len(F), self.rule.nodes, self.K, self.tail
         sizes = np.linalg.svd(model.A0[:, :m], compute_uv=False)
         tail = sizes[-1] / self.level
-        stalled, self.tail = tail > 0.1 * before, np.inf
-        if tail > (1e-8 if stalled else 10 * _EPS_TOL):  # The rank is still growing.
+        stalled, self.tail = tail > _STALLED * before, np.inf
+        too_few = m < min(2 * _WITNESSES, self.most) and not self.is_zoom  # For the count to be sure.
+        if too_few or tail > (_STALLED_TAIL if stalled else 10 * _EPS_TOL):  # The rank may still be growing.
             self.tail, full = tail, self.rule.contains(self.known).sum() > 0.75 * K * m - 4
-            if (full or stalled or tail > 1e-4 or m < 48) and m < self.most:
+            if (full or stalled or tail > _FAR_TAIL or m < _CHEAP) and m < self.most:
                 self.m = min(2 * m, self.most)
             else:
                 nodes *= 2
@@ -157,7 +165,7 @@ class Search:
     def predicts(self, F: Quasimatrix, model: Pass) -> bool:
         """Whether higher moments agree. They do not if distinct eigenvalues have dependent eigenfunctions."""
         T, method, nodes = self.T, self.method, self.rule.nodes
-        powers = np.arange(2 * self.K, max(min(nodes // 2, 2 * self.K + 14), 2 * self.K + 2))
+        powers = np.arange(2 * self.K, max(min(nodes // 2, 2 * self.K + _AHEAD), 2 * self.K + 2))
         c = self.rng.choice([-1.0, 1.0], (len(F), 1)) / np.sqrt(len(F))
         f = F @ c
         moments = Quasimatrix(self.rule.moments(lambda z: T.at(z).solve(f, method=method), powers))
@@ -170,7 +178,7 @@ class Search:
         self.pairs = self.pairs._replace(doubts=np.maximum(self.pairs.doubts, pulls))
         # The eigenvalues that were cut off, or only just kept, lie outside, and so weigh more in each higher moment.
         growth = (1.2 * _EPS_TOL ** (-1 / nodes)) ** (powers - powers[0] + 1.0)
-        allowed = np.maximum(100 * self.cut * growth, (1e-9 + 100 * self.rounding) * self.level)
+        allowed = np.maximum(100 * self.cut * growth, (_PREDICTED + 100 * self.rounding) * self.level)
         return bool((misses.norms() <= allowed).all() and (self.pairs.doubts < _LOCATED * self.size).all())
 
     def misses_some(self, F: Quasimatrix, model: Pass) -> bool:
@@ -197,8 +205,8 @@ def refined(pairs: Pairs, search: Search) -> Pairs:
             center = center.real if abs(center.imag) < 1e-12 * search.size else center
             distances = np.sort(abs(search.known - center))
             gap, spread = distances[len(group) :].min(initial=search.size), distances[len(group) - 1]
-            radius = max(0.02 * gap, 1.5 * spread + 30 * part.doubts.max())
-            circle = Circle(center, radius, 8 if radius < 0.03 * gap else 32)
+            radius = max(_ZOOM * gap, 1.5 * spread + 30 * part.doubts.max())
+            circle = Circle(center, radius, 8 if radius < 1.5 * _ZOOM * gap else 32)
             zoom = Search(search.T, search.shifts, circle, search.method, search.rng)
             try:
                 found = zoom.run(len(group) + 4, part.vectors)

@@ -32,6 +32,13 @@ _ROUNDING = 1e-13  # The relative error of the small matrix, for a normal operat
 _CERTAIN = 1e-6  # A larger relative error in an eigenvalue is reported.
 _HOPELESS = 1e9  # A filter that amplifies this much leaves nothing that a second solution could confirm.
 _PASSES = 24  # Enough for the subspace to grow a thousandfold and then converge.
+_FIRST = 16  # Test functions to start with, where no count says how many are needed.
+_SMALLEST = 1e-5  # The filter's least size over its center's. Solves on a smaller one would lose too many digits.
+_LOST = 1e-3  # Values with this relative doubt may have crossed the contour.
+_STALLED = 0.3  # A pass that leaves more than this part of the subspace's defect has met rounding errors.
+_INVARIANT, _INVARIANT_AT_BEST = 1e-10, 1e-7  # The defect that counts as converged, and the same once it has stalled.
+_NEXT_DEFECT, _SMALL_DEFECT = 1e-11, 1e-4  # A small defect also does if this pass has damped it to the first of these.
+_DOMINANT = 0.2, 0.4  # The filter is above 0.45 inside, so the dominant subspace is cut at a gap in this range.
 _FACTORIZATION = 10  # Its cost, in test functions.
 
 
@@ -58,16 +65,16 @@ class Search:
         """The filter's contour. A very flat one would be near 0 between its nodes, and a tiny one nearly singular."""
         contour, pencil = self.contour, self.pencil
         least = contour.size * min(4 / nodes, 1)
-        least = max(least, 1e-5 * abs(contour.center), 0.1 * pencil.spacing if pencil and pencil.sign else 0)
+        least = max(least, _SMALLEST * abs(contour.center), 0.1 * pencil.spacing if pencil and pencil.sign else 0)
         return with_nodes(Ellipse(contour.center, max(contour.a, least), max(contour.b, least)), nodes)
 
     def run(self, m: int) -> Spectrum:
-        values, U, doubts = self.pairs(m or 16)
+        values, U, doubts = self.pairs(m or _FIRST)
         doubt = doubts.max(initial=_ROUNDING * self.scale * self.amplification)
         if doubt > _CERTAIN * self.scale and self.converged and len(values) and self.amplification < _HOPELESS:
             # Condition numbers allow for the worst errors. A second solution, from other nodes, shows the actual ones.
             self.rule = with_nodes(self.rule, self.rule.nodes + 2)
-            if len(again := self.pairs(2 * len(values) + 16).values) == len(values):
+            if len(again := self.pairs(2 * len(values) + _FIRST).values) == len(values):
                 distances = abs(values[:, None] - again)
                 doubt = 10 * max(distances.min(axis=0).max(), distances.min(axis=1).max())
         if not (certain := doubt <= _CERTAIN * self.scale):
@@ -77,7 +84,7 @@ class Search:
             )
         if self.crowded:
             warn(CROWDED_CONTOUR)
-        complete = self.converged and doubt < 1e-3 * self.scale and not self.crowded
+        complete = self.converged and doubt < _LOST * self.scale and not self.crowded
         converged = self.converged and certain
         return Spectrum(values, U, operator=self.L, B=self.given, complete=complete, converged=converged)
 
@@ -158,18 +165,18 @@ class Search:
             Y = _dominant(M)
             image = V @ Y
             before, self.defect = self.defect, (image - F @ (M @ Y)).norms().max(initial=0)
-            stalled = self.defect > 0.3 * before
-            settled = self.defect * min(Σ[-1], 1) < 1e-11 and self.defect < 1e-4
-            self.converged = self.roomy and (settled or self.defect < (1e-7 if stalled else 1e-10))
+            stalled = self.defect > _STALLED * before
+            settled = self.defect * min(Σ[-1], 1) < _NEXT_DEFECT and self.defect < _SMALL_DEFECT
+            self.converged = self.roomy and (settled or self.defect < (_INVARIANT_AT_BEST if stalled else _INVARIANT))
             self.basis, last = image.qr()[0], last or stalled
         return self.converged or last
 
 
 def _dominant(M: np.ndarray) -> np.ndarray:
-    """Schur vectors for the eigenvalues of the projected filter that are not small. Inside, none is below 0.45."""
+    """Schur vectors for the eigenvalues of the projected filter that are not small."""
     import scipy.linalg
 
-    sizes = np.sort(np.clip([0, *abs(np.linalg.eigvals(M)), 1], 0.2, 0.4))
+    sizes = np.sort(np.clip([0, *abs(np.linalg.eigvals(M)), 1], *_DOMINANT))
     cut = sizes[(gap := np.diff(sizes).argmax()) : gap + 2].mean()
     _, Y, count = scipy.linalg.schur(M, sort=lambda x, y=0.0: abs(x + 1j * y) > cut)
     return Y[:, :count]
