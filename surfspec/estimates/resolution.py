@@ -22,6 +22,8 @@ _ON_THE_EDGE = 1e-8  # A value this near the edge, relatively, is inside whateve
 _SHARP = 1e-6  # A value within a smaller relative error than this of the edge needs no second opinion.
 _BLUNT = 1e-4  # A richer mesh with a larger one cannot give that opinion.
 _LITTLE_WORK = 2e10  # About a second: what a richer mesh may take, however small the problem.
+_GROUP = 0.25  # Values closer than this part of their allowed error are compared with a richer mesh together.
+_GROUPS = 6  # So many of the highest groups are compared, with the lowest and those beside the widest gap.
 _SHIFTS = 5  # A search inside a contour costs at least this many counts.
 _REMEDY = "Raise the order with mesh.resample, split the patches with mesh.refine, or pass tol= to have that done."
 _CONTRAST = "The diffusivity varies so much that rounding spoils them, on any mesh. Lessen its contrast."
@@ -154,7 +156,7 @@ def count_survives(scope: Scope, number: int, first: int | None, richer: Scope) 
 
 
 def places_survive(scope: Scope, values: np.ndarray, indices: Any, richer: Scope) -> bool:
-    """Whether a richer mesh has eigenvalues with the same indices nearby, judged at the ends and at the widest gap."""
+    """Whether a richer mesh has eigenvalues with the same indices nearby, judged where a change shows best."""
     pencil = richer.problem.pencil
     assert pencil is not None
     if indices is None or not len(values):
@@ -170,9 +172,14 @@ def places_survive(scope: Scope, values: np.ndarray, indices: Any, richer: Scope
         below = count_below(pencil, pencil.sign * shift)
         return below if pencil.sign > 0 else pencil.size - below
 
-    last, wide = len(values) - 1, int(np.append(np.diff(values) / allowances[1:], 0).argmax())
-    return all(before(values[j] - allowances[j]) < indices[j] for j in {0, min(wide + 1, last), last}) and all(
-        before(values[j] + allowances[j]) >= indices[j] for j in {0, wide, last}
+    # In a group of nearly equal values, the first is the likeliest to have fallen, and the last to have risen.
+    gaps = np.diff(values) / allowances[1:]
+    firsts = np.append(0, np.flatnonzero(gaps > _GROUP) + 1)
+    lasts, widest = np.append(firsts[1:], len(values)) - 1, np.append(0, gaps)[firsts].argmax()
+    groups = np.unique(np.r_[0, widest - 1, widest, len(firsts) - 1 - np.arange(_GROUPS)].clip(0))[::-1]
+    return all(
+        before(values[i] - allowances[i]) < indices[i] and before(values[j] + allowances[j]) >= indices[j]
+        for i, j in zip(firsts[groups], lasts[groups])
     )
 
 
