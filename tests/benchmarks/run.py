@@ -11,6 +11,7 @@ CASES = {
     "torus_then": "spectra",
     "sphere": "spectra",
     "cow": "spectra",
+    "checks": "checks",
     "masked_cortex": "triangles",
     "large_cortex": "triangles",
     "huge_cortex": "triangles",

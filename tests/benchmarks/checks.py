@@ -1,0 +1,38 @@
+"""What the check of completeness and the error estimates add to the time of the eigenvalues."""
+
+from harness import row, shared, timed, warm_up
+
+import surfacefunpy as sf
+import surfspec as ss
+from surfspec.core.problem import Problem
+from surfspec.estimates.scope import QUICK, Interval, Scope
+
+
+def schrodinger(mesh):
+    x, y, z = sf.coordinates(mesh)
+    return -sf.laplacian(mesh) + (x**2 + y**2 + z**2) * sf.identity(mesh)
+
+
+def checks():
+    warm_up()
+    cases = {
+        "Torus, 1000 eigenpairs": (lambda: -sf.laplacian(sf.torus(order=24, patches=(8, 3))), 1000),
+        "Default torus with a potential, 100 eigenpairs": (lambda: schrodinger(sf.torus()), 100),
+        "Cow, 100 eigenpairs": (lambda: -sf.laplacian(sf.read_mesh(shared("meshes/cow.csv"), order=11)), 100),
+        "A cube full of slivers, 100 eigenpairs": (
+            lambda: -sf.laplacian(sf.read_mesh(shared("meshes/20mm-xyz-cube.stl"))),
+            100,
+        ),
+    }
+    for name, (operator, k) in cases.items():
+        yield from _rows(name, operator, k)
+
+
+def _rows(name, operator, k):
+    L, again = operator(), Problem(operator())  # A second mesh, which has kept nothing of the first check.
+    seconds, spectrum = timed(lambda: ss.eigs(L, k))
+    assert again.pencil is not None
+    check, doubtful = timed(lambda: Scope(again, Interval(*spectrum.values[[0, -1]]), k, QUICK).is_doubtful)
+    assert spectrum.complete and not doubtful
+    yield row(f"{name}: the check's share of the time", check / seconds, f"{seconds:.2f} s in all", most=0.2)
+    yield row(f"{name}: time of `.errors` over that", timed(lambda: spectrum.errors)[0] / seconds)
