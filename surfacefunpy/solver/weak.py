@@ -12,6 +12,7 @@ from ..mesh.surface import SurfaceMesh
 from .assembly import Assembly
 from .form import Boundary, Form
 
+_GIBBS = 1e-3  # An undershoot by this part of the greatest value marks a jump, which is interpolated linearly.
 _CONDUCTANCES: WeakKeyDictionary[SurfaceMesh, Array] = WeakKeyDictionary()
 
 
@@ -40,6 +41,24 @@ def _without_undershoot(alpha: Array) -> Array:
     return result
 
 
+def _of_one_sign(a: Array, interpolated: Array) -> Array:
+    """A diffusivity at the Gauss-Lobatto nodes, mended on patches where only the interpolation changes its sign.
+
+    Left alone, the overshoot at a jump would make the operator indefinite.
+    """
+    if a.shape[-1] == 1 or not a.any():
+        return interpolated
+    phase = np.sign(a.flat[abs(a).argmax()])
+    given, found = ((values / phase).real for values in (a, interpolated))
+    if not len(dipped := np.flatnonzero((given.min(axis=(1, 2)) > 0) & (found.min(axis=(1, 2)) <= 0))):
+        return interpolated
+    n, mended = a.shape[-1], interpolated.copy()
+    hats = np.array([np.interp(lobatto_rule(n)[0], chebyshev_points(n), row) for row in np.eye(n)])
+    jumps = found[dipped].min(axis=(1, 2)) < -_GIBBS * found[dipped].max(axis=(1, 2))
+    mended[dipped] = np.where(jumps[:, None, None] | (found[dipped] <= 0), hats.T @ a[dipped] @ hats, mended[dipped])
+    return mended
+
+
 class WeakForm:
     """The sum over nodes of ∂v·G ∂u + v advection·∂u + u drift·∂v + reaction u v, with ∂ in the parameters.
 
@@ -51,6 +70,7 @@ class WeakForm:
         self.dtype = float if form.is_real and not boundary.alpha.imag.any() else complex
         self.has_first_order = bool(form.b.any() or form.c.any())
         self._a, self._A, b, c, d = (self._at_nodes(k) for k in form.coefficients)
+        self._a = _of_one_sign(form.a.real if self.dtype is float else form.a, self._a)
         metric, weights = mesh.quadrature, mesh.weights
         P, n, _ = mesh.nodal_shape
         self.G = (self._a[:, None, None] * conductances(mesh)).astype(self.dtype, copy=False)

@@ -102,6 +102,15 @@ def test_a_great_contrast_is_no_trouble_where_the_stiff_part_is_held():
     assert ss.eigs(-sf.diffusion(mesh, a), 3).values == pytest.approx(np.pi**2 * np.array([1.25, 2, 3.25]), 1e-9)
 
 
+def test_a_great_jump_inside_a_patch_leaves_the_operator_positive():
+    """The stiff part is held at zero, which leaves a rectangle of width 0.3."""
+    L = -sf.diffusion(square(12), lambda x, y, z: 1 + 1e12 * (x > 0.3))
+    with reported():
+        rough = ss.eigs(L, 1)
+    assert not rough.complete and 0 < rough.values[0] < 1000
+    assert ss.eigs(L, 1, tol=1e-2).values == pytest.approx([np.pi**2 * (1 + 1 / 0.09)], 1e-2)
+
+
 def test_a_weight_that_dips_below_zero_between_the_nodes(ball):
     s = ball(6)
     B = (1 + 300 * np.exp(-40 * (1 - s.z))) * s.I
