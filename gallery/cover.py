@@ -11,7 +11,7 @@ run = Run(__doc__)
 order = run.size(10, 20)
 # A mesh, a value that its mode lies just below, and the view.
 subjects = {
-    "a": (triceratops(order=run.size(3, 12)), run.size(20, 930), VIEW),
+    "a": (triceratops(order=run.size(4, 12)), run.size(20, 930), VIEW),
     "b": (sf.mobius(order=order, patches=(14, 2)), run.size(84, 2070), (-55, 35)),
     "c": (sf.torus(order=order + 4), run.size(4.6, 159), (-55, 40)),
     "d": (sf.blob(order=order, refine=1), run.size(20, 700), (-55, 20)),

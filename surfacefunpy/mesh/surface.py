@@ -83,7 +83,7 @@ class SurfaceMesh:
         """The atlas's surface, sampled at the given order."""
         patches = len(topology.edges)
         require_room(patches, order)
-        return cls.assembled(atlas(node_sites(patches, order + 1)), topology, atlas)
+        return SurfaceMesh.assembled(atlas(node_sites(patches, order + 1)), topology, atlas)
 
     def _set_points(self, points: Array) -> None:
         shape = points.shape

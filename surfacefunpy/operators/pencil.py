@@ -115,7 +115,7 @@ class Pencil:
     def resolves(self, value: float) -> bool:
         """Whether triangle elements are fine enough to show every mode up to `value`."""
         waves, varying = self._triangles.waves, any(form.d.size > 1 for form in self._forms)
-        return waves.resolves(value) and not (varying and waves.misses(value, self._richer().waves))
+        return self._triangles.resolves(value) and not (varying and waves.misses(value, self._richer().waves))
 
     def _richer(self) -> TrianglePencil:
         fine = self._triangles.mesh.enriched()

@@ -32,5 +32,5 @@ def solve_to_tolerance(A: OperatorBase, F: Any, boundary: Any, method: str | Non
         errors = safety * (better - rough.on(fine)).norms() / sizes
         return u, errors.max(initial=0), rough * (1 / sizes)
 
-    start = A.fitted()
+    start = (A.on(A.mesh.resample(2)) if A.mesh.elements else A).fitted()  # Only patches can be graded.
     return Refiner(start, F.on(start.mesh), columns=columns).run(attempt, tol, power=1)[0]

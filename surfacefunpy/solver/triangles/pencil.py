@@ -98,4 +98,17 @@ class TrianglePencil:
         return float(abs(stiffness.strength / mass.strength) or 1) / self.size if mass.order else self.waves.spacing
 
     def expected_error(self, value: float) -> float:
-        return self.waves.expected_error(value)
+        if not (mass := self.forms[1]).order:
+            return self.waves.expected_error(value)
+        return self._at(value).expected_error(0) / (
+            abs(mass.d).mean() + abs(mass.strength) * 4 * np.pi / self.mesh.area
+        )
+
+    def resolves(self, value: float) -> bool:
+        """Whether the triangles can show every mode up to `value`."""
+        return self._at(value).resolves(0) if self.forms[1].order else self.waves.resolves(value)
+
+    def _at(self, value: float) -> Waves:
+        """The waves of K - value M alone, for an M that differentiates and so changes their speed."""
+        forms = self.forms[0] + self.forms[1].scaled(-value), Form(self.mesh, d=np.ones((1, 1, 1)))
+        return Waves(*(TriangleForm(form, self.boundary) for form in forms))

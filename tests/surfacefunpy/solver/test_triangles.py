@@ -273,6 +273,18 @@ def test_a_gauge_or_a_well_that_the_elements_cannot_show_is_reported():
         assert sf.Pencil(L + 1j * field * (Dx - Dx.H) + field**2 * I).resolves(50) is resolved
 
 
+def test_a_pencil_whose_small_eigenvalues_oscillate_fast_is_not_resolved():
+    mesh = hull(200, "linear")
+    L, I = -sf.laplacian(mesh), sf.identity(mesh)
+    assert sf.Pencil(I, I + L).resolves(1 / 3) and not sf.Pencil(I, I + L).resolves(1e-3)
+
+
+@KINDS
+def test_solving_to_a_tolerance_goes_on_with_patches(elements):
+    u = sf.laplacian(square(3, elements)).solve(lambda x, y, z: np.sin(np.pi * x) * np.sin(np.pi * y), tol=1e-8)
+    assert u.mesh.elements is None and u([0.5, 0.5, 0]) == pytest.approx(-0.5 / np.pi**2, rel=1e-7)
+
+
 def test_threads_share_one_window(monkeypatch):
     for name in ("kernels.narrow", "kernels.sparse", "solver.merges", "solver.lanczos"):
         monkeypatch.setattr(f"surfacefunpy.{name}.MANY_ENTRIES", 100)
