@@ -27,5 +27,24 @@ def _escape_bars(app: Any, what: str, name: str, obj: Any, options: Any, lines: 
     lines[:] = [line if line.startswith((">>>", "...")) else line.replace("|", r"\|") for line in lines]
 
 
+# Members by which the layers serve each other. They are no part of the public interface, and may change.
+_INTERNAL = {
+    "SurfaceMesh": """assembled atlas cells glued is_compact is_related is_same least_order local_xyz metric nodal
+        nodal_shape quadrature require_same side_weights source stored_shape topology transfer weights""",
+    "SurfaceFun": "stored wrap",
+    "SurfaceVec": "stored wrap",
+    "Quasimatrix": "stored wrap",
+    "Pencil": "errors factor_bytes release resolves",
+    "Refiner": "outlook resolving uncertainty",
+    "Mixed": "from_record map record",
+    "Spectrum": "estimates extension extensions following has_functions negated only place problem",
+}
+
+
+def _skip_internal(app: Any, what: str, name: str, obj: Any, skip: bool, options: Any) -> bool | None:
+    return True if name in _INTERNAL.get(app.env.temp_data.get("autodoc:class"), "").split() else None
+
+
 def setup(app: Any) -> None:
+    app.connect("autodoc-skip-member", _skip_internal)
     app.connect("autodoc-process-docstring", _escape_bars)

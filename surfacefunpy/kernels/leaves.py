@@ -9,7 +9,7 @@ from . import Array
 from .blas import at, kernel
 from .narrow import add_row, no, product, yes
 
-_MULTIPLY, _CONDENSE, _EXPAND = range(3)
+_MULTIPLY, _CONDENSE, _EXPAND, _SCALE = range(4)
 
 
 def assemble(D: Array, G: Array, advection: Array, drift: Array, reaction: Array, place: Array, K: Array) -> None:
@@ -61,14 +61,24 @@ def expand(A: Array, kinds: Array, unknowns: Array, g: Array, x: Array, work: Ar
     _on_leaves(A, kinds, unknowns, x, g, work, _EXPAND)
 
 
+def scale_rows(x: Array, factors: Array, out: Array) -> None:
+    """out[i] = factors[i] x[i], which NumPy does slowly for short rows."""
+    source, target, none = x.view(factors.dtype), out.view(factors.dtype), np.empty((0, 0), np.int64)
+    _on_leaves(
+        factors.reshape(-1, 1, 1), none.ravel(), none, source[:, None], target, np.empty(0, factors.dtype), _SCALE
+    )
+
+
 def _rows(stack: Array) -> Array:
     return stack.reshape(stack.shape[0] * stack.shape[1], stack.shape[2])
 
 
 @kernel
 def _on_leaves(A: Array, kinds: Array, unknowns: Array, x: Array, g: Array, work: Array, job: int) -> None:
-    """Those three. As one kernel they share one copy of `product`, which is slow to compile."""
+    """Those four. As one kernel they share one copy of `product`, which is slow to compile."""
     (_, inner, b), (size, m), room = A.shape, g.shape, at(work, 0)
+    for i in range(size if job == _SCALE else 0):
+        add_row(m, at(A, i)[0], at(x, i * m), no, at(g, i * m))
     for k in range(len(kinds) if inner else 0):
         p = at(unknowns, k)[0] if job == _MULTIPLY else k
         a, own, rows = at(A, at(kinds, p)[0] * inner * b), at(x, p * inner * m), at(unknowns, p * b)
@@ -93,14 +103,6 @@ def _on_leaves(A: Array, kinds: Array, unknowns: Array, x: Array, g: Array, work
         for i in range(b if job == _CONDENSE else 0):
             if rows[i] < size:
                 add_row(m, -1.0, at(room, i * m), yes, at(g, rows[i] * m))
-
-
-@kernel
-def scale_rows(x: Array, factors: Array, out: Array) -> None:
-    """out[i] = factors[i] x[i], which NumPy does slowly for short rows."""
-    m = x.shape[1]
-    for i in range(len(x)):
-        add_row(m, at(factors, i)[0], at(x, i * m), no, at(out, i * m))
 
 
 def collect(values: Array, numbers: Array, out: Array) -> None:

@@ -144,11 +144,9 @@ def product(rows: int, depth: int, m: int, sign: float, A: Any, transposed: bool
         while i < rows:
             a = at(A, i * row_step + k * column_step)
             operands = size, sign, a, row_step, column_step, ahead, b, more, at(C, i * m)
-            height = _TILE if rows - i >= _TILE else 2 if rows - i >= 2 else 1
+            height = _TILE if rows - i >= _TILE else 1
             if height == _TILE:
                 _tile(_TILE, operands)
-            elif height == 2:
-                _tile(2, operands)
             else:
                 _tile(1, operands)
             i, ahead = i + height, at(ahead, height * size)

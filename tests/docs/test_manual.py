@@ -39,6 +39,11 @@ def test_the_reference_has_every_exported_name_with_a_docstring(built, module):
     assert [name for name in names if not getattr(module, name).__doc__] == []
 
 
+def test_the_reference_leaves_out_what_only_the_layers_use(built):
+    html = (built[0] / "reference.html").read_text(encoding="utf-8")
+    assert "SurfaceMesh.submesh" in html and "SurfaceMesh.require_same" not in html and "Spectrum.negated" not in html
+
+
 def test_every_exported_name_is_described_outside_the_reference():
     text = "\n".join(page.read_text(encoding="utf-8") for page in PAGES if page.stem != "reference")
     names = exported(surfacefunpy) + exported(surfspec)

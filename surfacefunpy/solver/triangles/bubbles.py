@@ -29,16 +29,16 @@ def errors(mesh: TriangleMesh, stiffness: Form, mass: Form, boundary: Boundary, 
     fixed = K.fixed.copy()
     fixed[K.mesh.labels[:, :3]] = True
     bubbles = Unknowns(K.mesh, fixed, 3)
+    shape = bubbles.size, *mesh.stored_shape
+    coupling = [assemble(part.matrices(mesh.degree, 3), bubbles.tree.unknowns, mesh.labels, shape) for part in (K, M)]
     # The energy of a bubble: that of the form at the lowest value, with no term that could make it indefinite.
     lowest = stiffness + mass.scaled(-values.min())
     lowest = lowest.scaled(np.sign(lowest.strength.real) or 1)
     form = Form(K.mesh, lowest.a, lowest.A, d=lowest.d.real.clip(abs(lowest.strength) / mesh.area))
     energy = TriangleForm(form, replace(boundary, alpha=boundary.alpha.real.clip(0)))
     factors = bubbles.factor(
-        lambda: np.ascontiguousarray(energy.matrices(first=3)[..., 3:]), energy.dtype, energy.dtype is float
+        lambda: energy.matrices(first=3, columns=slice(3, None)), energy.dtype, energy.dtype is float
     )
-    shape = bubbles.size, *mesh.stored_shape
-    coupling = [assemble(part.matrices(mesh.degree, 3), bubbles.tree.unknowns, mesh.labels, shape) for part in (K, M)]
     # Variable coefficients are sampled anew for the richer elements, which shows the error of their quadrature.
     varying = any(k.shape[-1] > 1 for k in (*stiffness.coefficients, *mass.coefficients, boundary.alpha))
     embedding: Any = mesh.embedding(K.mesh) if varying else None
@@ -46,7 +46,8 @@ def errors(mesh: TriangleMesh, stiffness: Form, mass: Form, boundary: Boundary, 
 
     def some(columns: slice) -> Array:
         u, value = np.ascontiguousarray(U[columns].T), values[columns]
-        residual = times(coupling[0], u) - value * times(coupling[1], u)
+        residual = times(coupling[0], u).astype(np.result_type(u, *(part.dtype for part in coupling)), copy=False)
+        residual -= times(coupling[1], u * value)
         gain = abs(np.einsum("ij,ij->j", residual.conj(), factors.solve(residual.copy())))
         drift = abs(np.einsum("ij,ij->j", u.conj(), again[0] @ u - value * (again[1] @ u))) if again else 0
         return _SAFETY[mesh.degree] * (gain + drift)

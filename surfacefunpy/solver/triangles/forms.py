@@ -54,11 +54,14 @@ class TriangleForm:
             return coefficient.reshape(*lead, 1, 1)
         return np.broadcast_to(coefficient, lead + self.mesh.nodal_shape).reshape(*lead, len(self.mesh.labels), -1)
 
-    def matrices(self, degree: int | None = None, first: int = 0) -> Array:
-        """The form on each triangle between its shape functions from the `first` on, as rows, and those of a degree."""
+    def matrices(self, degree: int | None = None, first: int = 0, columns: slice = slice(None)) -> Array:
+        """The form on each triangle between its shape functions from the `first` on, as rows, and those of a degree.
+
+        `columns` picks among the latter.
+        """
         mesh, n = self.mesh, self.mesh.order + 1
         places, weights = rule(n)
-        tests, trials = shapes(mesh.degree, places)[..., first:], shapes(degree or mesh.degree, places)
+        tests, trials = shapes(mesh.degree, places)[..., first:], shapes(degree or mesh.degree, places)[..., columns]
         # Index 0 stands for a function, and 1 and 2 for its derivatives.
         products = np.einsum("q,iqa,jqb->ijqab", weights, tests, trials).reshape(3, 3, len(weights), -1)
         tables = {1: products.sum(axis=2, keepdims=True), len(weights): to_rule(n, n) @ products}
@@ -82,7 +85,9 @@ class TriangleForm:
             rim, alpha = self.rim, self.along_rim(self.boundary.alpha)
             weights = rim.weights * (alpha.real if self.dtype is float else alpha)
             tests, trials = (shapes(p, rim.places)[0] for p in (mesh.degree, degree or mesh.degree))
-            np.add.at(out, rim.triangle, np.einsum("sq,sqa,sqb->sab", weights, tests[..., first:], trials))
+            np.add.at(
+                out, rim.triangle, np.einsum("sq,sqa,sqb->sab", weights, tests[..., first:], trials[..., columns])
+            )
         return out
 
     def along_rim(self, values: Array) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ...kernels import Array
-from ...kernels.layers import cut, search
+from ...kernels.layers import cut, search, slices
 from ...kernels.leaves import spread
 from ...mesh.triangles import TriangleMesh
 from ...mesh.triangulation import Triangulation
@@ -21,6 +21,7 @@ from ..tree import Dissection, Tree
 _GROUP, _LINEAR_GROUP = 20, 48
 _SEARCHES = 5  # Each gives one direction to cut in.
 _LEVELS_PER_SEARCH = 3  # The layers of a part stay straight enough to cut its children and theirs.
+_SLENDER = 2.5  # Slivers matter if, on average by area, triangles are this many times longer than high.
 _KEPT_TREES = 4
 REMEDY = 'Use elements="linear", or a mesh with fewer triangles.'
 _BYTES_PER_LABEL = 150  # For building a tree.
@@ -33,14 +34,20 @@ def _dissect(triangulation: Triangulation) -> Dissection:
     count = len(corners)
     incidence = sparse.csr_array((np.ones(3 * count, bool), corners.ravel(), np.arange(0, 3 * count + 1, 3))).tocsc()
     mesh = corners, incidence.indptr.astype(np.int32), incidence.indices.astype(np.int32)
-    order, keys = np.arange(count, dtype=np.int32), np.zeros((_SEARCHES, count), np.int32)
-    work = np.empty((3, max(2 * count + 2, vertices)), np.int32)
+    # Slices cost time, and beat layers only among slivers.
+    axes = 3 * bool((triangulation.widths**2).sum() > 2 * _SLENDER * triangulation.areas.sum())
+    ends = triangulation.points.T[:axes, corners]
+    extents, reach = np.stack([ends.min(axis=2), ends.max(axis=2)], axis=2), np.zeros((axes, count), np.int32)
+    order, keys = np.arange(count, dtype=np.int32), np.zeros((axes + _SEARCHES, count), np.int32)
+    work = np.empty((3, max(2 * count + 8, vertices)), np.int32)
     levels = [np.array([[0, count]])]
     while len(large := levels[-1][np.diff(levels[-1])[:, 0] > _GROUP]):
         if len(levels) % _LEVELS_PER_SEARCH == 1:
-            search(order, large, mesh, keys, work)
+            search(order, large, mesh, keys[axes:], work)
+            if axes:
+                slices(order, large, extents, keys, reach)
         middles = np.empty(len(large), np.int64)
-        cut(order, large, keys, work, middles)
+        cut(order, large, keys, reach, work, middles)
         levels.append(np.stack([large[:, 0], middles, middles, large[:, 1]], axis=1).reshape(-1, 2))
     return Dissection(order.astype(np.int64), levels, _GROUP)
 

@@ -285,6 +285,15 @@ def test_solving_to_a_tolerance_goes_on_with_patches(elements):
     assert u.mesh.elements is None and u([0.5, 0.5, 0]) == pytest.approx(-0.5 / np.pi**2, rel=1e-7)
 
 
+def test_slivers_do_not_swell_the_factors():
+    def entries(mesh):
+        return sf.Pencil(-sf.laplacian(mesh).with_bc("neumann"))._discrete.modes.unknowns.tree.entries
+
+    points = np.random.default_rng(0).random((61**2, 2))
+    slivers = sf.from_polygons(points, Delaunay(points * [10, 1]).simplices, elements="linear")
+    assert entries(slivers) < 1.5 * entries(square(60, "linear"))
+
+
 def test_threads_share_one_window(monkeypatch):
     for name in ("kernels.narrow", "kernels.sparse", "solver.merges", "solver.lanczos"):
         monkeypatch.setattr(f"surfacefunpy.{name}.MANY_ENTRIES", 100)
