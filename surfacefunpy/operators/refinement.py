@@ -33,6 +33,7 @@ _SAMPLES = 150_000  # The points at which the surface and the coefficients are l
 _MOST_SAMPLES = 2_000_000  # Even a mesh with more nodes than that has its coefficients looked at, up to this many.
 _PROBE_ORDER = 80
 _FEW_COLUMNS = 16  # More functions than this are not sampled again.
+_MANY = 2000  # With so many patches of low order, one order more shows the error, and two cost more than the solve.
 _LARGE = 600_000  # Past this many nodes, a richer mesh has an order that is higher by 1 only.
 _OTHER_ORDERS = 2.3, 1.7, 1.2  # As multiples of its own, the orders at which a rough coefficient is tried.
 _HEDGE = 1.5  # The true value may lie this much farther off than those trials lie apart.
@@ -139,7 +140,11 @@ class Refiner:
     def _raised(self) -> tuple[SurfaceMesh, int]:
         """The mesh at a somewhat higher order, and the step in the order."""
         mesh, p = self._mesh, self._mesh.order
-        step = 1 if mesh.n_patches * (p + 2) ** 2 > _LARGE else int(np.clip(round(p / 4), 2, 4))
+        step = (
+            1
+            if mesh.n_patches * (p + 2) ** 2 > _LARGE or (p < 8 and mesh.n_patches > _MANY)
+            else int(np.clip(round(p / 4), 2, 4))
+        )
         return mesh.resample(p + step) if p + step <= MAX_ORDER else mesh.refine().resample(2 * p // 3), step
 
     def enriched(self) -> tuple[SurfaceMesh, float]:

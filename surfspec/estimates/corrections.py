@@ -72,7 +72,7 @@ class _Rayleigh:
 
     def __call__(self, values: np.ndarray, U: sf.Quasimatrix) -> np.ndarray:
         # Few enough functions at once for the cache, but enough to pay for reading large leaves.
-        step = int(np.clip(3 * _CHUNK // self.fine.points.size, max(8, self.fine.order**2 // 20), 64))
+        step = 8 * int(np.clip(3 * _CHUNK // self.fine.points.size, max(8, self.fine.order**2 // 20), 64) // 8)
 
         def chunk(start: int) -> np.ndarray:
             part = slice(start, start + step)
