@@ -1,8 +1,8 @@
 """Nested dissection of triangles, along the layers of breadth-first searches.
 
 A layer is the set of triangles that touch the one before, so the vertices between two layers separate the mesh, and
-there are about half as many of them as a layer has triangles. A cut can so be judged by a count alone. Long slivers make
-the layers thick, so slices across the three axes compete with them.
+there are about half as many of them as a layer has triangles. A cut can so be judged by a count alone. Long slivers
+make the layers thick, so slices across the three axes compete with them.
 """
 
 import numpy as np

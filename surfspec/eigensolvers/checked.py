@@ -38,17 +38,18 @@ def in_region(
         scope = Scope(problem, region, samples=QUICK)
         spectrum = solve(problem, scope.margin)
         functions = spectrum.functions if spectrum.has_functions else None
-        kept, tie = inside(scope, spectrum.values, spectrum.indices, functions, search)
+        kept, ties = inside(scope, spectrum.values, spectrum.indices, functions, search)
         spectrum, scope.columns = spectrum.only(kept), max(int(kept.sum()), 1)
         values, pencil = spectrum.values, problem.pencil
 
         def survives(richer: Scope) -> bool:
             if pencil is None:
-                return not spectrum.complete or values_survive(scope, values, search, richer)
-            counted = not spectrum.complete or count_survives(scope, len(values), None, richer)
+                return not spectrum.complete or values_survive(scope, values, search, richer, ties)
+            counted = not spectrum.complete or count_survives(scope, len(values), None, richer, ties)
             return counted and places_survive(scope, values, spectrum.indices, richer)
 
-        return spectrum, scope, is_resolved(scope, survives, 1 if is_crowded(problem, len(values)) else tie)
+        tie = 1 if is_crowded(problem, len(values)) else ties.max(initial=0)
+        return spectrum, scope, is_resolved(scope, survives, tie)
 
     def planned(start: Problem) -> Scope:
         scope = Scope(start, region)

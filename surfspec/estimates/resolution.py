@@ -20,7 +20,7 @@ from .scope import LENIENT, PART, Interval, Scope, real_part
 
 _ON_THE_EDGE = 1e-8  # A value this near the edge, relatively, is inside whatever its error.
 _SHARP = 1e-6  # A value within a smaller relative error than this of the edge needs no second opinion.
-_BLUNT = 1e-4  # A richer mesh with a larger one cannot give that opinion.
+_BLUNT = 1e-4  # A larger one is a sign of a poor mesh, which cannot give that opinion.
 _LITTLE_WORK = 2e10  # About a second: what a richer mesh may take, however small the problem.
 _GROUP = 0.25  # Values closer than this part of their allowed error are compared with a richer mesh together.
 _GROUPS = 6  # So many of the highest groups are compared, with the lowest and those beside the widest gap.
@@ -37,22 +37,22 @@ class Tally(NamedTuple):
     tie: float  # The largest relative error of those that are within their errors of an end.
 
 
-def inside(scope: Scope, values: np.ndarray, indices: Any, functions: Any, search: Any = None) -> tuple[Any, float]:
-    """Which values are inside or within their errors of it; and the largest relative error that reaches the edge."""
+def inside(scope: Scope, values: np.ndarray, indices: Any, functions: Any, search: Any = None) -> tuple[Any, Any]:
+    """Which values are inside or within their errors of it; and the relative errors that reach the edge (the ties)."""
     region: Any = scope.region
     scales, pencil = scope.scales(values), scope.problem.pencil
     edge = _ON_THE_EDGE * scales if isinstance(region, Interval) else _ON_THE_EDGE * region.reach
     kept = region.contains(values, edge)
     rows = np.flatnonzero(~_within(region, values, scope.margin) & (~kept | _within(region, values, edge)))
     if not len(rows):
-        return kept, 0.0
+        return kept, np.zeros(0)
     found = values[rows], None if indices is None else indices[rows], None if functions is None else functions[rows]
     near = scope_of(scope.problem, values[rows], None if isinstance(region, Interval) else region)
     with held_warnings():
         errors = estimate(near, *found, search) if pencil is None else corrections(near, *found)
     kept[rows] |= region.contains(values[rows], errors)
     close = kept[rows] & ~_within(region, values[rows], errors)
-    return kept, float((errors / scales[rows])[close].max(initial=0))
+    return kept, (errors / scales[rows])[close]
 
 
 def _within(region: Any, values: np.ndarray, depth: Any) -> np.ndarray:
@@ -80,9 +80,9 @@ def tally(scope: Scope) -> Tally:
         below = count_below(pencil, rim[0])
         if count_below(pencil, rim[1]) > below:
             values, indices, functions, *_ = eigenpairs(pencil, problem, interval=rim)
-            kept, close = inside(scope, values, indices, functions)
+            kept, ties = inside(scope, values, indices, functions)
             under = (values < end) & ~kept if side < 0 else (values <= end) | kept
-            below, tie = int(indices[under].max(initial=indices[0] - 1)), max(tie, close)
+            below, tie = int(indices[under].max(initial=indices[0] - 1)), ties.max(initial=tie)
         counts.append(below)
     return Tally(counts[0], max(counts), tie)
 
@@ -142,17 +142,27 @@ def _can_judge(richer: Scope, scope: Scope) -> bool:
     return sees_more and richer.sees_data and waves <= LENIENT * scope.allowed
 
 
-def count_survives(scope: Scope, number: int, first: int | None, richer: Scope) -> bool:
+def _agrees(number: int, ties: np.ndarray | None, again: int, tie: float) -> bool:
+    """Whether a richer mesh that counts `again`, with its largest `tie`, confirms a number.
+
+    A list of values states its errors, so it is still right if its small `ties` prove to be just outside.
+    """
+    spare = 0 if ties is None else int((ties <= _BLUNT).sum())
+    return number - spare <= again <= number and tie <= _BLUNT
+
+
+def count_survives(scope: Scope, number: int, first: int | None, richer: Scope, ties: np.ndarray | None = None) -> bool:
     """Whether a richer mesh counts that number in the scope. `first` is how many come before them, if that is known."""
     pencil, again = richer.problem.pencil, tally(richer)
     assert pencil is not None
-    if again.last - again.first != number or again.tie > _BLUNT:
+    if not _agrees(number, ties, again.last - again.first, again.tie):
         return False
     if richer.refiner.outlook.wave_error <= LENIENT * scope.allowed:
         return True
     if first is None:
         first = tally(scope).first
-    return first == again.first + (pencil.sign < 0) * (scope.problem.pencil.size - pencil.size)  # type: ignore[union-attr]
+    added = (pencil.sign < 0) * (pencil.size - scope.problem.pencil.size)  # type: ignore[union-attr]
+    return first <= again.first - added and again.last - added <= first + number
 
 
 def places_survive(scope: Scope, values: np.ndarray, indices: Any, richer: Scope) -> bool:
@@ -183,11 +193,12 @@ def places_survive(scope: Scope, values: np.ndarray, indices: Any, richer: Scope
     )
 
 
-def values_survive(scope: Scope, values: np.ndarray, search: Search, richer: Scope) -> bool:
+def values_survive(scope: Scope, values: np.ndarray, search: Search, richer: Scope, ties: np.ndarray) -> bool:
     """Whether a search on a richer mesh finds as many eigenvalues in the contour, each near its own."""
     contour: Any = scope.region
     again = search(richer.problem, contour, richer.margin)
-    kept, tie = inside(richer, again.values, None, again.functions, search)
-    if kept.sum() != len(values) or tie > _BLUNT:
+    kept, close = inside(richer, again.values, None, again.functions, search)
+    if not _agrees(len(values), ties, kept.sum(), close.max(initial=0)):
         return False
-    return bool((matched(values, again.values[kept]) <= scope.allowances(values, None)).all())
+    moves = matched(values, again.values[kept])
+    return bool((moves <= scope.allowances(values, None))[np.isfinite(moves)].all())

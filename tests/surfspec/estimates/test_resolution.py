@@ -89,6 +89,22 @@ def test_a_value_within_its_error_of_an_end_is_inside(ball):
         ss.count(s.L, 0, 19.99)
 
 
+@pytest.mark.parametrize(
+    "find",
+    [
+        lambda L: ss.eigs(L, interval=(5, 19.9998)),
+        lambda L: ss.eigs(-L, interval=(-19.9998, -5)),
+        lambda L: ss.feast(L, ss.Circle(12.4998, 7.5)),
+        lambda L: ss.feast(1j * L, ss.Circle(12.4998j, 7.5)),
+    ],
+)
+def test_a_tie_that_proves_to_be_outside_is_no_alarm(ball, find):
+    spectrum = find(ball(8).L)
+    ties = abs(spectrum.values) > 19
+    assert spectrum.complete and ties.any() and (~ties).sum() == 12
+    assert (abs(abs(spectrum.values) - 20) <= spectrum.errors)[ties].all()
+
+
 def test_rounding_at_a_great_contrast_is_reported():
     mesh = sf.rectangle(order=12, patches=2)
     a = np.array([1, 1, 1e12, 1e12])[:, None, None] * np.ones(mesh.nodal_shape)
