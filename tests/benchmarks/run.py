@@ -9,6 +9,7 @@ import sys
 CASES = {
     "torus": "spectra",
     "torus_then": "spectra",
+    "slepc": "spectra",
     "sphere": "spectra",
     "cow": "spectra",
     "checks": "checks",

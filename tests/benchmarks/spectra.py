@@ -1,7 +1,9 @@
-"""Many eigenvalues: against NGSolve with SciPy, against the first release, and against the clock."""
+"""Many eigenvalues: against SLEPc, against NGSolve with SciPy, against the first release, and against the clock."""
+
+import glob
 
 import numpy as np
-from harness import ROOT, first_release, peak_gigabytes, printed, row, shared, timed, warm_up
+from harness import ROOT, Unavailable, first_release, peak_gigabytes, printed, row, shared, timed, warm_up
 from operations import operations, product_speed
 
 import surfacefunpy as sf
@@ -55,6 +57,16 @@ def torus_then():
     with first_release() as then:
         now, before = np.min([[printed("-c", TORUS_JOB, cwd=code) for code in (ROOT, then)] for _ in range(3)], axis=0)
     yield row("Torus: times faster than version 0.1", before / now, f"{now:.2f} s against {before:.2f} s", least=1.4)
+
+
+def slepc():
+    import ngsolve  # noqa: F401
+
+    if not glob.glob("/usr/lib/slepcdir/*/*-real/lib/python3"):
+        raise Unavailable("needs Debian's python3-slepc4py-real and python3-scipy")
+    seconds, peer = printed("-c", TORUS_JOB), printed(shared("peer_slepc.py"))
+    detail = f"{seconds:.2f} s against {peer['seconds']:.0f} s, whose error is {peer['error']:.0e}"
+    yield row("Torus, 1000 eigenpairs: times faster than SLEPc", peer["seconds"] / seconds, detail, least=50)
 
 
 def sphere():
