@@ -82,6 +82,16 @@ def test_a_version_1_file_opens():
     )
 
 
+def test_a_version_2_file_opens():
+    saved = sf.load(Path(__file__).with_name("version2.npz"))
+    for elements in ("linear", "quadratic"):
+        assert saved[elements].elements == elements
+        assert saved[elements].area == pytest.approx(4 + 3 * 2**0.5)
+    assert np.allclose(saved["data"].at_vertices()[:5], np.arange(5))
+    assert np.allclose(saved["columns"].at_vertices()[:5], VERTICES[:5])
+    assert np.allclose(saved["product"].values, saved["quadratic"].points.prod(axis=-1))
+
+
 @pytest.mark.parametrize("failure", [OSError("No space left on device"), KeyboardInterrupt()])
 def test_a_save_that_fails_midway_leaves_the_earlier_file(path, monkeypatch, failure):
     sf.save(path, sf.cube(order=2))
