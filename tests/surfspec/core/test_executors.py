@@ -2,8 +2,8 @@
 
 import multiprocessing
 import os
-import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -69,14 +69,21 @@ def test_what_a_worker_keeps_meets_the_same_item_again(client):
     assert len({pid for pid, _ in first}) == 2 and second == [(pid, 2) for pid, _ in first]
 
 
-def test_stopping_a_worker_midway_changes_nothing(client, serial):
-    before = client.run(lambda dask_worker: dask_worker.state.executed_count)
-    victim = min(before)
-    with ThreadPoolExecutor(1) as background:
-        job = background.submit(ss.eigs, L, 100, executor=client)
-        while client.run(lambda dask_worker: dask_worker.state.executed_count)[victim] < before[victim] + 2:
-            assert not job.done()
-            time.sleep(0.005)
-        os.kill(client.run(os.getpid, workers=[victim])[victim], 9)
-        assert not job.done()
-        assert_same(job.result(timeout=300), serial)
+def test_stopping_a_worker_midway_changes_nothing(client, serial, tmp_path):
+    distributed, marker = pytest.importorskip("distributed"), tmp_path / "stopped"
+
+    class Crash(distributed.WorkerPlugin):
+        """Ends the first worker that starts a second task, and no other."""
+
+        started = 0
+
+        def transition(self, key, start, finish, **details):
+            self.started += finish == "executing" and "run_remote" in key
+            if self.started == 2:
+                with suppress(FileExistsError):
+                    marker.touch(exist_ok=False)
+                    os._exit(1)
+
+    client.register_plugin(Crash(), name="crash")
+    assert_same(ss.eigs(L, 100, executor=client), serial)
+    assert marker.exists()
