@@ -30,7 +30,7 @@ from .plot.canvas import plot_axes
 from .plot.surfaces import plot_mesh
 from .runtime import AccuracyWarning, MeshWarning
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 _numpy_functions.register()
 
 __all__ = [
