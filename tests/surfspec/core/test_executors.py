@@ -85,5 +85,6 @@ def test_stopping_a_worker_midway_changes_nothing(client, serial, tmp_path):
                     os._exit(1)
 
     client.register_plugin(Crash(), name="crash")
-    assert_same(ss.eigs(L, 100, executor=client), serial)
+    with ThreadPoolExecutor(1) as background:
+        assert_same(background.submit(ss.eigs, L, 100, executor=client).result(timeout=300), serial)
     assert marker.exists()
