@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..io.parsing import naming
-from ..io.per_vertex import read_values, write_values
+from ..io.readers.per_vertex import read_values, write_values
 from ..kernels import Array
 from ..mesh.surface import SurfaceMesh
 from ..runtime import FilePath, MeshWarning, warn

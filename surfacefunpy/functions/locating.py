@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from ..kernels import Array
 from ..kernels.chebyshev import along_both, chebyshev_points, first_kind_points, interpolation_matrix, resample
 from ..kernels.descent import descend
-from ..mesh.charts import Sites, interpolate
+from ..mesh.charts.atlas import Sites, interpolate
 from ..mesh.surface import SurfaceMesh
 
 _NEAR = 1e-3  # Of the radius of the sphere with the same area.

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..io.archive import Members, read_archive, reporting_damage, write_archive
 from ..io.packing import Unpacker, pack_mesh
-from ..io.vtk import write_vtu
+from ..io.readers.vtk import write_vtu
 from ..kernels import Array
 from ..mesh.surface import SurfaceMesh
 from ..runtime import FilePath

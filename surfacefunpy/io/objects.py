@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from ..kernels import Array
-from ..mesh.elements import Elements
-from ..mesh.faces import Faces
+from ..mesh.polygonal.curved import Elements
+from ..mesh.polygonal.faces import Faces
 from ..mesh.polygons import from_polygons
 from ..mesh.surface import SurfaceMesh
-from .brain import gifti_surface
+from .readers.brain import gifti_surface
+from .readers.scenes import scene_surface
+from .readers.solids import TETRAHEDRON, Solids, surface_of
+from .readers.vtk import vtk_surface
 from .reading import Cells, from_cells, read_mesh
-from .scenes import scene_surface
-from .solids import TETRAHEDRON, Solids, surface_of
-from .vtk import vtk_surface
 
 # meshio orders the nodes of these cells as VTK does, and those of its other triangles and quadrilaterals as Gmsh does.
 _MESHIO_TYPES = {"polygon": 7, "pixel": 8, "tetra": 10, "hexahedron": 12, "wedge": 13, "pyramid": 14, "tetra10": 24}

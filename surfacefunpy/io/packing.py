@@ -8,14 +8,14 @@ import numpy as np
 
 from ..kernels import Array
 from ..mesh.arguments import whole_number
-from ..mesh.charts import Atlas, Blend, Chart, PolynomialChart, Sites, Split
-from ..mesh.faces import Faces
+from ..mesh.charts.atlas import Atlas, Blend, Chart, PolynomialChart, Sites, Split
+from ..mesh.polygonal.faces import Faces
+from ..mesh.polygonal.subdivision import LimitChart
+from ..mesh.polygonal.triangulation import Triangulation
 from ..mesh.polygons import Polygons, checked_points
-from ..mesh.subdivision import LimitChart
 from ..mesh.surface import SurfaceMesh
 from ..mesh.topology import Topology
 from ..mesh.triangles import ELEMENTS, TriangleMesh
-from ..mesh.triangulation import Triangulation
 from .archive import Members
 
 

@@ -4,24 +4,24 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from ..kernels import Array
-from ..mesh.elements import Elements, from_elements
-from ..mesh.faces import Faces
+from ..mesh.polygonal.curved import Elements, from_elements
+from ..mesh.polygonal.faces import Faces
 from ..mesh.polygons import from_faces
 from ..mesh.surface import SurfaceMesh, require_room
 from ..runtime import FilePath
-from .brain import gifti_image, gifti_surface, read_freesurfer, read_freesurfer_text, read_mni
-from .cad import read_cad
-from .formats import CAD_FORMATS, format_of
-from .gmsh import read_gmsh
-from .obj import read_obj
-from .off import read_off
+from .cad.models import read_cad
 from .parsing import contents, naming
-from .ply import read_ply
-from .rhino import read_rhino
-from .scenes import read_3mf, read_gltf
-from .solids import TETRAHEDRON, Solids, are_tetrahedra, surface_of
-from .stl import read_stl
-from .vtk import read_vtk
+from .readers.brain import gifti_image, gifti_surface, read_freesurfer, read_freesurfer_text, read_mni
+from .readers.formats import CAD_FORMATS, format_of
+from .readers.gmsh import read_gmsh
+from .readers.obj import read_obj
+from .readers.off import read_off
+from .readers.ply import read_ply
+from .readers.rhino import read_rhino
+from .readers.scenes import read_3mf, read_gltf
+from .readers.solids import TETRAHEDRON, Solids, are_tetrahedra, surface_of
+from .readers.stl import read_stl
+from .readers.vtk import read_vtk
 
 Cells = Faces | Sequence[Elements]
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..kernels import Array, frozen
 from ..kernels.chebyshev import chebyshev_points, interpolation_matrix, lobatto_rule
-from .faces import corner_weights
+from .polygonal.faces import corner_weights
 
 UNIT = {3: np.array([[0, 0], [1, 0], [0, 1]]), 4: np.array([[0, 0], [1, 0], [1, 1], [0, 1]])}
 # A triangle's four children, as numbers among its three corners and then the middles of its three sides.

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..kernels import Array
 from ..runtime import Formula
-from .charts import Atlas, Chart, node_sites
-from .guarded import GuardedChart
-from .splits import grid_split, strip_pieces
+from .charts.atlas import Atlas, Chart, node_sites
+from .charts.guarded import GuardedChart
+from .refining.splits import grid_split, strip_pieces
 from .surface import SurfaceMesh, require_room, whole_number
 
 # Sides are matched at no lower order than this: at order 1 the two halves of a circle are the same chord.

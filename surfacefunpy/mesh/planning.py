@@ -8,8 +8,8 @@ import numpy as np
 
 from ..kernels import Array
 from ..runtime import available_memory
-from .grading import RATIO, at_corners, deepest, refined
-from .splits import strips
+from .refining.grading import RATIO, at_corners, deepest, refined
+from .refining.splits import strips
 from .surface import SurfaceMesh
 
 _HIGHEST_ORDER = 32

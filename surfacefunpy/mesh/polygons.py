@@ -10,15 +10,15 @@ from numpy.typing import ArrayLike
 
 from ..kernels import Array, frozen
 from ..runtime import require_memory
-from .charts import Atlas, Blend, Chart, PolynomialChart, Sites
-from .cleaning import tidy, weld
-from .convex import is_convex, triangulate
-from .faces import Faces, corner_weights
-from .subdivision import ControlMesh, LimitChart
+from .charts.atlas import Atlas, Blend, Chart, PolynomialChart, Sites
+from .polygonal.cleaning import tidy, weld
+from .polygonal.convex import is_convex, triangulate
+from .polygonal.faces import Faces, corner_weights
+from .polygonal.subdivision import ControlMesh, LimitChart
+from .polygonal.triangulation import Triangulation
 from .surface import MAX_COORDINATE, SurfaceMesh
 from .topology import CORNERS
 from .triangles import ELEMENTS, TriangleMesh
-from .triangulation import Triangulation
 
 _USUAL_UNKNOWNS, _MOST_UNKNOWNS = 100_000, 2_000_000
 _HIGHEST_DEFAULT = 16

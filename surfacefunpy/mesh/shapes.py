@@ -8,8 +8,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ..kernels import Array
-from .blocks import deformed, on_cube, on_disk, on_hemisphere, on_sphere
-from .charts import Chart
+from .charts.atlas import Chart
+from .charts.blocks import deformed, on_cube, on_disk, on_hemisphere, on_sphere
 from .parametric import _interval, from_chart, parametric
 from .surface import SurfaceMesh, whole_number
 

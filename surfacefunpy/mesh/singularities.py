@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels import Array
-from .charts import Sites
+from .charts.atlas import Sites
 from .surface import SurfaceMesh
 from .topology import CORNERS
 

@@ -11,11 +11,11 @@ from ..kernels import Array, frozen
 from ..kernels.chebyshev import chebyshev_points, lobatto_rule, resample, to_lobatto
 from ..runtime import require_memory
 from .arguments import whole_number
-from .charts import Atlas, PolynomialChart, Sites, Source, Split, interpolate, node_sites
+from .charts.atlas import Atlas, PolynomialChart, Sites, Source, Split, interpolate, node_sites
 from .defects import warn_of_closed_slits, warn_of_folds, warn_of_seams
 from .matching import match_sides
 from .metric import Metric
-from .splits import grid_split
+from .refining.splits import grid_split
 from .tessellation import to_pyvista
 from .topology import Topology
 

@@ -11,12 +11,12 @@ from ..kernels import Array, frozen
 from ..kernels.scattered import evaluate
 from ..kernels.sparse import times
 from ..runtime import MeshWarning, require_memory, warn
-from .charts import Atlas
+from .charts.atlas import Atlas
 from .defects import warn_of_seams
 from .lagrange import descendants, expansion, lattice, rule, shapes, to_rule
+from .polygonal.triangulation import Triangulation
 from .surface import SurfaceMesh, require_room, whole_number
 from .topology import Topology, classes
-from .triangulation import Triangulation
 
 ELEMENTS = ("linear", "quadratic", "cubic")  # By degree. The last serves to check the second.
 _BYTES_PER_TRIANGLE = 600

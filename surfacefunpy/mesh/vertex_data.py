@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..kernels import Array
-from .charts import Atlas, Sites, interpolate, node_sites
+from .charts.atlas import Atlas, Sites, interpolate, node_sites
 from .surface import SurfaceMesh
 from .triangles import TriangleMesh
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..functions.scalar import SurfaceFun
 from ..kernels import Array
-from ..mesh.rim import cut_at
+from ..mesh.refining.rim import cut_at
 from ..mesh.surface import SurfaceMesh
 from ..runtime import warn
 from ..solver.form import Boundary

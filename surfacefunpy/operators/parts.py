@@ -10,8 +10,8 @@ from ..functions.locating import locate
 from ..functions.scalar import SurfaceFun
 from ..kernels import Array
 from ..kernels.chebyshev import first_kind_points
-from ..mesh.charts import Sites
-from ..mesh.rim import NEAR, end_vertices, places_of, sites_at
+from ..mesh.charts.atlas import Sites
+from ..mesh.refining.rim import NEAR, end_vertices, places_of, sites_at
 from ..mesh.surface import SurfaceMesh
 from ..runtime import warn
 from .traces import trace

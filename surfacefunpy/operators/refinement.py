@@ -12,8 +12,8 @@ from ..functions.quasimatrix import Quasimatrix
 from ..functions.recipes import NotFiniteError
 from ..functions.scalar import SurfaceFun
 from ..kernels import Array
-from ..mesh.grading import sliced
 from ..mesh.planning import Forecast, best_within, cheapest, work
+from ..mesh.refining.grading import sliced
 from ..mesh.surface import MAX_ORDER, SurfaceMesh
 from ..runtime import held_warnings, warn
 from ..solver import forecasts

@@ -8,7 +8,7 @@ from scipy.linalg import eigvals, eigvalsh
 
 from ..functions.quasimatrix import Quasimatrix
 from ..kernels import Array
-from ..mesh.motions import gradient, motion
+from ..mesh.moving.motions import gradient, motion
 from ..solver.form import Form
 from ..solver.variation import Energy
 from .expressions import Expression, Product, Sum

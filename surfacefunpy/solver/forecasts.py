@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ..kernels import Array
-from ..mesh.grading import widths
 from ..mesh.planning import Forecast
+from ..mesh.refining.grading import widths
 from ..mesh.singularities import Singularities
 from ..mesh.surface import SurfaceMesh
 from .form import Form

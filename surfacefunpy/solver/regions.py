@@ -19,8 +19,8 @@ from ..kernels.chebyshev import (
     lobatto_derivative,
     lobatto_rule,
 )
-from ..mesh.faces import sums
 from ..mesh.lagrange import rule, shapes, to_rule
+from ..mesh.polygonal.faces import sums
 from ..mesh.surface import SurfaceMesh
 from ..mesh.topology import CORNERS, side_nodes
 from ..mesh.triangles import TriangleMesh

@@ -9,8 +9,8 @@ from numpy.polynomial import legendre
 
 from ..kernels import Array
 from ..kernels.chebyshev import along_both, along_t, chebyshev_points
-from ..mesh.charts import PolynomialChart, node_sites
-from ..mesh.grading import widths
+from ..mesh.charts.atlas import PolynomialChart, node_sites
+from ..mesh.refining.grading import widths
 from ..mesh.singularities import singularities
 from ..mesh.surface import SurfaceMesh
 from .symbols import Symbol, alpha_on_sides

@@ -5,11 +5,11 @@ from pathlib import Path
 
 from harness import row, timed
 
-from surfacefunpy.io.gmsh import read_gmsh
-from surfacefunpy.io.obj import read_obj
-from surfacefunpy.io.ply import read_ply
-from surfacefunpy.io.stl import read_stl
-from surfacefunpy.io.vtk import read_vtk
+from surfacefunpy.io.readers.gmsh import read_gmsh
+from surfacefunpy.io.readers.obj import read_obj
+from surfacefunpy.io.readers.ply import read_ply
+from surfacefunpy.io.readers.stl import read_stl
+from surfacefunpy.io.readers.vtk import read_vtk
 
 
 def readers():

@@ -9,8 +9,8 @@ from scipy.spatial import KDTree
 from ...kernels import Array
 from ...kernels.chebyshev import chebyshev_points, coefficients
 from ...runtime import Formula, MeshWarning, warn
-from ..charts import Atlas, node_sites
-from ..guarded import GuardedChart
+from ..charts.atlas import Atlas, node_sites
+from ..charts.guarded import GuardedChart
 from ..matching import rounding_error, side_lengths
 from ..metric import Metric, cross, dot
 from ..shapes import positive_number

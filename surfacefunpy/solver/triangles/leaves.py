@@ -10,8 +10,8 @@ from scipy import sparse
 from ...kernels import Array
 from ...kernels.layers import cut, search, slices
 from ...kernels.leaves import spread
+from ...mesh.polygonal.triangulation import Triangulation
 from ...mesh.triangles import TriangleMesh
-from ...mesh.triangulation import Triangulation
 from ...runtime import require_memory
 from ..merges import Merges
 from ..tree import Dissection, Tree

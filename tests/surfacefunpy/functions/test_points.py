@@ -3,7 +3,7 @@ import pytest
 
 import surfacefunpy as sf
 from surfacefunpy.kernels.chebyshev import resample
-from surfacefunpy.mesh.charts import Sites
+from surfacefunpy.mesh.charts.atlas import Sites
 
 
 def formula(x, y, z):

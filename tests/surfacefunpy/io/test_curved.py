@@ -5,7 +5,7 @@ import pytest
 import pyvista
 
 import surfacefunpy as sf
-from surfacefunpy.mesh.elements import lattice
+from surfacefunpy.mesh.polygonal.curved import lattice
 
 GMSH_TYPES = {3: {2: 9, 3: 21, 4: 23, 6: 42, 10: 46}, 4: {2: 10, 3: 36, 4: 37, 6: 47, 10: 51}}
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import surfacefunpy as sf
-from surfacefunpy.io.gmsh import TYPES
+from surfacefunpy.io.readers.gmsh import TYPES
 
 try:
     import gmsh

@@ -8,9 +8,9 @@ import pyvista
 from scipy.spatial import ConvexHull
 
 import surfacefunpy as sf
+from surfacefunpy.io.readers.vtk import vtk_surface
 from surfacefunpy.io.reading import from_cells
-from surfacefunpy.io.vtk import vtk_surface
-from surfacefunpy.mesh.faces import Faces
+from surfacefunpy.mesh.polygonal.faces import Faces
 
 CORNERS = np.array([[k & 1, k >> 1 & 1, k >> 2] for k in range(8)], float)
 TETRAHEDRA = np.array([[0, a, a + b, 7] for a, b, _ in itertools.permutations([1, 2, 4])])

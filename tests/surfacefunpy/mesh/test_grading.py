@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import surfacefunpy as sf
 import surfspec as ss
-from surfacefunpy.mesh.grading import RATIO, refined, sliced, widths
+from surfacefunpy.mesh.refining.grading import RATIO, refined, sliced, widths
 from surfacefunpy.mesh.singularities import singularities
 
 

@@ -1,0 +1,1 @@
+"""STEP, IGES and BREP models."""

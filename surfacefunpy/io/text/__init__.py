@@ -1,0 +1,1 @@
+"""Text and tables, as editors and spreadsheets save them."""

@@ -1,0 +1,1 @@
+"""Vertices and faces: holding, mending, cutting and subdividing them."""

@@ -1,0 +1,132 @@
+"""Mending what polygon files hold: repeated vertices, repeated faces and faces with no area."""
+
+from itertools import pairwise
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ...kernels import Array
+from ..topology import classes, row_labels
+from .faces import Faces
+
+# A face thinner than this fraction of its length has no area, and a side this much shorter than its face no length.
+THIN = 1e-6
+# Vertices on open edges are one if they differ by no more than rounded digits do: by less than both of these
+# fractions, of the whole mesh and of the shortest edge beside them.
+_SEAM_OF_MESH, _SEAM_OF_EDGE = 2e-6, 1e-3
+
+
+def rounding(points: Array) -> float:
+    """The distance that the last bits of the coordinates can account for."""
+    return float(8 * np.finfo(float).eps * abs(points).max(initial=0))
+
+
+def firsts(labels: Array, preferred: Array | None = None) -> Array:
+    """For each thing, the first one with its label: the first `preferred` one, if there is any."""
+    order = np.arange(len(labels)) if preferred is None else np.argsort(~preferred, kind="stable")
+    return order[np.unique(labels[order], return_index=True)[1]][labels]
+
+
+def _merged(same: Array, first: Array, second: Array) -> Array:
+    """The representatives `same`, once first[k] and second[k] are one vertex too."""
+    return firsts(classes(len(same), first, second))[same] if len(first) else same
+
+
+def weld(points: Array, faces: Faces, used: Array) -> Array:
+    """For each vertex, the first of the `used` ones at the same place, which stands for them all."""
+    same = firsts(row_labels(*points.T), used)
+    faces = faces.renamed(same)
+    noise = rounding(points[used])
+    lengths = np.linalg.norm(points[faces.corners] - points[faces.ends], axis=1)
+    short = lengths <= THIN * np.maximum.reduceat(lengths, faces.starts)[faces.owner] + noise
+    pairs = np.array([faces.corners[short], faces.ends[short]])
+
+    if (free := (faces.sheets[faces.edges] == 1) & ~short).any():
+        shortest = np.full(len(points), np.inf)
+        for vertices in (faces.corners, faces.ends):
+            np.minimum.at(shortest, vertices[~short], lengths[~short])
+        reach = np.minimum(_SEAM_OF_EDGE * shortest, _SEAM_OF_MESH * np.ptp(points[used], axis=0).max()) + noise
+        rim = np.union1d(faces.corners[free], faces.ends[free])
+        a, b = rim[KDTree(points[rim]).query_pairs(reach[rim].max(), output_type="ndarray").T]
+        near = np.linalg.norm(points[a] - points[b], axis=1) <= np.minimum(reach[a], reach[b])
+        pairs = np.concatenate([pairs, [a[near], b[near]]], axis=1)
+    return _merged(same, *pairs)
+
+
+def first_rows(rows: Array) -> Array:
+    """Whether each row is the first with its entries, in any order."""
+    labels = row_labels(*np.sort(rows, axis=1).T)
+    return firsts(labels) == np.arange(len(rows))
+
+
+def _without_repeats(faces: Faces) -> Faces:
+    """The faces less their sides of no length, their spikes a-b-a, and all but one copy of each."""
+    while True:
+        faces = faces.select(faces.sizes > 2)
+        drop = faces.corners == faces.ends
+        if not drop.any():
+            drop = faces.corners[faces.preceding] == faces.ends
+        if not drop.any():
+            break
+        faces = Faces(faces.corners[~drop], np.bincount(faces.owner[~drop], minlength=len(faces)))
+    keep = np.ones(len(faces), bool)
+    for block in faces.blocks():
+        keep[faces.owner[block[:, 0]]] = first_rows(faces.edges[block])
+    return faces.select(keep)
+
+
+def _on_a_line(points: Array, faces: Faces) -> Array:
+    """Whether the vertices of each face lie on one line."""
+    flat = np.zeros(len(faces), bool)
+    for block in faces.blocks():
+        corners = points[faces.corners[block]]
+        arms = corners[:, 1:] - corners[:, :1]
+        lengths = np.linalg.norm(arms, axis=2)
+        longest, length = arms[np.arange(len(arms)), lengths.argmax(axis=1)], lengths.max(axis=1)
+        moments = np.linalg.norm(np.cross(arms, longest[:, None]), axis=2).max(axis=1)
+        flat[faces.owner[block[:, 0]]] = moments <= length * (THIN * length + rounding(corners))
+    return flat
+
+
+def _zip_up(points: Array, faces: Faces, flat: Array) -> tuple[Faces, Array]:
+    """Remove the flat faces, and give their neighbours the vertices that lay along them, so that no slit opens.
+
+    Also returns the pairs of vertices that faced each other across a flat face, and so are one.
+    """
+    gone, kept = faces.select(flat), faces.select(~flat)
+    seams = classes(len(gone.sheets), gone.edges, gone.edges[gone.following])[gone.edges]
+    alive = np.bincount(kept.corners, minlength=len(points)) > 0
+    between: dict[tuple[int, int], list[int]] = {}
+    twins: list[tuple[int, int]] = []
+    for sides in np.split(np.argsort(seams, kind="stable"), np.cumsum(np.bincount(seams))[:-1]):
+        steps = points[gone.ends[sides]] - points[gone.corners[sides]]
+        longest = steps[np.linalg.norm(steps, axis=1).argmax()]
+        vertices = np.unique(gone.corners[sides])
+        vertices = vertices[alive[vertices]]
+        chain = vertices[np.argsort((points[vertices] - points[vertices[:1]]) @ longest)].tolist()
+        reach = 4 * (THIN * np.linalg.norm(longest) + rounding(points[vertices]))
+        twins += [(a, b) for a, b in pairwise(chain) if np.linalg.norm(points[a] - points[b]) <= reach]
+        rank = {vertex: k for k, vertex in enumerate(chain)}
+        for a, b in zip(gone.corners[sides].tolist(), gone.ends[sides].tolist()):
+            if a in rank and b in rank:
+                first, last = sorted((a, b), key=rank.__getitem__)
+                between[first, last] = chain[rank[first] + 1 : rank[last]]
+                between[last, first] = between[first, last][::-1]
+    nearby = np.flatnonzero(np.isin(kept.corners, gone.corners) & np.isin(kept.ends, gone.corners))
+    extra = [(k + 1, vertex) for k in nearby for vertex in between.get((kept.corners[k], kept.ends[k]), [])]
+    places, vertices = np.array(extra, np.int64).reshape(-1, 2).T
+    sizes = kept.sizes + np.bincount(kept.owner[places - 1], minlength=len(kept))
+    return Faces(np.insert(kept.corners, places, vertices), sizes), np.array(twins, np.int64).reshape(-1, 2).T
+
+
+def tidy(points: Array, faces: Faces, same: Array) -> tuple[Faces, Array]:
+    """The distinct faces that have an area, on the representatives `same` of the vertices; and `same`, updated."""
+    while True:
+        faces = _without_repeats(faces.renamed(same))
+        if not (flat := _on_a_line(points, faces)).any():
+            break
+        faces, twins = _zip_up(points, faces, flat)
+        same = _merged(same, *twins)
+    if not len(faces):
+        raise ValueError("No face has an area: the vertices of each one lie on a line.")
+    return faces, same

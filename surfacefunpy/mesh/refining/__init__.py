@@ -1,0 +1,1 @@
+"""Cutting patches into smaller ones, so that the mesh stays conforming."""
