@@ -1,10 +1,12 @@
 """The decorator of every Numba kernel, which finds a place to keep the machine code."""
 
+import hashlib
 import os
 import stat
 import tempfile
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from types import FunctionType
 from typing import Any
@@ -23,18 +25,37 @@ def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     def decorate(function: Callable[..., Any]) -> Any:
         cached = numba.njit(cache=True, nogil=True, **options)
         with suppress(RuntimeError):
-            return cached(function)
+            return _keyed_on_all_sources(cached(function))
         config: Any = numba.config
         before = config.CACHE_DIR
         try:
             config.CACHE_DIR = _private_folder()
-            return cached(function)
+            return _keyed_on_all_sources(cached(function))
         except (OSError, RuntimeError):
             return numba.njit(nogil=True, **options)(function)
         finally:
             config.CACHE_DIR = before
 
     return decorate
+
+
+@cache
+def _sources_digest() -> str:
+    """A hash of every source file in this folder."""
+    sources = sorted(Path(__file__).parent.rglob("[!.]*.py"))
+    return hashlib.sha256(b"\0".join(path.read_bytes() for path in sources)).hexdigest()
+
+
+def _keyed_on_all_sources(kernel: Any) -> Any:
+    """The kernel, whose cached code now goes stale when any file of kernels changes.
+
+    The machine code holds that of its callees, but Numba looks only at the kernel's own file, and has no public way
+    to name others.
+    """
+    with suppress(AttributeError):  # It is a plain function under NUMBA_DISABLE_JIT.
+        index = kernel._cache._cache_file
+        index._source_stamp = index._source_stamp, _sources_digest()
+    return kernel
 
 
 def _private_folder() -> str:

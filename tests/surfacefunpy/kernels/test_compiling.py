@@ -2,6 +2,9 @@
 
 import importlib.util
 import os
+import shutil
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -42,6 +45,20 @@ def test_a_read_only_install_caches_only_in_a_private_folder(read_only_kernel, t
     assert read_only_kernel()(21) == 42
     assert any(folder.rglob("*.nbi")) == private
     assert numba.config.CACHE_DIR == ""
+
+
+def test_a_change_to_a_callees_file_reaches_the_cached_caller(tmp_path):
+    (package := tmp_path / "kernels").mkdir()
+    shutil.copy(Path(sf.__file__).parent / "kernels" / "compiling.py", package)
+    kernel = "from .compiling import compiled\n{}\n@compiled()\ndef {}():\n    return {}\n".format
+    (package / "caller.py").write_text(kernel("from .callee import inner", "outer", "inner()"))
+    script = "from kernels.caller import outer; print(outer(), len(outer.stats.cache_hits))"
+
+    def run(number):
+        (package / "callee.py").write_text(kernel("", "inner", number))
+        return subprocess.check_output([sys.executable, "-B", "-c", script], cwd=tmp_path, text=True).split()
+
+    assert [run(1), run(2), run(2)] == [["1", "0"], ["2", "0"], ["2", "1"]]
 
 
 def test_no_kernel_goes_round_the_decorator():
