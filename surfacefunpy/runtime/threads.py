@@ -12,11 +12,14 @@ from typing import Any, TypeVar
 
 import threadpoolctl
 
+from .cgroups import cpu_quota
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 # Read once, as BLAS does: starting a local Dask cluster sets it to 1 in the caller's own process.
-_ASKED = os.environ.get("OMP_NUM_THREADS", "")
+# It may be a list, whose first entry is for the outermost level.
+_ASKED = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
 _THREADED = 1e5  # BLAS itself uses one thread for fewer operations.
 _WORTH_THREADS = 1e9  # Its threads spin for a while after each call and hold up ours, which less work never repays.
 
@@ -62,9 +65,13 @@ _serial_blas = _SerialBlas()
 
 @cache
 def _blas() -> list[Any]:
+    """The BLAS libraries. They count the host's cores, so those with more threads than the CPU quota are cut to it."""
     import scipy.linalg  # noqa: F401  (SciPy carries a BLAS of its own, which must be loaded to be found)
 
-    return list(threadpoolctl.ThreadpoolController().select(user_api="blas").lib_controllers)
+    libraries = list(threadpoolctl.ThreadpoolController().select(user_api="blas").lib_controllers)
+    if quota := cpu_quota():
+        _set_threads({library: quota for library in libraries if (library.num_threads or 1) > quota})
+    return libraries
 
 
 def _set_threads(counts: dict[Any, int]) -> None:
@@ -77,11 +84,14 @@ def _set_threads(counts: dict[Any, int]) -> None:
 
 
 def cores() -> int:
-    """How many threads the caller may use: 1 inside parallel work, else the process's cores or OMP_NUM_THREADS."""
+    """How many threads the caller may use: 1 inside parallel work, else the process's cores.
+
+    A container's CPU quota and OMP_NUM_THREADS can each lower that number.
+    """
     if _state.serial:
         return 1
     count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min(count, int(_ASKED) if _ASKED.isdigit() and int(_ASKED) > 0 else count)
+    return min(count, cpu_quota() or count, int(_ASKED) if _ASKED.isdigit() and int(_ASKED) > 0 else count)
 
 
 def serial_blas(operations: float | None = None) -> AbstractContextManager[None]:

@@ -1,39 +1,10 @@
-"""The memory that is free, under the limits that containers and batch systems set."""
+"""Refusing a job that cannot fit."""
 
 import pytest
 
 from surfacefunpy.runtime import memory
 
 GB = 10**9
-
-
-@pytest.fixture
-def cgroups(tmp_path, monkeypatch):
-    def make(membership, files):
-        for name, text in {"self": membership, **files}.items():
-            (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-            (tmp_path / name).write_text(f"{text}\n")
-        monkeypatch.setattr(memory, "_CGROUP", tmp_path)
-        monkeypatch.setattr(memory, "_MEMBERSHIP", tmp_path / "self")
-        return min(memory._room_in_cgroups(GB // 10), default=None)
-
-    return make
-
-
-def test_the_limit_of_a_job_lies_on_a_parent_of_its_task(cgroups):
-    job = {"memory.max": 3 * GB, "memory.current": 5 * GB // 2, "memory.stat": f"anon 5\ninactive_file {GB // 2}"}
-    files = {f"slurm/job_7/{name}": text for name, text in job.items()}
-    assert cgroups("0::/slurm/job_7/task_0", files | {"slurm/job_7/task_0/memory.max": "max"}) == GB
-    assert memory.available_memory() <= GB
-
-
-def test_version_1_and_a_container_whose_own_folder_is_the_root(cgroups):
-    assert cgroups("4:cpu,memory:/docker/abc\n0::/", {"memory/memory.limit_in_bytes": 2 * GB}) == 1.9 * GB
-    assert cgroups("4:cpu,memory:/docker/abc", {"memory/docker/abc/memory.limit_in_bytes": GB}) == 0.9 * GB
-
-
-def test_no_limit_and_unreadable_files(cgroups):
-    assert cgroups("nonsense", {"memory.max": "max"}) is None
 
 
 def test_caches_are_freed_before_a_job_is_refused(monkeypatch):
