@@ -49,6 +49,7 @@ def startup():
 
 
 def interrupt():
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # A run in the background ignores it.
     warm_up()
     L = -sf.laplacian(sf.blob(order=20, refine=2))
     I, f = sf.identity(L.mesh), sf.random_functions(L.mesh, 1, seed=0)[0]

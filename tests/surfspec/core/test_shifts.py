@@ -1,6 +1,7 @@
 """Solving at many shifts, on executors and with progress bars."""
 
 import _thread
+import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -41,7 +42,15 @@ def test_executors_give_the_serial_result(ball):
         assert everything(s, executor=client) == pytest.approx(serial, abs=1e-10)
 
 
-def test_an_interrupt_leaves_the_remaining_shifts_undone(ball):
+@pytest.fixture
+def interruptible():
+    """A process that starts in the background, as under nohup, ignores SIGINT."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def test_an_interrupt_leaves_the_remaining_shifts_undone(ball, interruptible):
     s, calls, once = ball(6), [], threading.Lock()
 
     def T(z):
