@@ -1,6 +1,14 @@
 """Threads, memory, warnings and files: what an algorithm built on surfacefunpy needs to share the machine with it."""
 
-from .alerts import AccuracyWarning, MeshWarning, SingularWarning, held_warnings, warn
+from .alerts import (
+    AccuracyWarning,
+    MeshWarning,
+    SingularWarning,
+    diverted_warnings,
+    held_warnings,
+    muted_warnings,
+    warn,
+)
 from .atomic import FilePath as FilePath
 from .atomic import replacing, writable
 from .formulas import Formula
@@ -15,7 +23,9 @@ __all__ = [
     "available_memory",
     "checkpoint",
     "cores",
+    "diverted_warnings",
     "held_warnings",
+    "muted_warnings",
     "parallel_map",
     "replacing",
     "require_memory",

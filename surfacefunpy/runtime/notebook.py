@@ -1,10 +1,11 @@
 """What is different in a notebook."""
 
 import sys
-import warnings
 from contextlib import suppress
 from importlib import import_module
 from typing import Any
+
+from .alerts import muted_warnings
 
 
 def in_notebook() -> bool:
@@ -15,6 +16,6 @@ def in_notebook() -> bool:
 def import_pyvista() -> Any:
     """PyVista, without the warning of missing progress widgets that importing it gives in a notebook."""
     if "pyvista" not in sys.modules:
-        with warnings.catch_warnings(action="ignore"), suppress(ImportError):
+        with muted_warnings(), suppress(ImportError):
             import_module("tqdm.auto")
     return import_module("pyvista")

@@ -3,16 +3,16 @@
 import io
 import os
 import sys
-import warnings
 from argparse import Namespace
 from collections.abc import Sequence
-from contextlib import redirect_stdout, suppress
-from typing import Any
+from contextlib import suppress
+
+from surfacefunpy.runtime import diverted_warnings
 
 from .arguments import UsageError, parse
 from .commands import COMMANDS
 from .files import check_destinations, write
-from .messages import describe, say
+from .messages import adopt_warnings, describe, say
 
 __all__ = ["main"]
 
@@ -23,6 +23,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command with these arguments, by default the process's own, and return its exit status."""
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors in ("strict", "surrogateescape"):
         sys.stdout.reconfigure(errors="backslashreplace")  # A Windows code page lacks most letters of other languages.
+    if arguments is None:
+        adopt_warnings()
     try:
         try:
             return _run(parse(sys.argv[1:] if arguments is None else arguments))
@@ -49,14 +51,12 @@ def _run(options: Namespace) -> int:
     check_destinations(options)
     status, seen = 0, []
 
-    def show_warning(message: Warning | str, *place: Any, **more: Any) -> None:
+    def show_warning(message: str, category: type[Warning]) -> None:
         if (text := describe(message)) not in seen:
             seen.append(text)
             say(f"warning: {text}")
 
-    with warnings.catch_warnings(), redirect_stdout(sys.stderr):
-        warnings.simplefilter("always", UserWarning)
-        warnings.showwarning = show_warning
+    with diverted_warnings(show_warning):
         report = COMMANDS[options.command](options)
         for path in filter(None, [*options.output, options.plot]):
             try:

@@ -1,12 +1,13 @@
 """Arithmetic in x, y and z. The text is parsed into a tree of NumPy calls and is never run as Python."""
 
 import ast
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+
+from surfacefunpy.runtime import muted_warnings
 
 _LONGEST = 10_000
 _CONSTANTS = {"pi": np.pi, "π": np.pi, "e": np.e}
@@ -32,7 +33,7 @@ def parse_tree(text: str) -> ast.expr:
     if len(text) > _LONGEST:
         raise ValueError(f"It has more than {_LONGEST:,} characters.")
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with muted_warnings():
             return ast.parse(" ".join(text.split()), mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise ValueError("Check the brackets, and write every product with *, as in 2*x.") from None

@@ -2,7 +2,11 @@
 
 import re
 import sys
+import warnings
 from contextlib import suppress
+from typing import Any
+
+from surfacefunpy.runtime import alerts
 
 # The library's advice names keyword arguments; here they are options.
 _OPTIONS = {
@@ -29,6 +33,16 @@ def describe(problem: BaseException | str) -> str:
     for keyword, option in _OPTIONS.items():
         text = re.sub(keyword, option, text)
     return text
+
+
+def adopt_warnings() -> None:
+    """Treat other libraries' warnings as our own from now on. This is only for a process that the command owns."""
+
+    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        if not alerts.divert(str(message), category):
+            say(f"warning: {describe(message)}")
+
+    warnings.showwarning = show
 
 
 def say(line: str) -> None:

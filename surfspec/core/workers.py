@@ -7,7 +7,6 @@ import platform
 import sys
 import threading
 import uuid
-import warnings
 from collections import deque
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
@@ -17,7 +16,7 @@ from typing import Any, Self
 
 import cloudpickle
 
-from surfacefunpy.runtime import held_warnings, parallel_map, single_thread, warn
+from surfacefunpy.runtime import held_warnings, muted_warnings, parallel_map, single_thread, warn
 
 _STATES_KEPT = 2
 _IN_FLIGHT = 1024
@@ -165,6 +164,5 @@ class Workers:
 
     def _share(self, data: bytes) -> Any:
         """A future for the data: a task, which the scheduler can repeat, where scattered data dies with its host."""
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")
+        with muted_warnings():  # Dask advises against a large graph.
             return self._executor.submit(bytes, data, pure=False)

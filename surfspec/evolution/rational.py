@@ -1,11 +1,12 @@
 """Rational approximation of a function on a region that holds a spectrum, with a check of its error."""
 
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
+
+from surfacefunpy.runtime import muted_warnings
 
 from ..core.contours import Circle
 from ..core.ritz import clusters
@@ -110,7 +111,7 @@ def _poles(
 
     poles = np.empty(0, complex)
     # AAA breaks down on data that are zero but for a few points. The caller checks the error, whatever happens.
-    with warnings.catch_warnings(action="ignore"), suppress(ValueError, np.linalg.LinAlgError):
+    with muted_warnings(), suppress(ValueError, np.linalg.LinAlgError):
         poles = AAA((x - region.vertex.real) / region.length, y, rtol=rtol, max_terms=terms, clean_up=False).poles()
     poles = region.vertex.real + region.length * poles
     distance = region.distance(poles)

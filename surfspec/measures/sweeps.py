@@ -1,11 +1,10 @@
 """The values of an analytic function at many points of a line, from a few of them and a checked rational model."""
 
-import warnings
 from collections.abc import Callable, Generator, Iterable
 
 import numpy as np
 
-from surfacefunpy.runtime import single_thread
+from surfacefunpy.runtime import muted_warnings, single_thread
 
 _FIRST = 12  # The samples behind a window's first model. So few points are not worth a model.
 _STEP = 6  # The samples that test each model.
@@ -74,8 +73,7 @@ def _fitted(z: np.ndarray, values: np.ndarray, targets: np.ndarray, rtol: float,
 
     if mirrored:
         z, values = np.append(z, z.conj()), np.append(values, values.conj())
-    with warnings.catch_warnings(), np.errstate(all="ignore"), single_thread():
-        warnings.filterwarnings("ignore", "AAA failed to converge")  # The next samples judge that.
+    with muted_warnings(), np.errstate(all="ignore"), single_thread():  # The next samples judge if AAA converged.
         return AAA(z, values, rtol=max(rtol, 1e-14), max_terms=len(z) // 2, clean_up=False)(targets)
 
 

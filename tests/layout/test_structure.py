@@ -71,3 +71,17 @@ def test_no_subpackage_reads_the_private_names_of_another():
         if is_private(name) and subpackage(source) != subpackage(module)
     ]
     assert not reads, "\n".join(reads)
+
+
+def test_nothing_swaps_the_streams_or_warning_filters_of_the_process():
+    """Two threads that overlap in one of these leave the swap in place for good. Use `runtime.muted_warnings`."""
+    swaps = {"catch_warnings", "redirect_stdout", "redirect_stderr"}
+    found = [
+        f"{module}:{node.lineno}"
+        for module, tree in TREES.items()
+        if module != "surfacefunpy.io.parsing"
+        for node in ast.walk(tree)
+        if swaps & {getattr(node, field, None) for field in ("id", "attr", "name")}
+        or (isinstance(getattr(node, "ctx", None), ast.Store) and ast.unparse(node) in ("sys.stdout", "sys.stderr"))
+    ]
+    assert not found, "\n".join(found)

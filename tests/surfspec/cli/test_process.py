@@ -26,7 +26,7 @@ def test_ctrl_c_gives_one_line():
 import signal, sys, surfspec, surfspec.cli
 signal.signal(signal.SIGINT, signal.default_int_handler)
 eigs = surfspec.eigs
-surfspec.eigs = lambda *arguments, **options: print("begun", flush=True) or eigs(*arguments, **options)
+surfspec.eigs = lambda *arguments, **options: print("begun", file=sys.stderr) or eigs(*arguments, **options)
 sys.exit(surfspec.cli.main("eigs blob --order 20 -k 3000".split()))
 """
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
