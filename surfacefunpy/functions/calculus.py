@@ -10,10 +10,10 @@ from ..mesh import metric
 from ..mesh.surface import SurfaceMesh, whole_number
 from ..mesh.triangles import TriangleMesh
 from ..solver.action import action
-from ..solver.assembly import Assembly
 from ..solver.divergence import weak_divergence
 from ..solver.form import Boundary, Form
 from ..solver.triangles.action import projected
+from ..spaces.assembly import Assembly
 
 
 def axis_number(axis: Any) -> int:

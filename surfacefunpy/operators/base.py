@@ -8,7 +8,7 @@ import numpy as np
 
 from ..mesh.surface import SurfaceMesh
 from ..solver.form import Boundary, Form
-from ..solver.weak import WeakForm
+from ..solver.leaves.weak import WeakForm
 from . import conditions
 from .conditions import Condition
 from .expressions import Expression

@@ -13,8 +13,8 @@ from ..mesh.refining.rim import cut_at
 from ..mesh.surface import SurfaceMesh
 from ..runtime import warn
 from ..solver.form import Boundary
-from ..solver.outline import outline
-from ..solver.weak import along_sides
+from ..solver.leaves.weak import along_sides
+from ..solver.unbounded.outline import outline
 from .coefficients import coefficient, conjugate, moved, number
 from .parts import Part
 from .traces import trace

@@ -6,16 +6,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..accuracy.symbols import Symbol
+from ..accuracy.weyl import mean_spacing
 from ..functions.quasimatrix import Quasimatrix
 from ..kernels import Array
 from ..kernels.chebyshev import to_lobatto
 from ..kernels.leaves import spread
-from ..solver.factorization import Factorization
+from ..solver.elimination.factorization import Factorization
 from ..solver.form import Boundary, Form
-from ..solver.galerkin import Galerkin
-from ..solver.resolution import mean_spacing
-from ..solver.symbols import Symbol
-from ..solver.weak import WeakForm
+from ..solver.leaves.galerkin import Galerkin
+from ..solver.leaves.weak import WeakForm
 from .operator import SurfaceOp
 
 

@@ -12,7 +12,7 @@ from ..functions.quasimatrix import Adjoint, Quasimatrix
 from ..functions.scalar import SurfaceFun
 from ..kernels import Array
 from ..mesh.surface import SurfaceMesh
-from ..solver.factorization import by_columns
+from ..solver.elimination.factorization import by_columns
 from ..solver.pencils import Solves, matrices
 from . import conditions
 from .base import OperatorBase

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..accuracy.bubbles import errors as bubble_errors
 from ..functions.quasimatrix import Quasimatrix
 from ..functions.scalar import SurfaceFun
 from ..kernels.chebyshev import to_lobatto
 from ..mesh.surface import SurfaceMesh
-from ..solver.lanczos import Lanczos
-from ..solver.triangles.bubbles import errors as bubble_errors
+from ..solver.modal.lanczos import Lanczos
 from ..solver.triangles.pencil import TrianglePencil
 from . import conditions
 from .builders import identity

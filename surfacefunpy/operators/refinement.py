@@ -8,18 +8,18 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ..accuracy import forecasts
+from ..accuracy.outlook import Outlook, singular_vertices
+from ..accuracy.planning import Forecast, best_within, cheapest, work
+from ..accuracy.symbols import Symbol
+from ..accuracy.tails import Tails, shares
 from ..functions.quasimatrix import Quasimatrix
 from ..functions.recipes import NotFiniteError
 from ..functions.scalar import SurfaceFun
 from ..kernels import Array
-from ..mesh.planning import Forecast, best_within, cheapest, work
 from ..mesh.refining.grading import sliced
 from ..mesh.surface import MAX_ORDER, SurfaceMesh
 from ..runtime import held_warnings, warn
-from ..solver import forecasts
-from ..solver.outlook import Outlook, singular_vertices
-from ..solver.symbols import Symbol
-from ..solver.tails import Tails, shares
 from .base import OperatorBase
 
 Result = TypeVar("Result")

@@ -13,10 +13,10 @@ from ..functions import quadrature
 from ..functions.quasimatrix import Quasimatrix
 from ..kernels import Array
 from ..kernels.chebyshev import chebyshev_points, interpolation_matrix
+from ..kernels.decay import tails
 from ..mesh.surface import MAX_ORDER
 from ..mesh.triangles import TriangleMesh
 from ..runtime import SingularWarning, held_warnings, warn
-from ..solver.decay import tails
 from ..solver.direct import sizes
 from ..solver.pencils import factored
 from .base import OperatorBase

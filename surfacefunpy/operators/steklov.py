@@ -8,8 +8,8 @@ import numpy as np
 
 from ..functions.quasimatrix import Quasimatrix
 from ..mesh.surface import SurfaceMesh
-from ..solver.steklov.boundary_modes import BoundaryModes
-from ..solver.steklov.skeletons import Skeleton, skeleton
+from ..solver.modal.skeleton import Skeleton, skeleton
+from ..solver.modal.steklov import BoundaryModes
 from .conditions import Mixed, Robin
 from .operator import SurfaceOp
 from .pencil import Shifted

@@ -16,9 +16,9 @@ from ..functions.sampling import call, numbers
 from ..functions.scalar import SurfaceFun
 from ..kernels import Array
 from ..kernels.chebyshev import chebyshev_points, interpolation_matrix
+from ..kernels.decay import last_rows
 from ..mesh.surface import SurfaceMesh
 from ..mesh.topology import side_nodes
-from ..solver.decay import last_rows
 
 _ORDER = 10  # The least order at which the inside of a side foretells its ends. Coarser meshes are sampled again.
 _MOST_PATCHES = 5000  # Above this that would cost more than a solve, and the sides are too short to matter.

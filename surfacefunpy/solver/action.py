@@ -11,13 +11,13 @@ import numpy as np
 
 from ..kernels import Array
 from ..kernels.chebyshev import from_lobatto, lobatto_rule, to_lobatto
+from ..kernels.decay import rough_patches, tails
 from ..mesh.triangles import TriangleMesh
 from ..runtime import serial_blas
-from .assembly import Assembly, outflow
-from .decay import rough_patches, tails
+from ..spaces.assembly import Assembly, outflow
 from .form import Boundary, Form
+from .leaves.weak import WeakForm
 from .triangles.action import CompactAction, projected
-from .weak import WeakForm
 
 
 def _steepest(p: int) -> float:

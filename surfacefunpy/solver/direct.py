@@ -7,13 +7,13 @@ import numpy as np
 from ..kernels import Array
 from ..kernels.chebyshev import along_both, chebyshev_points, interpolation_matrix, lobatto_rule
 from ..runtime import SingularWarning, warn
-from .collocation import Collocation
-from .discretization import Discretization
-from .factorization import Factorization, by_columns
+from .elimination.factorization import Factorization, by_columns
+from .elimination.resonance import RESONANT, Refined
 from .form import Boundary, Form, floating, radiates
-from .galerkin import Galerkin
-from .impedance import Impedance
-from .resonance import RESONANT, Refined
+from .leaves.base import Discretization
+from .leaves.collocation import Collocation
+from .leaves.galerkin import Galerkin
+from .leaves.impedance import Impedance
 
 METHODS: dict[str, type[Discretization]] = {"galerkin": Galerkin, "collocation": Collocation, "impedance": Impedance}
 _SINGULAR = 1e11

@@ -8,8 +8,8 @@ from ..kernels import Array
 from ..kernels.chebyshev import along_s, along_t, barycentric_weights, chebyshev_points, to_lobatto
 from ..mesh.metric import dot
 from ..mesh.surface import SurfaceMesh
-from .assembly import Assembly, outflow
-from .weak import conductances
+from ..spaces.assembly import Assembly, outflow
+from .leaves.weak import conductances
 
 _TANGENT = 1e-14  # A field whose normal part is below this fraction of it has none but for rounding.
 _FOLDED = 1e-8  # The least 1 + cos θ for a crease that turns the surface by θ. At 0 it folds flat onto itself.

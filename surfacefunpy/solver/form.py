@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from ..kernels import Array
+from ..kernels.decay import rough_patches
 from ..mesh.metric import dot
 from ..mesh.surface import SurfaceMesh
 from ..runtime import warn
-from .assembly import Assembly
-from .decay import rough_patches
-from .outline import outline
+from ..spaces.assembly import Assembly
+from .unbounded.outline import outline
 
 _ROUNDING = 1e-11  # The relative error of a coefficient that was differentiated.
 _LAST_BITS = 32 * np.finfo(float).eps  # That of a number after a few operations.

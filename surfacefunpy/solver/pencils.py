@@ -6,14 +6,14 @@ from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
+from ..accuracy.weyl import expected_error, mean_spacing
 from ..kernels import Array
 from .direct import Solver
-from .factorization import Factorization, by_columns
+from .elimination.factorization import Factorization, by_columns
+from .elimination.resonance import RESONANT
 from .form import Boundary, Form, floating
-from .galerkin import Galerkin
-from .modes import Modes
-from .resolution import expected_error, mean_spacing
-from .resonance import RESONANT
+from .leaves.galerkin import Galerkin
+from .modal.modes import Modes
 from .triangles.direct import TriangleSolver
 from .triangles.direct import matrices as triangle_matrices
 from .triangles.pencil import TrianglePencil

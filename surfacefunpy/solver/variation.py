@@ -14,10 +14,10 @@ import numpy as np
 from ..kernels import Array
 from ..mesh.metric import cross, dot
 from ..runtime import parallel_map
-from . import regions
+from ..spaces import regions
+from ..spaces.regions import Region
 from .form import Form
-from .regions import Region
-from .weak import along_sides
+from .leaves.weak import along_sides
 
 _DEGENERATE = 1e-10  # As in the metric: below this part of the cell's mean Jacobian, a point is a pole.
 

@@ -66,7 +66,7 @@ def allen_cahn():
 def _places(mesh, size):
     """The function that takes a SurfaceFun to the unknowns of `matrices()`."""
     from surfacefunpy.kernels.chebyshev import to_lobatto
-    from surfacefunpy.solver.galerkin import Galerkin
+    from surfacefunpy.solver.leaves.galerkin import Galerkin
 
     L = sf.laplacian(mesh)
     numbers = Galerkin(L._form, L._boundary).numbers

@@ -6,7 +6,8 @@ from unittest.mock import patch
 import numpy as np
 from harness import timed
 
-from surfacefunpy.solver import factorization, lanczos, modes
+from surfacefunpy.solver.elimination import factorization
+from surfacefunpy.solver.modal import lanczos, modes
 
 
 def product_speed():

@@ -10,7 +10,7 @@ from ...kernels import Array
 from ...kernels.sparse import times
 from ...mesh.lagrange import shapes
 from ...mesh.triangles import TriangleMesh, assemble
-from ..factorization import by_columns
+from ..elimination.factorization import by_columns
 from ..form import Boundary, Form
 from .forms import TriangleForm
 from .leaves import Factors, Unknowns

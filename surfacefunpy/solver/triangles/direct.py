@@ -11,7 +11,7 @@ from ...kernels import Array
 from ...mesh.lagrange import shapes
 from ...mesh.triangles import assemble
 from ..direct import COMPATIBLE, check_inverse, warn_of_mean
-from ..factorization import by_columns
+from ..elimination.factorization import by_columns
 from ..form import Boundary, Form
 from .forms import TriangleForm
 from .leaves import Factors, Unknowns

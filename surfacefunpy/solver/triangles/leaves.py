@@ -13,8 +13,8 @@ from ...kernels.leaves import spread
 from ...mesh.polygonal.triangulation import Triangulation
 from ...mesh.triangles import TriangleMesh
 from ...runtime import require_memory
-from ..merges import Merges
-from ..tree import Dissection, Tree
+from ..elimination.merges import Merges
+from ..elimination.tree import Dissection, Tree
 
 # The triangles that are merged at once at the bottom of the tree, with unknowns on their edges and without.
 # More would waste fill, and fewer would waste calls.

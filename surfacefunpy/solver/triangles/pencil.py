@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from ...accuracy.waves import Waves
 from ...kernels import Array
 from ...kernels.sparse import times
 from ...mesh.triangles import assemble
 from ..form import Boundary, Form
-from ..modes import NOT_DEFINITE
+from ..modal.modes import NOT_DEFINITE
 from .direct import RESONANT, Shifted
 from .forms import TriangleForm
 from .leaves import Factors, Unknowns
-from .waves import Waves
 
 
 class TriangleModes:

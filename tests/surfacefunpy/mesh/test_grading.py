@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 import surfacefunpy as sf
 import surfspec as ss
+from surfacefunpy.accuracy.singularities import singularities
 from surfacefunpy.mesh.refining.grading import RATIO, refined, sliced, widths
-from surfacefunpy.mesh.singularities import singularities
 
 
 def exponents(mesh):

@@ -6,8 +6,8 @@ import scipy.linalg
 from scipy.sparse.linalg import spsolve
 
 import surfacefunpy as sf
-from surfacefunpy.solver.factorization import Factorization
-from surfacefunpy.solver.galerkin import Galerkin
+from surfacefunpy.solver.elimination.factorization import Factorization
+from surfacefunpy.solver.leaves.galerkin import Galerkin
 
 METHODS = ["galerkin", "collocation", "impedance"]
 

@@ -7,8 +7,8 @@ from scipy.special import hankel1, kv
 
 import surfacefunpy as sf
 from surfacefunpy.kernels.bessel import BesselTable
-from surfacefunpy.solver.layers import Layers
-from surfacefunpy.solver.outline import outline
+from surfacefunpy.solver.unbounded.outline import outline
+from surfacefunpy.solver.unbounded.potentials import Layers
 
 METHODS = ["galerkin", "collocation", "impedance"]
 

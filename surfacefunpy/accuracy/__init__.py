@@ -1,0 +1,1 @@
+"""How well a space shows a problem, and which space would show it better."""

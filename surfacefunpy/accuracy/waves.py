@@ -1,0 +1,115 @@
+"""What the sizes and shapes of the triangles say about the modes that they can carry."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..kernels import Array
+from ..mesh.lagrange import rule, to_rule
+from ..solver.triangles.forms import TriangleForm
+
+# A wave that turns by the phase θ along an edge has an eigenvalue that is too high by about this times θ^(2 degree).
+_DISPERSION = {1: 1 / 12, 2: 1 / 720, 3: 1 / 100_800}
+# At the corners of a polyhedron the modes are singular, so higher degrees gain at most about this factor on the first.
+_SINGULAR_GAIN = 30
+_UNRESOLVED = 0.25  # The distortion, by that formula, at which a triangle can hide a mode.
+_HIDDEN = 0.25  # The share of one mode, by Weyl's law, that may lie hidden; or a twentieth of all, if that is more.
+_SLENDER = 4, 8  # A triangle begins to be a sliver, and is wholly one, at these ratios of its length to its height.
+_SAFETY, _MOST = 2.0, 2.0  # A factor on the distortion by slivers, and the most that one of them is charged.
+
+
+class Waves:
+    """Near the eigenvalue λ, a mode is locally a wave whose wavenumber follows from the coefficients of K - λ M."""
+
+    def __init__(self, stiffness: TriangleForm, mass: TriangleForm) -> None:
+        self._stiffness, self._mass, self._mesh = stiffness, mass, stiffness.mesh
+        least, most = self._means(abs(stiffness.form.principal_values))
+        self._speed = np.maximum(least, 1e-6 * most).clip(1e-300)
+        self._gauge = stiffness.by_triangle(np.linalg.norm(stiffness.form.b - stiffness.form.c, axis=0)) / 2
+        self._sign = np.sign(stiffness.form.strength.real) or 1
+        speed = np.sqrt(self._speed) * np.sqrt(most.clip(1e-300))
+        density = self._means(abs(mass.form.d)) / speed.clip(1e-3 * speed.max())
+        # The mean gap between eigenvalues, by Weyl's law.
+        self.spacing = float(4 * np.pi / max((self._mesh.triangulation.areas * density).sum(), 1e-300))
+
+    def _means(self, coefficient: Array) -> Array:
+        return self._stiffness.by_triangle(coefficient).real.mean(axis=-1)
+
+    def _squares(self, value: float, triangles: Array | slice = slice(None)) -> Array:
+        """The squared wavenumber on some triangles; 0 where modes decay."""
+        excess = self._sign * (value * self._mass.form.d.real - self._stiffness.form.d.real)
+        if self._gauge.any():  # The waves then ride on a carrier wave.
+            carrier = self._gauge / self._speed[:, None]
+            own = (self._stiffness.by_triangle(excess) / self._speed[:, None] + carrier**2).real
+            squares = ((carrier + np.sqrt(own.clip(0))) ** 2 * (own > 0)).mean(axis=-1)
+        else:
+            squares = self._means(excess.clip(0)) / self._speed
+        return np.broadcast_to(squares, len(self._mesh.labels))[triangles]
+
+    def _distortion(self, squares: Array, triangles: Array | slice = slice(None)) -> Array:
+        degree = self._mesh.degree
+        return _DISPERSION[degree] * (squares * self._mesh.triangulation.widths[triangles] ** 2) ** degree
+
+    @cached_property
+    def _reach(self) -> Array:
+        """The area on which each triangle's faults tell.
+
+        A triangle with an angle near 180 degrees magnifies the error of a gradient by one over that angle's sine. At
+        worst it ties the solution to a polynomial along its whole length, which is felt about as far away.
+        """
+        (short, middle, long), areas = self._mesh.triangulation.edge_lengths, self._mesh.triangulation.areas
+        sines = np.where(long**2 > short**2 + middle**2, 2 * areas / short / middle, 1)
+        return np.minimum(areas / sines**2, long**2 / 2)
+
+    def expected_error(self, value: float) -> float:
+        """A generous size for the error of an eigenvalue near `value`."""
+        squares = self._squares(value)
+        singular = _DISPERSION[1] * squares * self._mesh.triangulation.widths**2 / _SINGULAR_GAIN
+        relative = np.maximum(self._distortion(squares), singular).clip(max=1)
+        return float((self._reach * squares) @ relative) / (4 * np.pi) * self.spacing
+
+    def resolves(self, value: float) -> bool:
+        """Whether the triangles that are too coarse for the waves at `value` have no room for a mode worth the name."""
+        alpha, triangulation = self._stiffness.boundary.alpha.real, self._mesh.triangulation
+        if alpha.min() < 0 and not self._mesh.is_closed:  # A mode then clings to the boundary, as exp(alpha depth).
+            decay = alpha.min(axis=1).clip(max=0) ** 2
+            if self._distortion(decay, self._stiffness.rim.triangle).max() > _UNRESOLVED:
+                return False
+        modes = (squares := self._squares(value)) / (4 * np.pi)
+        hidden = (self._reach * modes)[self._distortion(squares) > _UNRESOLVED].sum()
+        return bool(hidden <= max(_HIDDEN, 0.05 * triangulation.areas @ modes))
+
+    def misses(self, value: float, richer: "Waves") -> bool:
+        """Whether the richer elements' points show a part of the coefficients, such as a well, that binds a mode."""
+        areas = self._mesh.triangulation.areas
+        own, other = (waves._integrals(value) for waves in (self, richer))
+        return bool(
+            areas @ (abs(own - other) / self._speed) / (4 * np.pi)
+            > max(_HIDDEN, 0.05 * areas @ self._squares(value) / (4 * np.pi))
+        )
+
+    def _integrals(self, value: float) -> Array:
+        """The mean over each triangle of the square of the wavenumber times the diffusivity, by the quadrature rule."""
+        excess = self._sign * (value * self._mass.form.d.real - self._stiffness.form.d.real)
+        excess, n = self._stiffness.by_triangle(excess).real.clip(0), self._mesh.order + 1
+        return excess[:, 0] if excess.shape[-1] == 1 else excess @ (to_rule(n, n) @ rule(n)[1])
+
+    def unseen(self, values: Array, U: Array) -> Array:
+        """The part of the errors of eigenpairs that no correction shows: that from slivers and very coarse triangles.
+
+        There a richer space is as stiff as this one, or holds modes that this one lacks. So the distortion of a wave
+        along the longest edge is charged in full, for the mode as it lies or spread evenly, whichever costs more.
+        """
+        triangulation, errors = self._mesh.triangulation, np.zeros(len(values))
+        slender = np.interp(triangulation.widths**2 / (2 * triangulation.areas), _SLENDER, (0, 1))
+        highest = self._squares(values.max() if self._sign > 0 else values.min())
+        poor = np.flatnonzero((slender > 0) | (self._distortion(highest) > _UNRESOLVED))
+        weight = np.broadcast_to(self._means(abs(self._mass.form.d)), len(slender))
+        even, corners = 1 / max(weight @ triangulation.areas, 1e-300), self._mesh.labels[poor, :3].T
+        stiffness, slender = (self._reach * self._speed)[poor], slender[poor]
+        for j in range(len(values) if len(poor) else 0):
+            distortion = self._distortion(squares := self._squares(values[j], poor), poor)
+            share = np.maximum(slender, (distortion / _UNRESOLVED - 1).clip(0, 1))
+            costs = stiffness * squares * share * (_SAFETY * distortion).clip(max=_MOST)
+            errors[j] = max(even * costs.sum(), costs @ (abs(U[j][corners]) ** 2).mean(axis=0))
+        return errors

@@ -1,0 +1,182 @@
+"""The nested-dissection tree: which unknowns each merge eliminates, and which it passes up."""
+
+from collections import deque
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from ...kernels import Array
+from ...kernels.compiling import interpreted
+from ...kernels.dissection import bisect
+from ...kernels.fronts import packed
+from ...mesh.surface import SurfaceMesh
+
+_BOTTOM_UNKNOWNS = 64  # Leaves are merged in groups of about this many boundary unknowns, counted with repeats.
+# The first small meshes are dissected in milliseconds by the interpreter, where compiling would take seconds.
+_INTERPRETED = 128
+_dissected: deque[int] = deque(maxlen=_INTERPRETED + 1)
+_SPARE_DEPTH = 2  # Threads are dealt four times as many subtrees as they are, which evens out their work.
+
+
+def _starts(sizes: Array) -> Array:
+    return np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64)
+
+
+class Dissection(NamedTuple):
+    """An order of the leaves, and its ranges on each level from the root down. Those above `group` have children."""
+
+    order: Array
+    levels: list[Array]
+    group: int
+
+    def pruned(self, group: int) -> "Dissection":
+        """The same dissection, with no range of that size or less cut further."""
+        levels, alive = [self.levels[0]], np.ones(1, bool)
+        for above, level in pairwise(self.levels):
+            sizes = np.diff(above)[:, 0]
+            if not (alive := np.repeat((alive & (sizes > group))[sizes > self.group], 2)).any():
+                break
+            levels.append(level[alive])
+        return Dissection(self.order, levels, group)
+
+
+def _dissect(mesh: SurfaceMesh, unknowns: int) -> Dissection:
+    """The dissection of patches that have so many boundary unknowns each."""
+    group = max(2, _BOTTOM_UNKNOWNS // unknowns) * (1 + (mesh.order == 1))
+    patches = mesh.n_patches
+    near = np.repeat(np.arange(patches), 4)
+    a, b = mesh.topology.neighbours
+    plain = mesh.topology.sheets[mesh.topology.edges.ravel()[a]] == 2
+    near[a[plain]], near[b[plain]] = b[plain] // 4, a[plain] // 4
+    keys = np.zeros((6, patches))
+    keys[:3] = mesh.points[:, :: mesh.order, :: mesh.order].mean(axis=(1, 2)).T
+    order, work = np.arange(patches), np.zeros((3, patches + 1), np.int64)
+    levels = [np.array([[0, patches]])]
+    _dissected.append(patches)
+    cut = interpreted(bisect) if sum(_dissected) <= _INTERPRETED and not bisect.signatures else bisect
+    while len(large := levels[-1][np.diff(levels[-1])[:, 0] > group]):
+        middles = np.empty(len(large), np.int64)
+        cut(order, large, near.reshape(-1, 4), keys, work, middles)
+        levels.append(np.stack([large[:, 0], middles, middles, large[:, 1]], axis=1).reshape(-1, 2))
+    return Dissection(order, levels, group)
+
+
+class Tree:
+    """The merges of leaves whose boundary unknowns have the labels (patches, b).
+
+    Labels marked in `fixed` are not solved for, and those marked in `kept` wait for the root. `numbers` takes a label
+    to its place in the order of elimination, the fixed ones last; `unknowns` holds the leaves' labels so renumbered.
+    """
+
+    def __init__(self, leaves: SurfaceMesh | Dissection, labels: Array, fixed: Array, kept: Array) -> None:
+        order, levels, group = leaves if isinstance(leaves, Dissection) else _dissect(leaves, labels.shape[1])
+        self.levels = _starts(np.array([len(level) for level in levels[::-1]]))
+        ranges = np.concatenate(levels[::-1])
+        nodes = len(ranges)
+        inner = np.diff(ranges)[:, 0] > group
+        children = np.full((nodes, 2), -1)
+        children[inner] = np.arange(nodes - 1).reshape(-1, 2)
+        parent = np.repeat(np.flatnonzero(inner), 2)
+
+        position = np.argsort(order)
+        bottom = np.flatnonzero(~inner)[np.argsort(ranges[~inner, 0])]
+        home = np.repeat(bottom, np.diff(ranges[bottom])[:, 0])[position]
+        owner = self._owners(labels, len(fixed), home, position, ranges, parent)
+        owner[kept] = nodes - 1
+        owner[fixed] = nodes
+        self.numbers = np.empty(len(owner), np.int64)
+        self.numbers[np.argsort(owner, kind="stable")] = np.arange(len(owner))
+        self.unknowns = self.numbers[labels]
+        own = _starts(np.bincount(owner, minlength=nodes + 1)[:nodes])
+        self.size = int(own[-1])
+
+        counts, remaining, in_parent, in_front = self._fronts(home, parent, own)
+        self.eliminated, self.passed = np.diff(own), counts
+        update = _starts(counts**2)[:-1]
+        update -= np.repeat(update[self.levels[:-1]], np.diff(self.levels))
+        self.table, self.layout = packed(
+            own,
+            _starts(counts),
+            remaining,
+            in_parent,
+            children,
+            ranges * ~inner[:, None],
+            order,
+            in_front,
+            _starts(self.eliminated**2),
+            _starts(self.eliminated * counts),
+            update,
+        )
+        self.widest = int((self.eliminated + counts).max())
+        self._shares: dict[int, list[Array]] = {}
+
+    def shares(self, threads: int) -> list[Array]:
+        """The nodes at the top of the tree, then whole subtrees of about equal work for each thread.
+
+        Each part lists its nodes from the leaves up, and then from the root down. Both go forward within a level,
+        as memory is best read. For one thread, all nodes count as the top.
+        """
+        if threads not in self._shares:
+            levels, nodes = self.levels, len(self.passed)
+            level = np.repeat(np.arange(len(levels) - 1), np.diff(levels))
+            share, cut = np.zeros(nodes, np.int64), len(levels) - 2 - (threads - 1).bit_length() - _SPARE_DEPTH
+            if threads > 1 and cut >= 0:
+                subtree = np.arange(levels[cut + 1])
+                for first, last in reversed(list(pairwise(levels[1 : cut + 2]))):
+                    parents = first + np.flatnonzero(self.layout.children[first:last, 0] >= 0)
+                    subtree[self.layout.children[parents]] = subtree[parents, None]
+                sizes = np.bincount(subtree, (self.eliminated * (self.eliminated + self.passed))[: len(subtree)])
+                loads, taker = np.zeros(threads), np.zeros(len(sizes), np.int64)
+                for root in levels[cut] + np.argsort(-sizes[levels[cut] :]):
+                    taker[root] = loads.argmin()
+                    loads[taker[root]] += sizes[root]
+                share[: len(subtree)] = 1 + taker[subtree]
+            parts = (np.flatnonzero(share == k) for k in range(share.max() + 1))
+            self._shares[threads] = [np.append(up, up[np.argsort(-level[up], kind="stable")]) for up in parts]
+        return self._shares[threads]
+
+    @property
+    def entries(self) -> int:
+        """The numbers that a symmetric factorization keeps."""
+        return int(self.layout.square[-1] + self.layout.oblong[-1])
+
+    @property
+    def work(self) -> Array:
+        """The multiplications and additions of each node's elimination."""
+        e, r = self.eliminated.astype(float), self.passed
+        return e * (4 / 3 * e * e + e * r + r * r)
+
+    @staticmethod
+    def _owners(labels: Array, count: int, home: Array, position: Array, ranges: Array, parent: Array) -> Array:
+        """For each label, the lowest node that holds all its leaves."""
+        last, owner = np.zeros((2, count), np.int64)
+        first = np.full(count, len(position) - 1)
+        places = np.repeat(position, labels.shape[1])
+        np.minimum.at(first, labels.ravel(), places)
+        np.maximum.at(last, labels.ravel(), places)
+        owner[:] = home[np.argsort(position)][first]
+        rising = np.arange(len(owner))
+        while len(rising := rising[last[rising] >= ranges[owner[rising], 1]]):
+            owner[rising] = parent[owner[rising]]
+        return owner
+
+    def _fronts(self, home: Array, parent: Array, own: Array) -> tuple[Array, Array, Array, Array]:
+        """Level by level, the union of what each node's children pass up."""
+        stride = self.size + 1
+        counts, in_front = np.zeros(len(own) - 1, np.int64), np.full(self.unknowns.shape, -1)
+        remaining, in_parent = [], []
+        passed = np.empty(0, np.int64)
+        for first, last in pairwise(self.levels):
+            here = ((first <= home) & (home < last))[:, None] & (self.unknowns < self.size)
+            entries = np.concatenate([passed, (home[:, None] * stride + self.unknowns)[here]])
+            front, place = np.unique(entries, return_inverse=True)
+            node, unknown = np.divmod(front, stride)
+            place = (np.arange(len(front)) - np.searchsorted(node, np.arange(first, last))[node - first])[place]
+            in_parent.append(place[: len(passed)])
+            in_front[here] = place[len(passed) :]
+            up = unknown >= own[node + 1]
+            counts[first:last] = np.bincount(node[up] - first, minlength=last - first)
+            remaining.append(unknown[up])
+            passed = parent[node[up]] * stride + unknown[up]
+        return counts, np.concatenate(remaining), np.concatenate(in_parent), in_front

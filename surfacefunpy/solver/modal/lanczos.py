@@ -1,0 +1,210 @@
+"""Shift-invert block Lanczos with reorthogonalization."""
+
+import weakref
+from typing import Any
+
+import numpy as np
+from scipy.linalg import solve_banded
+
+from ...kernels import Array
+from ...kernels.narrow import MANY_ENTRIES, WIDTH, block_dots, block_subtract
+from ...runtime import checkpoint, parallel_map, require_memory
+from ...runtime.threads import in_ranges
+
+_LOSS = 3e-9  # Of orthogonality, between passes over the whole basis. The Ritz vectors are corrected for it.
+_LONGEST_GAP = 6  # Steps between those passes.
+_APART = 1e-3  # The relative gap between Ritz values below which that correction would be noise.
+_SLIGHT = 1e-3  # If no more of a block is projected away, Pythagoras gives its new Gram matrix with no loss of digits.
+_ROWS = 256  # Of the basis, that are gathered for one product.
+_GROUP_ENTRIES = 2**20  # Vectors become functions in groups of about this size.
+
+
+class Lanczos:
+    """An M-orthonormal basis Q of a block Krylov space of A = (K - s M)⁻¹ M, and T = Q* M A Q.
+
+    It starts from A applied to `width` random vectors, and has room for `limit`, of which `dimension` are in T.
+    """
+
+    def __init__(self, modes: Any, factors: Any, width: int, limit: int, rng: np.random.Generator) -> None:
+        self._modes, self._factors, self._mass, self._rng = modes, factors, modes.mass, rng
+        self._size, self._width = modes.size, width
+        blocks = -(-min(limit + width, self._size) // width) + 1
+        # Functions are made in groups. Where those are single blocks, they take the place of the basis.
+        self._group = max(width, WIDTH * (_GROUP_ENTRIES // (WIDTH * self._size)))
+        needed = (blocks + 4 * (not modes.diagonal)) * width * self._size
+        # Fresh pages cost as much as several passes over them, so one run leaves its memory to the next.
+        try:
+            self._memory = modes.spare.pop()
+        except IndexError:
+            self._memory = np.empty(0)
+        if len(self._memory) < needed:
+            self._memory = np.empty(0)
+            job = f"A basis of {blocks * width} vectors of {self._size:,} unknowns"
+            require_memory(needed * np.dtype(modes.dtype).itemsize, job, "Use a mesh with fewer unknowns.")
+            self._memory = np.empty(needed, modes.dtype)
+        weakref.finalize(self, modes.spare.append, self._memory)
+        stack = self._memory[:needed].reshape(-1, self._size, width)
+        self._Q = stack[:blocks]
+        self._room: Any = [None] * 4 if modes.diagonal else stack[-4:]
+        self._duals: list[Array] = []  # M times the two newest blocks.
+        self._T = np.zeros((blocks * width,) * 2, modes.dtype)
+        self._steps = self._blocks = 0
+        self._due, self._gap = 12, 6  # The block of the next pass over the whole basis, and the blocks between passes.
+        start = self._random()
+        for _ in range(3 if width > WIDTH else 0):  # A wide block is for one cluster, which inverse iteration finds.
+            checkpoint()
+            start = self._solve(self._mass(start / abs(start).max()))
+        self._append(start)
+
+    def _solve(self, W: Array) -> Array:
+        return self._factors.solve(W, self._modes.scale)
+
+    def _copy(self, block: Array) -> Array:
+        """A copy for a solve to overwrite, in memory that is already there."""
+        np.copyto(room := self._room[3], block)
+        return room
+
+    def _random(self) -> Array:
+        return self._solve(self._mass(np.asarray(self._rng.random(self._Q.shape[1:]) - 0.5, self._Q.dtype)))
+
+    @property
+    def dimension(self) -> int:
+        return min(self._steps * self._width, self._size)
+
+    def step(self) -> None:
+        """Apply A to the newest block."""
+        j, b = self._steps, self._width
+        self._duals = [*self._duals[-1:], self._mass(self._Q[j], self._room[j % 2])]
+        W = self._solve(self._duals[-1] if self._modes.diagonal else self._copy(self._duals[-1]))
+        H = np.concatenate([block_dots(dual[None], W) for dual in self._duals])
+        block_subtract(self._Q[j + 1 - len(H) : j + 1], H, W)
+        column = self._T[:, j * b : (j + 1) * b]
+        column[(j + 1 - len(H)) * b : (j + 1) * b] = H.reshape(-1, b)
+        self._steps += 1
+        if self.dimension < self._size:
+            column[: (j + 2) * b] += self._append(W)
+
+    def ritz(self) -> tuple[Array, Array, Array]:
+        """The Ritz values θ, ascending; the coefficients of the Ritz vectors; the residuals over |θ|."""
+        n = self.dimension
+        theta, S = np.linalg.eigh(self._T[:n, :n])
+        theta[theta == 0] = 1e-300
+        self._ritz = theta, S
+        return theta, S, np.linalg.norm(self._T[n : self._blocks * self._width, :n] @ S / theta, axis=0)
+
+    def residual_near(self, theta: float) -> float:
+        """About the residual that a Ritz value at θ would have. One banded solve gives it, far sooner than `ritz`."""
+        n, b = self.dimension, 2 * self._width - 1
+        band = np.zeros((2 * b + 1, n), self._T.dtype)
+        for k in range(-b, b + 1):
+            band[b - k, max(k, 0) : n + min(k, 0)] = self._T[:n, :n].diagonal(k)
+        band[b] -= theta
+        try:
+            x = solve_banded((b, b), band, np.eye(n, self._width), check_finite=False)
+        except np.linalg.LinAlgError:
+            return 0.0
+        return float(np.linalg.norm(self._T[n : n + self._width, :n] @ x) / np.linalg.norm(x) / abs(theta))
+
+    def _purified(self, C: Array) -> tuple[Array, Array]:
+        """For some of the latest Ritz vectors y, their values θ and the coefficients of A y / θ.
+
+        A Q = Q T holds to rounding however much orthogonality was lost, since T keeps all that was projected away. So
+        the vectors of its Hermitian lower triangle are corrected, to first order, to be those of T itself.
+        """
+        (theta, S), n = self._ritz, self.dimension
+        T = self._T[: self._blocks * self._width, :n]
+        images = T[:n] @ C
+        own = np.einsum("ij,ij->j", C.conj(), images).real
+        own = theta[abs(own - theta[:, None]).argmin(axis=0)]
+        gaps = own - theta[:, None]
+        gaps[abs(gaps) < _APART * abs(own)] = np.inf
+        return own, T @ (C + S @ (S.conj().T @ images / gaps)) / own
+
+    def nodal(self, chosen: Array, out: Array) -> None:
+        """Write some converged Ritz vectors into `out`, as functions are stored. It ends the run."""
+        size, count, step = self._size, len(out), self._group
+        if not count:
+            return
+        theta, coefficients = self._purified(chosen)
+        if self._modes.diagonal and len(rows := self._modes.decisive(self._factors, theta)) < size / 3:
+            known = self._Q[: self._blocks, rows].swapaxes(0, 1).reshape(len(rows), -1) @ coefficients
+            self._modes.complete(self._factors, theta, rows, known, out)
+            return
+        if step == self._width:
+            free, coefficients = self._memory, np.pad(coefficients, ((0, 0), (0, -count % step)))
+        else:
+            free = np.empty(size * count, out.dtype)
+        starts = range(0, count, step)
+        groups = {j: free[j * size : min(j + step, coefficients.shape[1]) * size].reshape(size, -1) for j in starts}
+        self._factors, self._duals = None, []
+
+        def combine(first: int, stop: int) -> None:
+            for start in range(first, stop, _ROWS):
+                checkpoint()
+                rows = slice(start, min(start + _ROWS, stop))
+                basis = self._Q[: self._blocks, rows].swapaxes(0, 1)
+                products = basis.reshape(len(basis), -1) @ coefficients
+                for j, group in groups.items():
+                    group[rows] = products[:, j : j + step]
+
+        def convert(j: int) -> None:
+            self._modes.nodal(self._unit(np.ascontiguousarray(groups[j][:, : count - j])), out[j : j + step])
+
+        in_ranges(combine, size, size * count > MANY_ENTRIES)
+        list(parallel_map(convert, groups))
+
+    def _unit(self, vectors: Array) -> Array:
+        """The vectors, scaled in place to length 1. The basis gives them that only to its loss of orthogonality."""
+        vectors *= np.einsum("ij,ij->j", vectors.conj(), self._mass(vectors)).real ** -0.5
+        return vectors
+
+    def _reach(self) -> int:
+        """How many blocks, from the first, the new one is to be made orthogonal to.
+
+        Orthogonality is lost fastest along the Ritz vectors that converged first, and those lie in the early blocks.
+        The whole basis is needed only now and then, twice in a row since the recurrence has three terms.
+        """
+        if self._blocks == self._due + 2:
+            self._due = self._blocks + self._gap
+        whole = self._blocks >= self._due or self._blocks < 6 or self._size < 2000
+        return self._blocks if whole else max(4, self._blocks // 6)
+
+    def _append(self, W: Array) -> Array:
+        """Add an orthonormal block V and return the coefficients of W in the basis. Columns that do not fit are zero.
+
+        Only columns are ever combined, so the tiny entries that belong to tiny patches keep their relative accuracy.
+        """
+        room, V = min(self._width, self._size - self._blocks * self._width), self._Q[self._blocks]
+        R, live = np.eye(self._width, dtype=W.dtype), self._width
+        reach, along = self._reach(), np.zeros((self._blocks, *R.shape), W.dtype)
+        for attempt in range(8):
+            dual = self._mass(W, self._room[2])
+            H, gram = block_dots(self._Q[:reach], dual), block_dots(W[None], dual)[0, :live, :live]
+            block_subtract(self._Q[:reach], H, W)
+            along[:reach] += H @ R
+            removed, lengths = H.reshape(-1, self._width)[:, :live], np.sqrt(gram.diagonal().real)
+            if len(lost := np.flatnonzero(lengths < 1e-150)):  # The space is invariant, so go on in new directions.
+                W[:, lost] = self._random()[:, lost]
+                R[lost] = 0
+                continue
+            loss = (np.linalg.norm(removed, axis=0) / lengths).max()
+            if loss < _SLIGHT:
+                gram = gram - removed.conj().T @ removed
+            else:
+                gram = block_dots(W[None], self._mass(W, self._room[2]))[0, :live, :live]
+            if self._blocks == self._due and not attempt:
+                self._gap = min(
+                    max(self._gap + int(np.log10(_LOSS / (loss + 1e-16)) // 1), 0), self._gap + 1, _LONGEST_GAP
+                )
+            settled, reach = reach == self._blocks or loss < _LOSS, self._blocks
+            squares, U = np.linalg.eigh(gram / lengths / lengths[:, None])
+            sizes, U = np.sqrt(squares[-room:].clip(1e-15 * squares[-1] + 1e-40)), U[:, -room:]
+            to_unit, back = np.zeros((2, *R.shape), W.dtype)
+            to_unit[:live, :room], back[:room, :live] = U / sizes / lengths[:, None], (U * sizes).conj().T * lengths
+            block_subtract(W[None], -to_unit[None], V, adding=False)
+            R, live = back @ R, room
+            if settled and sizes[0] > 0.02:
+                break
+            W[:] = V
+        self._blocks += 1
+        return np.vstack([*along, R])

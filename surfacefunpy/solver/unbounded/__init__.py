@@ -1,0 +1,1 @@
+"""The plane around an unbounded surface."""

@@ -1,0 +1,1 @@
+"""Spaces: how functions on a mesh are stored, numbered, integrated and enriched."""
