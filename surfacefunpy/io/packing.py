@@ -28,7 +28,9 @@ def pack_mesh(mesh: SurfaceMesh, members: Members, prefix: str) -> dict[str, Any
     record: dict[str, Any] = {"units": mesh.units} if mesh.units else {}
     if isinstance(source := mesh.source, Polygons):
         given = put("given.", vertices=source.vertices, corners=source.faces.corners, sizes=source.faces.sizes)
-        record["polygons"] = given | {"kind": source.kind}
+        record["polygons"] = (
+            given | {"kind": source.kind} | ({"structure": source.structure} if source.structure else {})
+        )
     if isinstance(mesh, TriangleMesh):
         root = mesh.triangulation.root
         sound = put("", corners=root.faces.corners, same=root.same)
@@ -90,7 +92,7 @@ class Unpacker:
         vertices = self.array(names["vertices"], "f", None, 3)
         sizes = self.array(names["sizes"], "i", None, within=(3, 2**31))
         corners = self.array(names["corners"], "i", int(sizes.sum()), within=(0, len(vertices) - 1))
-        return Polygons.given(vertices, Faces(corners, sizes), names["kind"])
+        return Polygons.given(vertices, Faces(corners, sizes), names["kind"], names.get("structure"))
 
     def _triangles(self, record: dict[str, Any]) -> SurfaceMesh:
         source = self._polygons(record["polygons"])

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from ..kernels import Array
+from ..mesh.polygonal.cleaning import without_gaps
 from ..mesh.polygonal.curved import Elements, from_elements
 from ..mesh.polygonal.faces import Faces
 from ..mesh.polygons import from_faces
@@ -52,6 +53,7 @@ def from_cells(
         if any(block.degree > 1 for block in cells):
             return from_elements(points, cells, order, smooth, elements)
         cells = Faces.from_blocks([block.nodes for block in cells])
+    cells = without_gaps(points, cells)
     if len(cells) and cells.all_quads and are_tetrahedra(points, fours := cells.corners.reshape(-1, 4)):
         cells = Faces.from_blocks([block.nodes for block in surface_of(points, [], [Solids(TETRAHEDRON, 1, fours)])])
     return from_faces(points, cells, order, smooth, elements)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..kernels import Array, frozen
 from ..runtime import require_memory
 from .charts.atlas import Atlas, Blend, Chart, PolynomialChart, Sites
-from .polygonal.cleaning import tidy, weld
+from .polygonal.cleaning import tidy, weld, without_gaps
 from .polygonal.convex import is_convex, triangulate
 from .polygonal.faces import Faces, corner_weights
 from .polygonal.subdivision import ControlMesh, LimitChart
@@ -93,13 +93,14 @@ class Polygons:
     vertices: Array
     faces: Faces
     kind: str
+    structure: str | None = None  # The part of the brain that their file names, as GIFTI spells it: "CortexLeft".
 
     @classmethod
-    def given(cls, vertices: ArrayLike, faces: Faces, kind: str) -> "Polygons":
+    def given(cls, vertices: ArrayLike, faces: Faces, kind: str, structure: str | None = None) -> "Polygons":
         """With a read-only copy of checked vertices, as points in space."""
         with np.errstate(invalid="ignore"):
             points = np.asarray(vertices, float)
-        return cls(frozen(np.pad(points, [(0, 0), (0, 3 - points.shape[1])])), faces, kind)
+        return cls(frozen(np.pad(points, [(0, 0), (0, 3 - points.shape[1])])), faces, kind, structure)
 
     @property
     def rows(self) -> Array | list[Array]:
@@ -131,10 +132,11 @@ class Polygons:
     def mesh_like(self, like: SurfaceMesh) -> SurfaceMesh:
         """The mesh of these polygons with the elements or the order of another, and refined as often."""
         if isinstance(like, TriangleMesh):
-            return from_faces(self.vertices, self.faces, None, False, like.elements).refine(like.triangulation.level)
+            mesh = from_faces(self.vertices, self.faces, None, False, like.elements, self.structure)
+            return mesh.refine(like.triangulation.level)
         splits = like.atlas.splits
         growth = like.n_patches / (splits[0].parent[-1] + 1) if splits else 1
-        mesh = from_faces(self.vertices, self.faces, like.order, self.kind == "smooth")
+        mesh = from_faces(self.vertices, self.faces, like.order, self.kind == "smooth", None, self.structure)
         return mesh.refine(int(log(growth + 0.5, 4)))
 
 
@@ -148,10 +150,16 @@ def _check_elements(elements: str | None, order: int | None, smooth: bool) -> No
 
 
 def from_faces(
-    vertices: ArrayLike, faces: Faces, order: int | None, smooth: bool, elements: str | None = None
+    vertices: ArrayLike,
+    faces: Faces,
+    order: int | None,
+    smooth: bool,
+    elements: str | None = None,
+    structure: str | None = None,
 ) -> SurfaceMesh:
     """`from_polygons`, for faces that are already in flat arrays."""
     _check_elements(elements, order, smooth)
+    faces = without_gaps(np.asarray(vertices), faces)
     points, used = checked_points(vertices, faces.corners)
     if (few := faces.sizes < 3).any():
         raise ValueError(f"A face needs three vertices, but face {few.argmax()}, from 0, has {faces.sizes[few][0]}.")
@@ -164,7 +172,7 @@ def from_faces(
     elif not (elements or smooth) and order is None and len(faces) > _MANY_TRIANGLES:
         elements = "quadratic"
     require_memory(_BYTES_PER_CORNER * len(faces.corners), f"A mesh of {len(faces):,} faces", "Simplify it first.")
-    source = Polygons.given(vertices, Faces(faces.corners, faces.sizes), "smooth" if smooth else "flat")
+    source = Polygons.given(vertices, Faces(faces.corners, faces.sizes), "smooth" if smooth else "flat", structure)
     faces, same = tidy(points, faces, weld(points, faces, used))
     for _ in range(8):  # Triangles of a tangled face can be flat, and removing those changes their neighbours.
         if smooth or (sound := faces.sizes == 3 if elements else is_convex(points, faces)).all():

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ...kernels import Array
+from ...mesh.polygonal.cleaning import gaps
 from ...mesh.polygonal.faces import Faces
 from .decoding import quoted
 
@@ -154,7 +155,7 @@ class Lines:
         return faces.select(sizes > 2)
 
     def require_finite(self, points: Array, corners: Array) -> None:
-        """Refuse a NaN or infinity in these lines' points, but only if a face uses it: scanners mark gaps so."""
-        if not np.isfinite(points).all():
-            wrong = ~np.isfinite(points).all(axis=1) & np.isin(np.arange(len(points)), corners)
-            self.refuse(wrong, "has a coordinate that is NaN or infinite")
+        """Refuse NaN or infinity in these lines' points, unless the faces use few such: scanners mark gaps so."""
+        lost, few = gaps(points, corners)
+        if not few:
+            self.refuse(np.isin(np.arange(len(points)), lost), "has a coordinate that is NaN or infinite")

@@ -141,6 +141,9 @@ class Source(Protocol):
     @property
     def rows(self) -> Array | list[Array]: ...
 
+    @property
+    def structure(self) -> str | None: ...
+
     def submesh(self, keep: Any, like: Any) -> Any: ...
 
 

@@ -45,7 +45,7 @@ def _agree(a: Array, b: Array) -> bool:
 
 
 def _moved_source(source: Any, shift: Array, kind: str) -> Polygons:
-    return Polygons(frozen(source.vertices + shift), source.faces, kind)
+    return Polygons(frozen(source.vertices + shift), source.faces, kind, source.structure)
 
 
 def _moved_triangles(old: Triangulation, shift: Array) -> Triangulation:
@@ -64,7 +64,7 @@ def _moved_triangles(old: Triangulation, shift: Array) -> Triangulation:
             moved = moved.refined()
         return moved
     count = len(root.points)
-    source = Polygons.given(np.vstack([source.vertices, points[count:]]), old.faces, "flat")
+    source = Polygons.given(np.vstack([source.vertices, points[count:]]), old.faces, "flat", source.structure)
     return Triangulation(points, old.faces, np.append(root.same, np.arange(count, len(points))), source)
 
 

@@ -1,4 +1,4 @@
-"""Mending what polygon files hold: repeated vertices, repeated faces and faces with no area."""
+"""Mending what polygon files hold: vertices with no place, repeated vertices and faces, and faces with no area."""
 
 from itertools import pairwise
 
@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ...kernels import Array
+from ...runtime import MeshWarning, warn
 from ..topology import classes, row_labels
 from .faces import Faces
 
@@ -14,6 +15,30 @@ THIN = 1e-6
 # Vertices on open edges are one if they differ by no more than rounded digits do: by less than both of these
 # fractions, of the whole mesh and of the shortest edge beside them.
 _SEAM_OF_MESH, _SEAM_OF_EDGE = 2e-6, 1e-3
+_MOST_GAPS = 0.05  # If a larger part of the vertices is NaN, they are damage and not gaps.
+
+
+def gaps(points: Array, corners: Array) -> tuple[Array, bool]:
+    """The vertices among the `corners` that are NaN or infinite, and whether they are few enough to be left out."""
+    if points.ndim != 2 or points.dtype.kind != "f" or np.isfinite(points).all():
+        return np.empty(0, np.int64), True
+    used = np.isin(np.arange(len(points)), corners)
+    lost = np.flatnonzero(used & ~np.isfinite(points).all(axis=1))
+    return lost, len(lost) <= _MOST_GAPS * used.sum()
+
+
+def without_gaps(points: Array, faces: Faces) -> Faces:
+    """The faces less those at a few NaN vertices, which scanners and warps leave where they have no answer."""
+    lost, few = gaps(points, faces.corners)
+    if not len(lost) or not few:
+        return faces
+    gone = np.bincount(faces.owner[np.isin(faces.corners, lost)], minlength=len(faces)) > 0
+    warn(
+        f"The surface is NaN or infinite at {len(lost)} of its vertices, first at number {lost[0]}, counted from 0. "
+        f"The faces there are left out, {gone.sum()} of {len(faces)}, so it has a boundary around them.",
+        MeshWarning,
+    )
+    return faces.select(~gone)
 
 
 def rounding(points: Array) -> float:
