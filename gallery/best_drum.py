@@ -45,11 +45,21 @@ first, fifth = search(start, 1, [1]), search(start, 5, run.size([30, 1000], [30,
 least = [spectrum.values[-1] * spectrum.mesh.area for spectrum in (first, fifth)]
 print(f"least λ₁ × area: {least[0]:.9f}; least λ₅ × area: {least[1]:.5f}")
 
-with run.figure("abcd", (11, 3)) as ax:
-    ss.eigs(-sf.laplacian(domain(start)), 1).functions[0].plot(ax["a"], title="the start", contours=8)
-    first.functions[0].plot(ax["b"], title=f"$λ_1$ × area = {least[0]:.6f}", contours=8)
-    titles = [f"$λ_{j + 1}$ × area = {fifth.values[j] * fifth.mesh.area:.3f}" for j in (3, 4)]
-    fifth.functions[3:].plot([ax["c"], ax["d"]], titles=titles, contours=8)
+begun = ss.eigs(-sf.laplacian(domain(start)), 1)
+panels = {
+    "a": ("The random start", begun, 1),
+    "b": ("Least $λ_1$: the disk", first, 1),
+    "c": ("Least $λ_5$: four lobes", fifth, 5),
+    "d": ("There $λ_4$ nearly meets $λ_5$", fifth, 4),
+}
+with run.figure("abcd", (11, 3.6)) as ax:
+    for panel, (heading, spectrum, k) in panels.items():
+        title = f"{heading}\nmode {k}, $λ_{k}$ × area = {spectrum.values[k - 1] * spectrum.mesh.area:.2f}"
+        mode = spectrum.functions[k - 1] / abs(spectrum.functions[k - 1]).max()
+        mode.plot(ax[panel], title=title, contours=8, cmap="RdBu_r", clim=(-1, 1), colorbar=False)
+        ax[panel].set_anchor("N")
+    ax["a"].figure.suptitle("Which drum of a given area has the lowest first tone, and which the lowest fifth?")
+    ax["a"].figure.supxlabel("The colour shows the mode: red is up, blue is down and white is at rest.", size="medium")
 
 check("the least λ₁ × area against the disk's", least[0], np.pi * jn_zeros(0, 1) ** 2, 1e-6, scale=1)
 bound = run.size(79, 78.3)

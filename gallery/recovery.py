@@ -45,13 +45,16 @@ for count in 9, k:  # Higher values cross each other more often, so the low ones
     found = least_squares(misfit, found, jacobian, x_scale=0.3, xtol=tol / 100, args=(count,)).x
 print("coefficients:", found.round(7))
 
-with run.figure("abcd", (11, 3), width_ratios=[1, 1, 1, 1.2]) as ax:
-    for panel, (title, c) in zip("abc", {"the guess": guess, "recovered": found, "the truth": hidden}.items()):
-        radius = sf.SurfaceVec(*sf.coordinates(surface(sphere, c))).magnitude()
-        radius.plot(ax[panel], title=title, contours=12, colorbar=False)
-        if c is not hidden:
-            ax["d"].semilogy(range(2, k + 1), abs(misfit(c, k)) + 1e-16, ".-", linewidth=0.7, label=title)
-    ax["d"].set(xlabel="index", ylabel="relative misfit of λ")
+shapes = {"The first guess": guess, "Recovered from the eigenvalues": found, "The true surface": hidden}
+radii = [sf.SurfaceVec(*sf.coordinates(surface(sphere, c))).magnitude() for c in shapes.values()]
+clim = min(radius.min() for radius in radii), max(radius.max() for radius in radii)
+with run.figure("abcd", (12, 3.6), width_ratios=[1, 1, 1.15, 1.2]) as ax:
+    for panel, title, radius in zip("abc", shapes, radii):
+        radius.plot(ax[panel], title=title, contours=12, clim=clim, colorbar=panel == "c", label="distance from centre")
+    for name, c in {"first guess": guess, "recovered": found}.items():
+        ax["d"].semilogy(range(2, k + 1), abs(misfit(c, k)) + 1e-16, ".-", linewidth=0.7, label=name)
+    ax["d"].set(title="Misfit to the true eigenvalues", xlabel="index of the eigenvalue", ylabel="relative difference")
     ax["d"].legend(frameon=False)
+    ax["d"].figure.suptitle(f"Six coefficients of a surface, found from its first {k} eigenvalues alone")
 
 check("the six coefficients", found, hidden, tol, scale=1)

@@ -40,13 +40,15 @@ values, modes = dna(mesh)
 print("Shape-DNA:", values.round(4))
 others = {"sphere": dna(sf.sphere(order=10))[0], "torus": dna(sf.torus(order=10))[0]}
 
-with run.figure("abs;cds", (10, 4), width_ratios=[1, 1, 1.3]) as ax:
-    titles = [f"{value:.4f}" for value in values[:4]]
+with run.figure("abs;cds", (10, 4.4), width_ratios=[1, 1, 1.3]) as ax:
+    titles = [f"Mode {j}: λ · area / 4π = {value:.2f}" for j, value in enumerate(values[:4], 1)]
     modes[:4].plot([ax[panel] for panel in "abcd"], titles=titles, contours=12, view=None if file else VIEW)
     for name, one in {file.name if file else "triceratops": values, **others}.items():
         ax["s"].plot(range(1, k + 1), one, ".-", linewidth=0.7, label=name)
-    ax["s"].set(xlabel="index", ylabel="λ · area / 4π")
+    ax["s"].set(title="The fingerprints of three shapes", xlabel="mode, not counting constants", ylabel="λ · area / 4π")
     ax["s"].legend(frameon=False)
+    ax["s"].figure.suptitle("Shape-DNA: each mode gives one number, which ignores position and size")
+    ax["s"].figure.supxlabel("A mode is red where it is positive, and blue where it is negative.", size="medium")
 
 moved = sf.SurfaceMesh(25.4 * mesh.points @ Rotation.from_rotvec([1, 2, 3]).as_matrix() + np.sqrt(mesh.area))
 check("a turned, scaled and shifted copy", dna(moved)[0], values, 1e-7)
