@@ -12,11 +12,19 @@ import surfspec
 from surfacefunpy import runtime
 
 ROOT = Path(__file__).resolve().parents[2]
-PAGES = sorted((ROOT / "docs").glob("*.md"))
+PAGES = sorted((ROOT / "docs").rglob("*.md"))
+LOOK_UP = {"command-line", "gallery", "migrating", "performance", "reference"}
+GUIDE = [page for page in PAGES if page.parent.name == "docs" and page.stem not in LOOK_UP]
+WORDS_IN_AN_HOUR = 12_000
 
 
 def exported(module):
     return [name for name in module.__all__ if name != "__version__"]
+
+
+def prose(page):
+    """The text of a page without its blocks of code."""
+    return re.sub(r"(?ms)^```.*?^```$", "", page.read_text(encoding="utf-8"))
 
 
 @pytest.fixture(scope="module")
@@ -50,7 +58,21 @@ def test_every_exported_name_is_described_outside_the_reference():
     assert [name for name in names if not re.search(rf"(`|\bsf\.|\bss\.){name}\b", text)] == []
 
 
-def test_the_readme_links_to_every_page_and_to_nothing_missing():
+def test_the_readme_links_to_every_page():
     links = set(re.findall(r"\((docs/[^)#]+)", (ROOT / "README.md").read_text(encoding="utf-8")))
-    assert {f"docs/{page.name}" for page in PAGES if page.stem != "index"} <= links
-    assert [link for link in links if not (ROOT / link).is_file()] == []
+    assert {page.relative_to(ROOT).as_posix() for page in PAGES if page.stem != "index"} <= links
+
+
+@pytest.mark.parametrize("name", ["README.md", "CONTRIBUTING.md"])
+def test_links_from_outside_the_manual_lead_somewhere(name):
+    """Sphinx checks those inside it."""
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]+)#?([^)]*)\)", (ROOT / name).read_text(encoding="utf-8")):
+        assert (ROOT / path).is_file(), path
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", prose(ROOT / path))
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+def test_the_guide_can_be_read_in_an_hour():
+    words = {page.stem: sum(any(map(str.isalnum, word)) for word in prose(page).split()) for page in GUIDE}
+    assert sum(words.values()) <= WORDS_IN_AN_HOUR, f"Move methods and rare cases to docs/background: {words}"
