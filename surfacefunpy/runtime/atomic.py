@@ -1,15 +1,19 @@
 """The one way to write a file: it ends up either whole or untouched."""
 
 import errno
+import hashlib
 import os
+import re
 import secrets
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeAlias
 
 FilePath: TypeAlias = str | os.PathLike[str]
+
+_DRAFT = re.compile(r"\.([0-9a-f]{16})[0-9a-f]{16}\.part")  # The tag of its target, then a random part.
 
 
 def writable(path: FilePath) -> Path:
@@ -23,6 +27,23 @@ def writable(path: FilePath) -> Path:
     if not os.access(target.parent, os.W_OK) or (target.exists() and not os.access(target, os.W_OK)):
         raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), str(path))
     return target
+
+
+def _tag(target: Path) -> str:
+    return hashlib.sha256(os.fsencode(target.name)).hexdigest()[:16]
+
+
+def discard_drafts(paths: Iterable[FilePath]) -> None:
+    """Remove the drafts of these files that a killed process left behind. The drafts of other files stay."""
+    tags: dict[Path, set[str]] = {}
+    for path in paths:
+        target = Path(path).expanduser().resolve()
+        tags.setdefault(target.parent, set()).add(_tag(target))
+    for folder, wanted in tags.items():
+        with suppress(OSError):
+            for name in os.listdir(folder):
+                if (match := _DRAFT.match(name)) and match[1] in wanted:
+                    (folder / name).unlink(missing_ok=True)
 
 
 @contextmanager
@@ -39,7 +60,7 @@ def replacing(path: FilePath) -> Iterator[Path]:
     ['note.txt']
     """
     target = writable(path)
-    draft = target.with_name(f".{secrets.token_hex(8)}.part{Path(path).suffix.lower()}")
+    draft = target.with_name(f".{_tag(target)}{secrets.token_hex(8)}.part{Path(path).suffix.lower()}")
     try:
         yield draft
         with draft.open("rb+") as file:

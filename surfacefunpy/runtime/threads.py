@@ -94,6 +94,13 @@ def cores() -> int:
     return min(count, cpu_quota() or count, int(_ASKED) if _ASKED.isdigit() and int(_ASKED) > 0 else count)
 
 
+def limit_cores(count: int) -> None:
+    """Keep this process, BLAS included, to so many threads from now on. It is for one of several worker processes."""
+    global _ASKED
+    _ASKED = str(count)
+    _set_threads({library: count for library in _blas() if (library.num_threads or 1) > count})
+
+
 def serial_blas(operations: float | None = None) -> AbstractContextManager[None]:
     """Keep BLAS to one thread in this block, and leave the library's own threads free. Small matrices gain by it.
 

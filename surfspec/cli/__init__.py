@@ -1,18 +1,19 @@
 """The `surfspec` command. Results go to standard output and all else, one line at a time, to standard error."""
 
 import io
+import json
 import os
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
 from contextlib import suppress
 
-from surfacefunpy.runtime import diverted_warnings
-
 from .arguments import UsageError, parse
+from .cohort import run_cohort
 from .commands import COMMANDS
-from .files import check_destinations, write
-from .messages import adopt_warnings, describe, say
+from .files import check_destinations, destinations, write_all
+from .messages import adopt_warnings, describe, noted_warnings, say
+from .names import is_cohort
 
 __all__ = ["main"]
 
@@ -48,25 +49,18 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _run(options: Namespace) -> int:
+    if is_cohort(options):
+        return 0 if run_cohort(options) else _FAILED
     check_destinations(options)
-    status, seen = 0, []
-
-    def show_warning(message: str, category: type[Warning]) -> None:
-        if (text := describe(message)) not in seen:
-            seen.append(text)
-            say(f"warning: {text}")
-
-    with diverted_warnings(show_warning):
+    status = 0
+    with noted_warnings(aloud=True) as seen:
         report = COMMANDS[options.command](options)
-        for path in filter(None, [*options.output, options.plot]):
-            try:
-                write(report, path, picture=path is options.plot)
-            except Exception as error:  # The numbers are still printed, and the other files written.
-                say(f"error: {path} was not written: {describe(error)}")
-                status = _FAILED
+        for error in write_all(report, options):  # The numbers are still printed.
+            say(f"error: {error}")
+            status = _FAILED
     if options.json:
-        print(report.as_json(seen))
-    elif not (options.quiet and (options.output or options.plot) and status == 0):
+        print(json.dumps(report.as_record(seen)))
+    elif not (options.quiet and destinations(options) and status == 0):
         print(report.as_text())
     return status
 

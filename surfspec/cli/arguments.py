@@ -17,6 +17,7 @@ _EXAMPLES = """examples:
   surfspec eigs torus -k 100 --plot torus.png
   surfspec eigs model.obj -k 20 --smooth --output modes.vtu
   surfspec eigs lh.pial --mask lh.cortex.label -k 200 -o modes.func.gii
+  surfspec eigs study/*/lh.pial -k 100 -o "out/{name}.npz" --table all.csv --resume
   surfspec eigs "x**4+y**4+z**4=1" --box -2 2
   surfspec eigs part.step --tol 1e-8
   surfspec eigs mobius -k 50 --potential "x**2+y**2+z**2" --tol 1e-9 --json
@@ -102,11 +103,12 @@ def _box(text: str) -> list[tuple[float, float]]:
     return ranges * (3 // len(ranges))
 
 
-def _add_surface(parser: ArgumentParser) -> None:
+def _add_surface(parser: ArgumentParser, several: bool) -> None:
     add = parser.add_argument_group("surface").add_argument
     shapes = ", ".join(SHAPES)
     add(
-        "surface",
+        "surfaces",
+        nargs="+" if several else 1,
         metavar="SHAPE_OR_FILE",
         help=f'a mesh or CAD file; an equation in x, y and z; or one of {shapes}, with sizes as in "torus(R=3, r=0.5)"',
     )
@@ -136,7 +138,7 @@ def _add_operator(parser: ArgumentParser, *kinds: str) -> None:
 def _add_output(parser: ArgumentParser, command: str, picture: str) -> None:
     add = parser.add_argument_group("output").add_argument
     formats = ", ".join(_OUTPUTS[command])
-    add("--json", action="store_true", help="print one JSON object in place of the table")
+    add("--json", action="store_true", help="print one JSON object for each surface in place of the table")
     add(
         "-o",
         "--output",
@@ -165,7 +167,7 @@ def _parser() -> ArgumentParser:
     def command(name: str, summary: str) -> ArgumentParser:
         examples = [line for line in _EXAMPLES.splitlines() if line.endswith(":") or f"surfspec {name}" in line]
         found: ArgumentParser = commands.add_parser(name, help=summary, description=summary, epilog="\n".join(examples))
-        _add_surface(found)
+        _add_surface(found, several=name == "eigs")
         return found
 
     eigs = command("eigs", "Eigenvalues of -Laplacian + V, with none missing.")
@@ -176,6 +178,11 @@ def _parser() -> ArgumentParser:
     wanted.add_argument("--no-errors", action="store_true", help="skip the error estimates, which is faster")
     _add_operator(eigs, "dirichlet", "neumann")
     _add_output(eigs, "eigs", "the first modes, and the count against Weyl's law,")
+    patterns = "In -o, --plot and --mask, {name} stands for each file's name and {folder} for its folder."
+    add = eigs.add_argument_group("many surfaces", patterns).add_argument
+    add("--table", type=_path, metavar="FILE", help="write a .csv file with a row of eigenvalues for each surface")
+    add("--resume", action="store_true", help="skip the surfaces whose output is there and up to date")
+    eigs.set_defaults(values_only=False)
 
     measure = command("measure", "The smoothed spectral measure of -Laplacian + V for a function f.")
     add = measure.add_argument_group("measure").add_argument
@@ -209,6 +216,7 @@ def _shield_signs(words: Sequence[str]) -> list[str]:
 def parse(words: Sequence[str]) -> Namespace:
     """The options, or a UsageError."""
     options = _parser().parse_args(_shield_signs(words))
+    options.surface = options.surfaces[0]
     if options.elements and (options.order or options.smooth):
         raise UsageError(
             f"--elements gives flat triangles, so it cannot go with --{'order' if options.order else 'smooth'}."

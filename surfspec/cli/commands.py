@@ -74,9 +74,7 @@ def eigs(options: Namespace) -> Report:
             warn(f"There are no error estimates. {error}")
 
     above, facts = _setting(options, mesh, spectrum.mesh)
-    count = len(spectrum.values)
-    verdict = "complete" if spectrum.complete else "INCOMPLETE"
-    verdict += ", NOT CONVERGED" if not spectrum.converged else ", converged" * bool(options.tol)
+    save = partial(spectrum.save, estimates=not options.values_only)
     return Report(
         above,
         {"complete": bool(spectrum.complete), "converged": bool(spectrum.converged), **facts},
@@ -84,12 +82,18 @@ def eigs(options: Namespace) -> Report:
         [
             Column("index", "indices", "d", spectrum.indices),
             Column("value", "values", "#.13g", spectrum.values),
-            Column("residual", "residuals", ".1e", spectrum.residuals),
+            Column("residual", "residuals", ".1e", None if options.values_only else spectrum.residuals),
             Column("error", "errors", ".1e", errors),
         ],
-        [f"{count} eigenvalue{'s' * (count != 1)}, {verdict}"],
-        {".npz": spectrum.save} | dict.fromkeys([".vtu", *VERTEX_FORMATS], partial(_export_modes, spectrum)),
+        [verdict(len(spectrum), spectrum.complete, spectrum.converged, options.tol)],
+        {".npz": save} | dict.fromkeys([".vtu", *VERTEX_FORMATS], partial(_export_modes, spectrum)),
     )
+
+
+def verdict(count: int, complete: bool, converged: bool, tol: float | None) -> str:
+    """How many eigenvalues there are, and whether they can be trusted."""
+    ending = ", NOT CONVERGED" if not converged else ", converged" * bool(tol)
+    return f"{count} eigenvalue{'s' * (count != 1)}, {'complete' if complete else 'INCOMPLETE'}{ending}"
 
 
 def _export_modes(spectrum: "ss.Spectrum", path: Any) -> None:

@@ -3,10 +3,11 @@
 import re
 import sys
 import warnings
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
-from surfacefunpy.runtime import alerts
+from surfacefunpy.runtime import alerts, diverted_warnings
 
 # The library's advice names keyword arguments; here they are options.
 _OPTIONS = {
@@ -35,19 +36,46 @@ def describe(problem: BaseException | str) -> str:
     return text
 
 
+@contextmanager
+def noted_warnings(aloud: bool = False) -> Iterator[list[str]]:
+    """Collect the text of each different warning in this block and, if `aloud`, print it as it comes."""
+    seen: list[str] = []
+
+    def note(message: str, category: type[Warning]) -> None:
+        if (text := describe(message)) not in seen:
+            seen.append(text)
+            if aloud:
+                say(f"warning: {text}")
+
+    with diverted_warnings(note):
+        yield seen
+
+
 def adopt_warnings() -> None:
     """Treat other libraries' warnings as our own from now on. This is only for a process that the command owns."""
 
-    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+    def tell(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
         if not alerts.divert(str(message), category):
             say(f"warning: {describe(message)}")
 
-    warnings.showwarning = show
+    warnings.showwarning = tell
 
 
 def say(line: str) -> None:
     """Print a line on standard error, above any progress bar."""
     with suppress(OSError):
         if sys.stderr is not None:
-            start = "\r\x1b[K" if sys.stderr.isatty() and "tqdm" in sys.modules else ""
-            print(f"{start}surfspec: {line}", file=sys.stderr, flush=True)
+            _clear_bar()
+            print(f"surfspec: {line}", file=sys.stderr, flush=True)
+
+
+def show(text: str) -> None:
+    """Print a result on standard output at once, above any progress bar."""
+    if sys.stdout is not None and sys.stdout.isatty():
+        _clear_bar()
+    print(text, flush=True)
+
+
+def _clear_bar() -> None:
+    if sys.stderr is not None and sys.stderr.isatty() and "tqdm" in sys.modules:
+        print("\r\x1b[K", end="", file=sys.stderr, flush=True)

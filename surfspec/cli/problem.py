@@ -32,16 +32,29 @@ SHAPES = (
 _CONNECT_SECONDS = 10
 
 
+def _stem(text: str) -> str:
+    return text.partition("(")[0].strip().lower().replace("ö", "o").replace("moebius", "mobius")
+
+
+def _is_shape(text: str) -> bool:
+    return _stem(text) in SHAPES and ("(" not in text or text.rstrip().endswith(")"))
+
+
+def is_file(text: str) -> bool:
+    """Whether a surface on the command line is a file that exists, and not a shape or an equation."""
+    return not _is_shape(text) and os.path.exists(os.path.expanduser(text))
+
+
 def build_mesh(options: Namespace) -> "sf.SurfaceMesh":
     """The named shape, the surface in the file, or else that of the equation. A file with a shape's name is ./name."""
     text = options.surface
-    name = text.partition("(")[0].strip().lower().replace("ö", "o").replace("moebius", "mobius")
-    if name in SHAPES and ("(" not in text or text.rstrip().endswith(")")):
+    name = _stem(text)
+    if _is_shape(text):
         _refuse(options, f"{name} is a built-in shape", "smooth", "elements", "mask", "box", "size")
         return _shape(name, options)
-    if os.path.exists(path := os.path.expanduser(text)):
+    if is_file(text):
         _refuse(options, f"{text} is a file", "box")
-        mesh = _from_file(Path(path), options)
+        mesh = _from_file(Path(os.path.expanduser(text)), options)
     elif options.box or ("=" in text and not re.search(r"\.[A-Za-z]\w+$", text)):
         _refuse(options, "this surface is an equation", "smooth", "elements", "mask")
         mesh = _from_equation(options)

@@ -1,6 +1,5 @@
 """What a command found, and its forms as text, JSON and CSV."""
 
-import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -54,10 +53,10 @@ class Report:
         """A heading row, then every digit of the numbers."""
         return "".join(",".join(row) + "\n" for row in zip(*self._cells(exact=True)))
 
-    def as_json(self, warnings: Sequence[str]) -> str:
-        """One object on one line."""
+    def as_record(self, warnings: Sequence[str]) -> dict[str, Any]:
+        """Everything, in the types that JSON has."""
         columns = {column.key: column.numbers for column in self.columns}
-        return json.dumps(_plain({**columns, **self.facts, "warnings": warnings}), allow_nan=False)
+        return _plain({**columns, **self.facts, "warnings": warnings})
 
 
 def _plain(value: Any) -> Any:

@@ -39,19 +39,20 @@ def _run_remote(token: str, state: bytes | None, task: bytes, item: bytes) -> by
                 return None
             for old in list(_states)[: 1 - _STATES_KEPT]:
                 del _states[old]
-            _reuse_freed_memory()
+            reuse_freed_memory()
             _states[token] = pickle.loads(state)
         known = _states[token]
     function, common = pickle.loads(task)
     return cloudpickle.dumps(_run(known, function, (pickle.loads(item), *common)))
 
 
-def _reuse_freed_memory() -> None:
+def reuse_freed_memory(always: bool = False) -> None:
     """Dask has glibc hand back every freed array at once, and a third of our time would go on faulting them in again.
 
-    These are the thresholds that glibc reaches by itself in any other process.
+    These are the thresholds that glibc reaches by itself in any other process, once it has freed a large enough array.
+    A process that is ours asks for them `always`.
     """
-    if "MALLOC_TRIM_THRESHOLD_" in os.environ and platform.libc_ver()[0] == "glibc":
+    if (always or "MALLOC_TRIM_THRESHOLD_" in os.environ) and platform.libc_ver()[0] == "glibc":
         trim, mmap = -1, -3
         for option, size in (trim, 2**26), (mmap, 2**25):
             ctypes.CDLL(None).mallopt(option, size)

@@ -226,11 +226,14 @@ class Spectrum:
     def _weyl_bc(self) -> Any:
         return self.bc if isinstance(self.bc, sf.Mixed) else "dirichlet" if self.bc == "dirichlet" else "neumann"
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write everything but the operator to a file that `load` reads."""
-        errors = None
+    def save(self, path: str | os.PathLike[str], *, estimates: bool = True) -> None:
+        """Write everything but the operator to a file that `load` reads.
+
+        With `estimates=False`, errors and residuals that are not known yet are not computed, and load as NaN.
+        """
+        errors, residuals = self._errors, self.residuals if estimates else self._residuals
         with held_warnings(), suppress(MemoryError, ValueError):
-            errors = self.errors
+            errors = self.errors if estimates else errors
         record = {"spectrum": _FORMAT, "mesh": self.mesh, "functions": self._functions, "bc": self._weyl_bc}
         record["unit"] = self._unit
         if isinstance(self.bc, sf.Mixed):
@@ -239,7 +242,7 @@ class Spectrum:
             record["bc.alpha"] = self.bc.alpha
         if self.steklov_length:
             record["steklov_length"] = self.steklov_length
-        arrays = {"values": self.values, "residuals": self.residuals, "errors": errors, "indices": self.indices}
+        arrays = {"values": self.values, "residuals": residuals, "errors": errors, "indices": self.indices}
         sf.save(path, {**record, **arrays, "complete": self.complete, "converged": self.converged})
 
     def _with(self, values: np.ndarray, functions: Any, problem: Problem | None, rows: Any) -> "Spectrum":

@@ -17,6 +17,7 @@ CASES = {
     "large_cortex": "triangles",
     "huge_cortex": "triangles",
     "slivers": "triangles",
+    "cohort": "cohorts",
     "level_set": "level_sets",
     "poisson": "solves",
     "applying": "applying",

@@ -7,6 +7,7 @@ import pytest
 
 import surfacefunpy as sf
 from surfacefunpy.runtime import replacing
+from surfacefunpy.runtime.atomic import discard_drafts
 from surfspec.cli import main
 
 
@@ -16,6 +17,14 @@ def test_a_failure_keeps_the_old_file_and_leaves_no_draft(tmp_path):
         draft.write_text("half")
         raise KeyboardInterrupt
     assert (os.listdir(tmp_path), path.read_text()) == (["old.txt"], "old")
+
+
+def test_only_a_files_own_drafts_are_discarded(tmp_path):
+    with replacing(tmp_path / "a.txt") as mine, replacing(tmp_path / "b.txt") as other:
+        mine.touch(), other.touch()
+        discard_drafts([tmp_path / "a.txt", tmp_path / "no" / "folder.txt"])
+        assert os.listdir(tmp_path) == [other.name]
+        mine.touch()
 
 
 @pytest.mark.parametrize("name", ["a.npz", "a.vtu", "a.png", "a.gif", "a.csv"])

@@ -1,0 +1,87 @@
+"""A whole study from files to files, in one command, beside a LaPy loop on a pool of as many processes."""
+
+import csv
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+SURFACES, MODES, PROCESSES = 200, 128, 2
+
+
+def lapy_job(path):
+    import lapy
+    from nibabel.freesurfer import read_geometry
+
+    mesh = lapy.TriaMesh(*read_geometry(path))
+    values, vectors = lapy.Solver(mesh, lump=True).eigs(MODES)
+    np.savez(Path("lapy", Path(path).name + ".npz"), values=values, vectors=vectors)
+
+
+def write_surfaces(folder):
+    """Bumpy ellipsoids of 5,120 triangles."""
+    import trimesh
+    from nibabel.freesurfer import write_geometry
+
+    ball, rng = trimesh.creation.icosphere(4), np.random.default_rng(0)
+    names = [f"subject{j:03d}" for j in range(SURFACES)]
+    for name in names:
+        bumps = np.sin(ball.vertices @ rng.normal(0, 2, (3, 6)) + rng.uniform(0, 7, 6)).mean(axis=1, keepdims=True)
+        write_geometry(folder / name, ball.vertices * (1 + 0.2 * bumps) * rng.uniform(0.7, 1.3, 3), ball.faces)
+    return names
+
+
+def watched(folder, *words):
+    """The seconds that Python takes with these arguments, and the peak memory of all its processes, in GB."""
+    import psutil
+    from harness import ROOT
+
+    # Both programs start from compiled bytecode, as installed ones do.
+    environment = os.environ | {"PYTHONPATH": str(ROOT), "PYTHONPYCACHEPREFIX": str(folder / "bytecode")}
+    environment |= {"PYTHONDONTWRITEBYTECODE": "", "OMP_NUM_THREADS": str(PROCESSES), "OPENBLAS_NUM_THREADS": "1"}
+    start, peak = time.perf_counter(), 0
+    process = psutil.Popen([sys.executable, *map(str, words)], cwd=folder, env=environment, stdout=subprocess.DEVNULL)
+    while True:
+        with suppress(psutil.TimeoutExpired):
+            assert process.wait(0.1) == 0
+            return time.perf_counter() - start, peak / 1e9
+        with suppress(psutil.Error):
+            peak = max(peak, sum(one.memory_info().rss for one in [process, *process.children()]))
+
+
+def cohort():
+    import lapy  # noqa: F401
+    from harness import row
+
+    options = "-k", MODES, "--elements", "lumped", "--no-errors", "-o", "out/{name}.npz", "--table", "all.csv"
+    with tempfile.TemporaryDirectory() as name:
+        names = write_surfaces(folder := Path(name))
+        (folder / "lapy").mkdir()
+
+        def ours(count, *more):
+            return watched(folder, "-m", "surfspec", "eigs", *names[:count], *options, *more)
+
+        ours(2), watched(folder, __file__, *names[:2])
+        (_, few), (seconds, many), (resumed, _) = ours(SURFACES // 10), ours(SURFACES), ours(SURFACES, "--resume")
+        peer, _ = watched(folder, __file__, *names)
+        with open(folder / "all.csv", newline="") as file:
+            values = np.array([line[5:] for line in csv.reader(file)][1:], float)
+        theirs = np.array([np.load(folder / "lapy" / f"{name}.npz")["values"][1:] for name in names])
+    what = f"{SURFACES} surfaces, {MODES} lumped modes each"
+    detail = f"{seconds:.1f} s against {peer:.1f} s; `--resume` with nothing to do takes {resumed:.1f} s"
+    yield row(f"{what}: times faster than LaPy on {PROCESSES} processes", peer / seconds, detail, least=2.5)
+    yield row(f"{what}: peak memory over that of a tenth as many", many / few, f"{many:.2f} GB", most=1.1)
+    yield row(f"{what}: largest relative distance from LaPy's values", abs(values / theirs - 1).max(), most=1e-5)
+
+
+if __name__ == "__main__":
+    import lapy  # noqa: F401  (The pool's processes inherit it.)
+
+    with ProcessPoolExecutor(PROCESSES) as pool:
+        list(pool.map(lapy_job, sys.argv[1:]))
