@@ -20,6 +20,7 @@ from .results.density import SpectralMeasure
 from .results.spectrum import Spectrum, load
 from .results.weyl import weyl
 from .shapes import derivatives as _derivatives  # noqa: F401  (It gives Spectrum its derivatives.)
+from .shapes.alignment import align
 from .shapes.signatures import heat_signature, shape_dna, wave_signature
 from .shapes.smoothing import smooth
 from .shapes.steklov import steklov
@@ -33,6 +34,7 @@ __all__ = [
     "SpectralMeasure",
     "Spectrum",
     "__version__",
+    "align",
     "apply_function",
     "beyn",
     "count",
