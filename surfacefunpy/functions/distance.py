@@ -12,8 +12,8 @@ from .scalar import SurfaceFun
 def distance(mesh: SurfaceMesh, source: ArrayLike | str) -> SurfaceFun:
     """The length of the shortest path along the surface from a point (x, y, z), several points, or "boundary".
 
-    At the nodes of the mesh it is right to about 0.1%, and to 0.5% where paths meet. The distance has kinks, as at
-    the source, and beside those the polynomials between the nodes are less accurate.
+    At the nodes of the mesh it is right to about 0.1%, and mostly far better. The distance has kinks, as at the source,
+    and beside those the polynomials between the nodes are less accurate.
 
     >>> from surfacefunpy import sphere
     >>> round(distance(sphere(), (0, 0, 1)).values.max() / np.pi, 2).item()

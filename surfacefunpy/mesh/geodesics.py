@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from ..kernels import Array
 from ..kernels.chebyshev import along_both, chebyshev_points, interpolation_matrix
-from ..kernels.marching import flip, march
+from ..kernels.marching import march
 from ..runtime import require_memory
 from .surface import SurfaceMesh
 from .tessellation import Tessellation
@@ -33,19 +33,18 @@ class _Net(NamedTuple):
 def distances(mesh: SurfaceMesh, sources: Array | None) -> Array:
     """The distance from the nearest of the points (m, 3), or from the boundary if None, as a function stores it."""
     net = _triangle_net(mesh) if isinstance(mesh, TriangleMesh) else _patch_net(mesh)
+    triangles = net.triangles[(net.triangles != np.roll(net.triangles, 1, axis=1)).all(axis=1)].astype(np.int64)
+    vertex, first, second = (np.roll(triangles, -k, axis=1).ravel() for k in range(3))
+    sides, facing = np.sqrt(sum((axis[first] - axis[second]) ** 2 for axis in net.points.T)), _facing(first, second)
+    found, walls = np.full(len(net.points), np.inf), np.zeros(0, np.int64)
     if sources is None:
-        found = np.full(len(net.points), np.inf)
         found[net.rim] = 0
-        points, triangles = net.points, net.triangles
+        walls = np.flatnonzero((facing == np.arange(len(facing))) & (found[first] == 0) & (found[second] == 0))
+        seeds, reaches = walls[:0], np.zeros((0, 3))
     else:
-        points, triangles, found = _seeded(net, sources, np.sqrt(mesh.area / (4 * np.pi)))
-    triangles = triangles[(triangles != np.roll(triangles, 1, axis=1)).all(axis=1)].astype(np.int64, order="C")
-    first, second = np.roll(triangles, -1, axis=1), np.roll(triangles, -2, axis=1)
-    sides = np.sqrt(sum((axis[first] - axis[second]) ** 2 for axis in points.T))
-    flip(triangles, sides, _facing(first.ravel(), second.ravel()))
-    starts = np.append(0, np.bincount(triangles.ravel(), minlength=len(found)).cumsum())
-    march(triangles, sides, starts, triangles.ravel().argsort(), found, sources is not None)
-    found = found[: len(net.points)]
+        seeds, reaches = _seeded(net.points, triangles, sources, np.sqrt(mesh.area / (4 * np.pi)), found)
+    starts = np.append(0, np.bincount(vertex, minlength=len(found)).cumsum())
+    march(vertex, sides, facing, starts, vertex.argsort(), found, seeds, reaches, walls)
     if np.isinf(found).any():
         x, y, z = net.points[found.argmax()]
         raise ValueError(
@@ -57,12 +56,12 @@ def distances(mesh: SurfaceMesh, sources: Array | None) -> Array:
 
 
 def _facing(first: Array, second: Array) -> Array:
-    """For each of the edges with these ends, the one other that has the same ends; -1 if there are fewer or more."""
+    """For each of the edges with these ends, the next in a ring of all that have the same ends."""
     keys = np.minimum(first, second) * (first.max() + 1) + np.maximum(first, second)
-    order, facing = keys.argsort(), np.full(len(keys), -1)
-    same = np.pad(np.diff(keys[order]) == 0, 1)
-    pairs = np.flatnonzero(same[1:-1] & ~same[:-2] & ~same[2:])
-    facing[order[pairs]], facing[order[pairs + 1]] = order[pairs + 1], order[pairs]
+    order, facing = keys.argsort(), np.empty(len(keys), np.int64)
+    lasts = np.flatnonzero(np.diff(keys[order], append=-1))
+    facing[order[:-1]] = order[1:]
+    facing[order[lasts]] = order[np.append(0, lasts[:-1] + 1)]
     return facing
 
 
@@ -95,21 +94,17 @@ def _triangle_net(mesh: TriangleMesh) -> _Net:
     return _Net(np.stack([linear.coordinate(axis) for axis in range(3)], axis=1), linear.labels, sides, stored)
 
 
-def _seeded(net: _Net, sources: Array, radius: float) -> tuple[Array, Array, Array]:
-    """The points and triangles of the net with the sources put in as vertices, and the distances known at the start."""
-    gaps, vertices = KDTree(net.points, balanced_tree=False).query(sources)
-    found, on = np.full(len(net.points), np.inf), gaps <= _ON_A_VERTEX * radius
+def _seeded(points: Array, triangles: Array, sources: Array, radius: float, found: Array) -> tuple[Array, Array]:
+    """The triangles of the sources that are on no vertex, and how far their corners are. `found` is lowered to that."""
+    gaps, vertices = KDTree(points, balanced_tree=False).query(sources)
+    on = gaps <= _ON_A_VERTEX * radius
     found[vertices[on]] = 0
     if on.all():
-        return net.points, net.triangles, found
-    holders, feet = _located(net.points[net.triangles], sources[~on], gaps[~on], radius)
-    corners = net.triangles[holders]
-    np.minimum.at(found, corners, np.linalg.norm(net.points[corners] - feet[:, None], axis=2))
-    holders, chosen = np.unique(holders, return_index=True)  # Further sources in a triangle act through its corners.
-    new = len(found) + np.arange(len(holders))[:, None]
-    thirds = [np.where(np.arange(3) == k, new, corners[chosen]) for k in range(3)]
-    triangles = np.vstack([np.delete(net.triangles, holders, axis=0), *thirds])
-    return np.vstack([net.points, feet[chosen]]), triangles, np.append(found, np.zeros(len(new)))
+        return np.zeros(0, np.int64), np.zeros((0, 3))
+    holders, feet = _located(points[triangles], sources[~on], gaps[~on], radius)
+    reaches = np.linalg.norm(points[triangles[holders]] - feet[:, None], axis=2)
+    np.minimum.at(found, triangles[holders], reaches)
+    return holders, reaches
 
 
 def _located(corners: Array, sources: Array, gaps: Array, radius: float) -> tuple[Array, Array]:

@@ -29,14 +29,14 @@ def test_from_the_boundary():
     square = sf.from_polygons(
         [[0, 0], [2, 0], [2, 2], [0, 2], [1, 1]], [[k, (k + 1) % 4, 4] for k in range(4)], elements="linear"
     )
-    assert np.allclose(sf.distance(square, "boundary").at_vertices(), [0, 0, 0, 0, 1], atol=5e-3)
+    assert np.allclose(sf.distance(square, "boundary").at_vertices(), [0, 0, 0, 0, 1], atol=1e-6)
 
 
 def test_paths_bend_around_corners_and_over_edges(l_shape):
     assert abs(sf.distance(l_shape(4), (0, -1, 0))(1, 0.5, 0) - 1 - np.hypot(1, 0.5)) < 5e-3
     box = trimesh.creation.box()
     cube = sf.from_polygons(box.vertices, box.faces, elements="linear")
-    assert abs(sf.distance(cube, box.vertices[0]).at_vertices().max() - np.sqrt(5)) < 5e-3
+    assert abs(sf.distance(cube, box.vertices[0]).at_vertices().max() - np.sqrt(5)) < 1e-6
 
 
 def test_obtuse_triangles_lose_nothing():
@@ -45,6 +45,32 @@ def test_obtuse_triangles_lose_nothing():
     mesh = sf.from_polygons(vertices, (corner + np.array([0, 1, 10, 0, 10, 9])).reshape(-1, 3), elements="linear")
     found = sf.distance(mesh, (1.3, 0.052, 0)).at_vertices()
     assert abs(found - np.linalg.norm(vertices - [1.3, 0.052], axis=1)).max() < 1e-4
+
+
+def test_fronts_from_many_sources_are_not_blended():
+    """On a jittered grid of a square, every path is a straight line."""
+    n, rng = 40, np.random.default_rng(0)
+    vertices = np.stack(np.meshgrid(*[np.linspace(0, 1, n + 1)] * 2), axis=-1)
+    vertices[1:-1, 1:-1] += rng.uniform(-0.25, 0.25, (n - 1, n - 1, 2)) / n
+    vertices, corner = vertices.reshape(-1, 2), np.arange((n + 1) ** 2).reshape(n + 1, -1)[:-1, :-1].reshape(-1, 1)
+    faces = (corner + np.array([0, 1, n + 2, 0, n + 2, n + 1])).reshape(-1, 3)
+    mesh = sf.from_polygons(vertices, faces, elements="linear")
+    for sources in vertices[vertices[:, 0] == 0], rng.random((300, 2)):
+        exact = np.linalg.norm(vertices[:, None] - sources, axis=2).min(axis=1)
+        assert np.allclose(sf.distance(mesh, np.c_[sources, 0 * sources[:, 0]]).at_vertices(), exact, 1e-3, 1e-12)
+    exact = np.minimum(vertices, 1 - vertices).min(axis=1)
+    assert np.allclose(sf.distance(mesh, "boundary").at_vertices(), exact, 1e-3, 1e-12)
+
+
+def test_a_crumpled_sheet_has_the_distances_of_the_flat_one():
+    """The sheet is folded along the lines of constant x, which changes no distance."""
+    n, angles = 30, np.random.default_rng(0).uniform(-1.2, 1.2, 30)
+    profile = np.append(0, np.exp(1j * angles).cumsum())
+    i, j = np.divmod(np.arange((n + 1) ** 2), n + 1)
+    faces = (np.flatnonzero((i < n) & (j < n))[:, None] + np.array([0, 1, n + 2, 0, n + 2, n + 1])).reshape(-1, 3)
+    vertices = np.c_[profile.real[i], j, profile.imag[i]]
+    found = sf.distance(sf.from_polygons(vertices, faces, elements="linear"), vertices[100]).at_vertices()
+    assert np.allclose(found, np.hypot(i - i[100], j - j[100]), 1e-5)
 
 
 def test_bad_sources_are_refused():
