@@ -11,7 +11,8 @@ from ..mesh.polygonal.curved import Elements
 from ..mesh.polygonal.faces import Faces
 from ..mesh.polygons import from_polygons
 from ..mesh.surface import SurfaceMesh
-from .readers.brain import gifti_surface
+from .readers.brain import gifti_structure, gifti_surface
+from .readers.hemispheres import cortex
 from .readers.scenes import scene_surface
 from .readers.solids import TETRAHEDRON, Solids, surface_of
 from .readers.vtk import vtk_surface
@@ -70,20 +71,23 @@ def as_mesh(obj: Any, **options: Any) -> SurfaceMesh:
         return read_mesh(obj, **options)
     if isinstance(obj, SurfaceMesh):
         if options.get("smooth") or options.get("elements"):
-            return from_polygons(obj.vertices, obj.faces, **options)
+            faces = Faces.from_lists(obj.faces) if isinstance(obj.faces, list) else Faces.from_blocks([obj.faces])
+            return from_cells(obj.vertices, faces, structure=getattr(obj.source, "structure", None), **options)
         return obj if options.get("order") is None else obj.resample(options["order"])
     if isinstance(parts := getattr(getattr(obj, "mesh", obj), "parts", None), Mapping):
         if len(parts) != 1:
             raise ValueError(
                 f"This nilearn object has the parts {', '.join(parts)}. Pass one of them, as in mesh.parts['left']."
             )
-        return as_mesh(*parts.values(), **options)
+        ((side, part),) = parts.items()
+        faces = Faces.from_blocks([np.asarray(part.faces)])
+        return from_cells(np.asarray(part.coordinates), faces, structure=cortex(side), **options)
     if hasattr(obj, "cast_to_unstructured_grid") or hasattr(obj, "n_blocks"):
         return from_cells(*_from_pyvista(obj), **options)
     if hasattr(obj, "get_cells_type"):
         return from_cells(*_from_meshio(obj), **options)
     if hasattr(obj, "darrays"):
-        return from_cells(*gifti_surface(obj), **options)
+        return from_cells(*gifti_surface(obj), structure=gifti_structure(obj), **options)
     if hasattr(obj, "geometry") and hasattr(obj, "graph"):
         return from_cells(*scene_surface(obj), **options)
     if hasattr(obj, "v") and hasattr(obj, "t"):

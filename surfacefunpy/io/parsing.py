@@ -4,10 +4,9 @@ import gzip
 import os
 import subprocess
 import sys
-import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, redirect_stderr, redirect_stdout
-from io import StringIO
+from contextlib import contextmanager
+from io import BytesIO
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
@@ -15,27 +14,37 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..kernels import Array
-from ..runtime import FilePath, require_memory
+from ..runtime import FilePath, muted_warnings, require_memory
 
 _MEMORY_PER_BYTE = 25  # What a parser may need, for a text of short words.
+ARRAY_MEMORY = 8  # The same for single-precision arrays, which are copied and then doubled in precision.
 _SLOWEST_RATE = 1e5  # Bytes a second.
-_BEST_COMPRESSION = 50  # A gzip file that claims more than this is likely damaged.
+_PIECE = 2**20  # A gzipped file is unpacked by so many bytes at a time.
 
 
-def contents(path: Path) -> bytes:
-    """The bytes of a file, unpacked if it is gzipped."""
+class Unsupported(ValueError):
+    """A file may be sound, but it holds something that cannot be read. `guarded` does not call it damaged."""
 
-    def require(size: int) -> None:
-        require_memory(_MEMORY_PER_BYTE * size, f"Reading {path}", "Simplify the mesh first.")
 
-    require(path.stat().st_size)
+def require_size(size: int, what: str = "this file", per_byte: int = _MEMORY_PER_BYTE) -> None:
+    """Refuse a file that is too large for memory, by its size: on the disk, unpacked, or as it declares it."""
+    require_memory(per_byte * size, f"Reading {what}", "Simplify the mesh first, or split the file.")
+
+
+def contents(path: Path, per_byte: int = _MEMORY_PER_BYTE) -> bytes:
+    """The bytes of a file, unpacked if it is gzipped. `per_byte` times as many must be free in memory."""
+    require_size(path.stat().st_size, str(path), per_byte)
     data = path.read_bytes()
     if not data.startswith(b"\x1f\x8b"):
         return data
-    if (size := int.from_bytes(data[-4:], "little")) < _BEST_COMPRESSION * len(data):
-        require(size)
-    with guarded("gzip"):
-        return gzip.decompress(data)
+    # The size at the end of the file is that of its last member only, modulo 4 GB, and is noise if it was cut off.
+    whole, checked = BytesIO(), 0
+    with guarded("gzip"), gzip.open(BytesIO(data)) as stream:
+        while whole.write(stream.read(_PIECE)):
+            if whole.tell() > 1.25 * checked:
+                require_size(checked := whole.tell(), f"the first {checked:,} unpacked bytes of {path}", per_byte)
+    require_size(whole.tell(), f"{path}, once unpacked,", per_byte)
+    return whole.getvalue()
 
 
 @contextmanager
@@ -51,13 +60,15 @@ def naming(path: FilePath) -> Iterator[Path]:
 
 @contextmanager
 def guarded(kind: str, hint: str = "Is it cut off or damaged?") -> Iterator[None]:
-    """Silence a parser, and turn whatever it raises into a ValueError."""
+    """Mute a parser's warnings, and turn whatever a damaged file makes it raise into a ValueError."""
     try:
-        with warnings.catch_warnings(action="ignore"), redirect_stdout(StringIO()), redirect_stderr(StringIO()):
+        with muted_warnings():
             yield
-    except ImportError:
+    except (ImportError, Unsupported):
         raise
     except (Exception, SystemExit) as error:
+        if type(error) is MemoryError and error.args:  # Our own refusal. A damaged count gives NumPy's, or a bare one.
+            raise
         detail = " ".join(str(error).split())[:200] or type(error).__name__
         raise ValueError(f"this is not a sound {kind} file ({detail}). {hint}") from error
 

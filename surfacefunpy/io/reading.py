@@ -12,16 +12,18 @@ from ..mesh.surface import SurfaceMesh, require_room
 from ..runtime import FilePath
 from .cad.models import read_cad
 from .parsing import contents, naming
-from .readers.brain import gifti_image, gifti_surface, read_freesurfer, read_freesurfer_text, read_mni
+from .readers.brain import gifti_image, gifti_structure, gifti_surface, read_freesurfer, read_freesurfer_text, read_mni
 from .readers.formats import CAD_FORMATS, format_of
+from .readers.gltf import read_gltf
 from .readers.gmsh import read_gmsh
+from .readers.hemispheres import structure_in_name
 from .readers.obj import read_obj
 from .readers.off import read_off
 from .readers.ply import read_ply
 from .readers.rhino import read_rhino
-from .readers.scenes import read_3mf, read_gltf
 from .readers.solids import TETRAHEDRON, Solids, are_tetrahedra, surface_of
 from .readers.stl import read_stl
+from .readers.threemf import read_3mf
 from .readers.vtk import read_vtk
 
 Cells = Faces | Sequence[Elements]
@@ -36,17 +38,28 @@ _READERS: dict[str, Callable[[bytes], tuple[Array, Cells]]] = {
     "FreeSurfer": read_freesurfer,
     "FreeSurfer text": read_freesurfer_text,
     "MNI": read_mni,
-}
-# These also get the path, since their arrays may lie in other files.
-_LINKED_READERS: dict[str, Callable[[bytes, Path], tuple[Array, Cells]]] = {
-    "GIFTI": lambda data, path: gifti_surface(gifti_image(data, path)),
     "3MF": read_3mf,
-    "glTF": read_gltf,
 }
+_LINKED = ("GIFTI", "glTF")  # Their arrays may lie in other files.
+_OF_BRAINS = ("GIFTI", "FreeSurfer", "FreeSurfer text", "MNI", "VTK")  # In their names, lh or left is a hemisphere.
+
+
+def _read(kind: str, data: bytes, path: Path) -> tuple[Array, Cells, str | None]:
+    """The points and cells of a file, and the structure that its contents or else its name give."""
+    structure = structure_in_name(path) if kind in _OF_BRAINS else None
+    if kind == "GIFTI":
+        image = gifti_image(data, path)
+        return *gifti_surface(image), gifti_structure(image) or structure
+    return *(read_gltf(data, path) if kind == "glTF" else _READERS[kind](data)), structure
 
 
 def from_cells(
-    points: Array, cells: Cells, order: int | None = None, smooth: bool = False, elements: str | None = None
+    points: Array,
+    cells: Cells,
+    order: int | None = None,
+    smooth: bool = False,
+    elements: str | None = None,
+    structure: str | None = None,
 ) -> SurfaceMesh:
     """The mesh of what a reader found. Polygons that are really tetrahedra give their outer faces."""
     if not isinstance(cells, Faces):
@@ -56,7 +69,7 @@ def from_cells(
     cells = without_gaps(points, cells)
     if len(cells) and cells.all_quads and are_tetrahedra(points, fours := cells.corners.reshape(-1, 4)):
         cells = Faces.from_blocks([block.nodes for block in surface_of(points, [], [Solids(TETRAHEDRON, 1, fours)])])
-    return from_faces(points, cells, order, smooth, elements)
+    return from_faces(points, cells, order, smooth, elements, structure)
 
 
 def read_mesh(
@@ -90,10 +103,10 @@ def read_mesh(
         kind = format_of(file.name, data)
         if size is not None and kind not in CAD_FORMATS:
             raise ValueError("it is a mesh already, and size= is for CAD models. Use mesh.refine() instead.")
-        if kind in _READERS or kind in _LINKED_READERS:
-            points, cells = _READERS[kind](data) if kind in _READERS else _LINKED_READERS[kind](data, file)
+        if kind in _READERS or kind in _LINKED:
+            points, cells, structure = _read(kind, data, file)
             del data
-            return from_cells(points, cells, order, smooth, elements)
+            return from_cells(points, cells, order, smooth, elements, structure)
         if smooth or elements:
             option = "smooth=True" if smooth else "elements="
             raise ValueError(f"its patches are already curved, and {option} is for flat faces. Leave it out.")

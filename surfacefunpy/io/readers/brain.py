@@ -1,7 +1,9 @@
 """The surfaces of brain imaging: GIFTI, FreeSurfer and MNI."""
 
 import re
+from html import unescape
 from io import BytesIO
+from math import prod
 from pathlib import Path
 from typing import Any
 
@@ -9,17 +11,33 @@ import numpy as np
 
 from ...kernels import Array
 from ...mesh.polygonal.faces import Faces
-from ..parsing import guarded, on_disk
+from ..parsing import ARRAY_MEMORY, guarded, on_disk, require_size
 from ..text.decoding import decode
 from ..text.lines import Lines
 
 FREESURFER_TRIANGLES = b"\xff\xff\xfe"
+_STRUCTURE = "AnatomicalStructurePrimary"
+_BEST_COMPRESSION = 1032  # That of zlib, on zeros.
+
+
+def _require_arrays(data: bytes, folder: Path) -> None:
+    """Refuse a GIFTI file whose arrays would not fit in memory, or lie in a file that is not there."""
+    declared, stored = 0, len(data)
+    for tag in re.findall(rb"<DataArray\s[^>]*", data):
+        declared += 4 * prod(map(int, re.findall(rb"Dim\d\s*=\s*.(\d{1,18})", tag)))
+        if b"ExternalFileBinary" in tag and (name := re.search(rb"ExternalFileName\s*=\s*(.)(.*?)\1", tag)):
+            if not (other := folder / unescape(name[2].decode(errors="replace"))).is_file():
+                raise ValueError(f"its arrays lie in {other}, which is not there. Copy that file too.")
+            stored += other.stat().st_size
+    if declared <= _BEST_COMPRESSION * stored:  # Otherwise the file is damaged, which the parser will say.
+        require_size(declared, "the arrays of this GIFTI file", ARRAY_MEMORY)
 
 
 def gifti_image(data: bytes, path: Path) -> Any:
     """nibabel's image of a GIFTI file, whose arrays may lie in other files beside `path`."""
     from nibabel.gifti.parse_gifti_fast import GiftiImageParser
 
+    _require_arrays(data, path.parent)
     stream = BytesIO(data)
     stream.name = str(path)
     with guarded("GIFTI"):
@@ -28,6 +46,15 @@ def gifti_image(data: bytes, path: Path) -> Any:
         if parser.img is None:
             raise ValueError("it has no GIFTI element")
     return parser.img
+
+
+def gifti_structure(image: Any) -> str | None:
+    """The structure that a GIFTI image names: a surface does so on its points, and data for the whole file."""
+    for meta in [*(array.meta for array in image.get_arrays_from_intent("pointset")), image.meta]:
+        if (name := (meta or {}).get(_STRUCTURE, "").strip()) not in ("", "Invalid"):
+            return str(name)
+    named = {(array.meta or {}).get(_STRUCTURE, "").strip() for array in image.darrays} - {"", "Invalid"}
+    return named.pop() if len(named) == 1 else None
 
 
 def gifti_surface(image: Any) -> tuple[Array, Faces]:

@@ -1,23 +1,38 @@
 """Files that hold values at the vertices of a mesh, as tables with a row for each vertex."""
 
-from collections.abc import Sequence
+import re
 from io import BytesIO
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from ...kernels import Array
-from ...runtime import FilePath, replacing
-from ..parsing import contents, guarded, on_disk
+from ..parsing import ARRAY_MEMORY, contents, guarded, on_disk
 from ..text.columns import read_columns
-from ..text.decoding import decode
+from ..text.decoding import decode, quoted
 from ..text.lines import Lines
-from .brain import FREESURFER_TRIANGLES, gifti_image
+from .brain import FREESURFER_TRIANGLES, gifti_image, gifti_structure
+from .foreign import by_opening
+from .hemispheres import cortex, side_of, structure_in_name
+from .images import chosen_part, read_image
 
-_DELIMITERS = {".txt": " ", ".dat": " ", ".1d": " ", ".csv": ",", ".tsv": "\t"}
-_CURV_SUFFIXES = (".curv", ".thickness", ".sulc", ".area")
 _CURV = b"\xff\xff\xff"
+_IMAGES = {".mgh": "MGH", ".mgz": "MGH", ".nii": "NIfTI"}
 _SURFACE = "it holds a surface, not values at its vertices. Read it with read_mesh."
+# What atlases call the first entry of their colour table, if it is no region.
+_NO_REGION = re.compile(rb"(?i)unknown|unlabel|unassigned|undefined|background|medial.?wall|outside|^none$|^\?*$")
+_HEMISPHERE = re.compile(r"(?i)(?:cortex_?)?(l|r|lh|rh|left|right)")
+
+
+class Values(NamedTuple):
+    """A table with a row for each vertex, and what its file says of it."""
+
+    table: Array
+    structure: str | None = None  # If the table holds two hemispheres, that of the first.
+    absent: Array | None = None  # The vertices that a CIFTI file leaves out. The table has 0 there.
+    marked: Array | None = None  # The vertices that the file marks as a mask, if those are not just the nonzero ones.
+    note: str = ""  # What else may be the cause, if the table has the wrong length.
 
 
 def _listed(vertices: Array, count: int) -> Array:
@@ -29,7 +44,7 @@ def _listed(vertices: Array, count: int) -> Array:
     return vertices
 
 
-def _read_gifti(data: bytes, path: Path, count: int) -> Array:
+def _read_gifti(data: bytes, path: Path, count: int) -> Values:
     image = gifti_image(data, path)
     geometry, index = [
         [array for intent in intents for array in image.get_arrays_from_intent(intent)]
@@ -41,10 +56,10 @@ def _read_gifti(data: bytes, path: Path, count: int) -> Array:
     with guarded("GIFTI", "Its arrays must all have one length."):
         table = np.column_stack(arrays)
     if not index or len(listed := np.ravel(index[0].data)) != len(table):
-        return table
+        return Values(table, gifti_structure(image))
     full = np.full((count, table.shape[1]), np.nan)
     full[_listed(listed.astype(np.int64), count)] = table
-    return full
+    return Values(full, gifti_structure(image))
 
 
 def _read_label(data: bytes, count: int) -> Array:
@@ -57,106 +72,84 @@ def _read_label(data: bytes, count: int) -> Array:
     return np.isin(np.arange(count), _listed(rows.integers(rows.first, "a vertex"), count)) * 1.0
 
 
-def _read_image(data: bytes, suffix: str) -> Array:
-    """An MGH or NIfTI image of vertices, which FreeSurfer may fold over all three axes of space."""
-    import nibabel
+def _read_annotation(data: bytes) -> Values:
+    """The place of each vertex's colour in the colour table, or -1 if it has none."""
+    from nibabel.freesurfer import read_annot
 
-    with on_disk(data, f"data{suffix}") as path, guarded("NIfTI" if suffix == ".nii" else "MGH"):
-        image = nibabel.load(path, mmap=False)
-        values = None if isinstance(image, nibabel.Cifti2Image) else np.asarray(image.dataobj)  # type: ignore[attr-defined]
-    if values is None:
-        raise ValueError("it is a CIFTI file of several structures. Take one out with wb_command -cifti-separate.")
-    return values.reshape(np.prod(values.shape[:3]), -1, order="F")
+    with on_disk(data) as file, guarded("FreeSurfer"):
+        colours, table, names = read_annot(file, orig_ids=True)  # nibabel would give a stray colour the next region.
+        known, places = np.unique(table[:, -1], return_index=True)
+        nearest = np.searchsorted(known, colours).clip(0, len(known) - 1)
+        regions = np.where((known[nearest] == colours) & (colours != 0), places[nearest], -1)
+        return Values(regions, marked=regions >= (1 if _NO_REGION.search(names[0]) else 0))
 
 
-def _read(data: bytes, path: Path, count: int) -> Array:
+def _read_image(data: bytes, kind: str, count: int, structure: str | None) -> Values:
+    if not isinstance(found := read_image(data, kind), list):
+        return Values(found)
+    part = chosen_part(found, structure, count)
+    table, absent = np.zeros((count, part.table.shape[1]), part.table.dtype), np.ones(count, bool)
+    table[_listed(part.vertices, count)], absent[part.vertices] = part.table, False
+    marked = (np.nan_to_num(table) != 0).any(axis=1) if table.shape[1] > 1 else None
+    return Values(table, part.structure, absent, marked)
+
+
+def _read_text(data: bytes, suffix: str, count: int) -> Values:
+    if foreign := by_opening(data[:1000], None):
+        raise ValueError(f"this is {foreign}.")
+    if "\0" in decode(data[:1000]):
+        raise ValueError("its format is unknown. The formats are GIFTI, CIFTI, FreeSurfer, NIfTI, .npy and text.")
+    table, names, heading = read_columns(data, (count, 2 * count), suffix == ".csv")
+    side = next((found[1] for name in names if (found := _HEMISPHERE.fullmatch(name))), None)
+    note = f" The text {quoted(heading.cells)} on line {heading.line} was taken for a heading." if heading else ""
+    return Values(table, side and cortex(side), note=note)
+
+
+def _read(path: Path, count: int, structure: str | None) -> Values:
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
-    if not data.strip():
+    data = contents(path, ARRAY_MEMORY) if suffix in (*_IMAGES, ".npy") else contents(path)
+    if not data or data.isspace():
         raise ValueError("the file is empty.")
     if data.startswith(b"\x93NUMPY") or suffix == ".npy":
         with guarded("NumPy"):
-            return np.asarray(np.load(BytesIO(data), allow_pickle=False))
+            return Values(np.asarray(np.load(BytesIO(data), allow_pickle=False)))
     if data.startswith(FREESURFER_TRIANGLES):
         raise ValueError(_SURFACE)
-    if suffix in (".mgh", ".mgz", ".nii"):
-        return _read_image(data, suffix.replace("mgz", "mgh"))
-    if data.startswith(_CURV) or suffix == ".annot":
-        from nibabel.freesurfer import read_annot, read_morph_data
+    if suffix in _IMAGES:
+        return _read_image(data, _IMAGES[suffix], count, structure)
+    if suffix == ".annot":
+        return _read_annotation(data)
+    if data.startswith(_CURV):
+        from nibabel.freesurfer import read_morph_data
 
         with on_disk(data) as file, guarded("FreeSurfer"):
-            return read_annot(file)[0].clip(0) if suffix == ".annot" else read_morph_data(file)
+            return Values(read_morph_data(file))
     if suffix == ".gii" or b"<GIFTI" in data[:1000]:
         return _read_gifti(data, path, count)
     if suffix == ".label" or data.startswith(b"#!ascii label"):
-        return _read_label(data, count)
-    if "\0" in decode(data[:1000]):
-        raise ValueError("its format is unknown. The formats are GIFTI, FreeSurfer, NIfTI, .npy and text.")
-    return read_columns(data)
+        return Values(_read_label(data, count))
+    return _read_text(data, suffix, count)
 
 
-def read_values(path: Path, count: int) -> Array:
-    """The table (count, columns) in a file. One that has a column for each vertex is turned round."""
-    table = _read(contents(path), path, count)
+def read_values(path: Path, count: int, structure: str | None) -> Values:
+    """The table (count, columns) that a file holds for a surface with this structure.
+
+    A table that has a column for each vertex is turned round. One of twice the length holds two hemispheres: the left
+    one first, unless the file says otherwise.
+    """
+    values = _read(path, count, structure)
+    table, named = values.table, structure_in_name(path)
     if table.dtype.kind not in "biufc" or not table.size or sum(length > 1 for length in table.shape) > 2:
         raise ValueError(f"it holds {table.dtype} of shape {table.shape}, not a table of numbers.")
     table = table.reshape(next((length for length in table.shape if length > 1), 1), -1)
-    if count not in table.shape:
-        found, remedy = max(table.shape), "Check that it belongs to this surface, and to this hemisphere."
-        if found < count:
-            remedy += " It needs a value for every vertex of the surface's file, masked or not, and no list of numbers."
-        raise ValueError(f"it has {found} values, but the mesh has {count} vertices. {remedy}")
-    return table if len(table) == count else table.T
-
-
-def data_format(path: FilePath) -> str:
-    """The suffix that says how to write the file. FreeSurfer's own names, such as lh.smoothed, mean .curv."""
-    name = Path(path).name.lower()
-    if (suffix := Path(name).suffix) in (".gii", ".mgh", ".mgz", ".npy", *_DELIMITERS):
-        return suffix
-    foreign = (".gz", ".nii", ".npz", ".label", ".annot", ".vtk", ".vtu", ".mat")
-    if suffix in _CURV_SUFFIXES or (name.startswith(("lh.", "rh.")) and suffix not in foreign):
-        return ".curv"
-    raise ValueError(
-        f"Cannot tell a format from the name {path}. End it in .gii, .mgh, .mgz, .curv, .npy, .txt or .csv."
-    )
-
-
-def _single(table: Array, path: FilePath) -> Array:
-    largest, limits = np.fmax.reduce(abs(table), axis=None), np.finfo(np.float32)
-    if largest != 0 and not float(limits.tiny / limits.eps) < largest < float(limits.max) and np.isfinite(largest):
-        raise ValueError(f"{path} holds single precision, which cannot hold {largest:.3g}. Scale it, or write .npy.")
-    return table.astype(np.float32)
-
-
-def write_values(path: FilePath, values: Array, names: Sequence[str]) -> None:
-    """Write values of shape (vertices,) or (vertices, columns). GIFTI keeps the names of the columns."""
-    suffix, table = data_format(path), values.reshape(len(values), -1)
-    if np.iscomplexobj(table) and suffix != ".npy":
-        raise ValueError(f"{path} cannot hold complex values. Write .npy, or write f.real and f.imag.")
-    if table.shape[1] != 1 and suffix == ".curv":
-        raise ValueError(f"A curv file holds one function, not {table.shape[1]}. Write .gii or .mgh instead.")
-    with replacing(path) as draft:
-        if suffix == ".npy":
-            np.save(draft, values)
-        elif suffix in _DELIMITERS:
-            np.savetxt(draft, table, "%.17g", _DELIMITERS[suffix])
-        else:
-            _write_with_nibabel(draft, suffix, _single(table, path), names)
-
-
-def _write_with_nibabel(draft: Path, suffix: str, table: Array, names: Sequence[str]) -> None:
-    from nibabel.freesurfer import MGHImage, write_morph_data
-    from nibabel.gifti import GiftiDataArray, GiftiImage, GiftiMetaData
-
-    if suffix == ".curv":
-        write_morph_data(draft, table[:, 0])
-    elif suffix == ".gii":
-        # Real numbers hardly compress, so trying would only cost time.
-        arrays = [
-            GiftiDataArray(np.ascontiguousarray(column), encoding="B64BIN", meta=GiftiMetaData(Name=name))
-            for column, name in zip(table.T, names)
-        ]
-        draft.write_bytes(GiftiImage(darrays=arrays).to_bytes())
-    else:
-        frames = table.shape[1:] * (table.shape[1] > 1)
-        MGHImage(table.reshape(len(table), 1, 1, *frames), np.eye(4)).to_filename(draft)
+    if count in table.shape:
+        return values._replace(table=table if len(table) == count else table.T, structure=values.structure or named)
+    found, remedy = max(table.shape), "Check that it belongs to this surface, and to this hemisphere."
+    if 2 * count in table.shape and not named and not (values.structure and path.match("*.gii*")):
+        if side := side_of(structure):
+            halves = np.split(table if len(table) == 2 * count else table.T, 2)
+            return Values(halves[side != (side_of(values.structure) or "left")], structure)
+        remedy = 'If it holds both hemispheres, pass structure="left" or "right".'
+    elif found < count:
+        remedy += " It needs a value for every vertex of the surface's file, masked or not, and no list of numbers."
+    raise ValueError(f"it has {found} values, but the mesh has {count} vertices. {remedy}{values.note}")

@@ -1,90 +1,81 @@
-"""3MF, glTF and GLB, through trimesh. These hold scenes: parts, each of which is placed once or many times."""
+"""Scenes: parts, each of which is placed once or many times, as 3MF, glTF and trimesh hold them."""
 
-import json
-import logging
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
-from io import BytesIO
-from logging.handlers import BufferingHandler
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from graphlib import CycleError, TopologicalSorter
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...kernels import Array
 from ...mesh.polygonal.faces import Faces
-from ..parsing import guarded
+from ..parsing import require_size
 
-# The features of glTF for which trimesh gives other geometry than the file's, and says nothing.
-_EXTENSIONS = ("KHR_draco_mesh_compression", "EXT_meshopt_compression", "KHR_meshopt_compression")
-_INSTANCING = "EXT_mesh_gpu_instancing"
-_TRIANGLE_FAN = 6
+_BYTES_PER_COPY = 40  # What a copy of a group counts as, even if it is empty.
+
+
+class Part(NamedTuple):
+    """Vertices of shape (vertices, 3), and triangles of shape (triangles, 3)."""
+
+    points: Array
+    triangles: Array
+
+    def moved(self, matrix: Array) -> "Part":
+        """The part under an affine map of shape (4, 4). A mirror image keeps its outside out."""
+        triangles = self.triangles[:, ::-1] if np.linalg.det(matrix[:3, :3]) < 0 else self.triangles
+        return Part(self.points @ matrix[:3, :3].T + matrix[:3, 3], triangles)
+
+
+class Group(NamedTuple):
+    """Some parts, and the names of other groups, each with the map that places it in this one."""
+
+    parts: Sequence[Part]
+    members: Sequence[tuple[Hashable, Array]]
+
+
+def placed(root: Group, find: Callable[[Any], Group]) -> Iterator[Part]:
+    """Every copy of every part, in its place. `find` gives the group of a name."""
+    groups: dict[Hashable, Group] = {None: root}
+    waiting = [name for name, _ in root.members]
+    while waiting:
+        if (name := waiting.pop()) not in groups:
+            groups[name] = find(name)
+            waiting += [member for member, _ in groups[name].members]
+    # Groups of groups can multiply a small file into more than memory holds, so count before any copy is made.
+    sizes: dict[Hashable, int] = {}
+    try:
+        for name in TopologicalSorter({key: dict(group.members) for key, group in groups.items()}).static_order():
+            own = _BYTES_PER_COPY + sum(6 * part.points.size + 4 * part.triangles.size for part in groups[name].parts)
+            sizes[name] = own + sum(sizes[member] for member, _ in groups[name].members)
+    except CycleError:
+        raise ValueError("one of its parts contains itself") from None
+    require_size(sizes[None], "all the copies of this scene's parts")
+    stack: list[tuple[Hashable, Array]] = [(None, np.eye(4))]
+    while stack:
+        name, matrix = stack.pop()
+        yield from (part.moved(matrix) for part in groups[name].parts)
+        stack += [(member, matrix @ place) for member, place in reversed(groups[name].members)]
+
+
+def joined(parts: Iterable[Part]) -> tuple[Array, Faces]:
+    """The vertices and triangles of the parts, one after another."""
+    points, blocks, count = [np.empty((0, 3))], [], 0
+    for part in parts:
+        if len(part.triangles):
+            if not 0 <= part.triangles.min() <= part.triangles.max() < len(part.points):
+                raise ValueError("a face of one of its parts uses a vertex that the part does not have.")
+            points.append(part.points)
+            blocks.append(part.triangles + count)
+            count += len(part.points)
+    return np.concatenate(points), Faces.from_blocks(blocks)
 
 
 def scene_surface(scene: Any) -> tuple[Array, Faces]:
     """The vertices and triangles of all the parts of a trimesh scene, in their places."""
-    points, blocks, count = [np.empty((0, 3))], [], 0
-    for node in scene.graph.nodes_geometry:
-        matrix, name = scene.graph[node]
-        if len(getattr(part := scene.geometry[name], "faces", ())):
-            if not 0 <= part.faces.min() <= part.faces.max() < len(part.vertices):
-                raise ValueError(f"a face of its part {name!r} uses a vertex that the part does not have.")
-            points.append(np.asarray(part.vertices) @ matrix[:3, :3].T + matrix[:3, 3])
-            blocks.append(np.asarray(part.faces) + count)
-            count += len(part.vertices)
-    return np.concatenate(points), Faces.from_blocks(blocks)
-
-
-@contextmanager
-def _heeding(logger: logging.Logger) -> Iterator[None]:
-    """Raise what is logged as a warning: trimesh logs the parts that it leaves out, and carries on."""
-    complaints = BufferingHandler(capacity=sys.maxsize)
-    complaints.setLevel(logging.WARNING)
-    logger.addHandler(complaints)
-    try:
-        yield
-    finally:
-        logger.removeHandler(complaints)
-    if complaints.buffer:
-        raise ValueError(complaints.buffer[0].getMessage())
-
-
-def _load(data: bytes, path: Path, suffix: str, kind: str) -> tuple[Array, Faces]:
-    import trimesh
-
-    with guarded(kind), _heeding(logging.getLogger("trimesh")):
-        beside = trimesh.resolvers.FilePathResolver(str(path))
-        options: dict[str, Any] = {"force": "scene", "process": False, "skip_materials": True}
-        return scene_surface(trimesh.load(BytesIO(data), suffix, beside, **options))
-
-
-def read_3mf(data: bytes, path: Path) -> tuple[Array, Faces]:
-    """The vertices and triangles of everything that a 3MF file builds."""
-    return _load(data, path, "3mf", "3MF")
-
-
-def _unreadable(header: Any) -> Iterator[str]:
-    yield from (name for name in header.get("extensionsRequired", []) if name in _EXTENSIONS)
-    if _INSTANCING in header.get("extensionsUsed", []):
-        yield _INSTANCING
-    for mesh in header.get("meshes", []):
-        for part in mesh["primitives"]:
-            if part.get("mode") == _TRIANGLE_FAN:
-                yield "triangle fans"
-            used = [
-                header["accessors"][k] for k in (part["attributes"]["POSITION"], part.get("indices")) if k is not None
-            ]
-            if any("sparse" in accessor or accessor.get("normalized") for accessor in used):
-                yield "sparse or quantized vertices"
-
-
-def read_gltf(data: bytes, path: Path) -> tuple[Array, Faces]:
-    """The vertices and triangles of the scene in a glTF or GLB file, in its rest pose."""
-    binary = data.startswith(b"glTF")
-    with guarded("glTF"):
-        header = json.loads(data[20 : 20 + int.from_bytes(data[12:16], "little")] if binary else data)
-        feature = next(_unreadable(header), None)
-    if feature:
-        raise ValueError(f"it uses {feature}, which cannot be read. Export it again as plain, uncompressed triangles.")
-    return _load(data if binary else json.dumps(header).encode(), path, "glb" if binary else "gltf", "glTF")
+    copies = [
+        (matrix, scene.geometry[name]) for matrix, name in map(scene.graph.__getitem__, scene.graph.nodes_geometry)
+    ]
+    return joined(
+        Part(np.asarray(part.vertices), np.asarray(part.faces)).moved(matrix)
+        for matrix, part in copies
+        if len(getattr(part, "faces", ()))
+    )

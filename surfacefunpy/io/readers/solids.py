@@ -14,6 +14,7 @@ from ...mesh.topology import row_labels
 # Four points are clearly solid if they span this fraction of the cube of their size. A regular tetrahedron has 0.7.
 _SOLID = 0.01
 _SAMPLE = 1000
+_CLEARLY = 0.5  # Another order of nodes is taken if it leaves less than this part of their squared misses.
 
 
 class Shape(NamedTuple):
@@ -32,6 +33,28 @@ class Solids(NamedTuple):
     shape: Shape
     degree: int
     nodes: Array
+
+    def sorted_by_place(self, points: Array) -> "Solids":
+        """Quadratic cells with their further nodes in the order of the shape, if they clearly lie in another.
+
+        meshio passes some cells on in the order of the program that made them, such as Gmsh's wedges of 18 nodes. Each
+        further node lies near the middle of its edge, face or cell, which tells the order.
+        """
+        from scipy.optimize import linear_sum_assignment
+
+        corners = int(max(self.shape.edges)) + 1
+        words = [*self.shape.edges.split(), *(face for face in self.shape.faces.split() if len(face) == 4)]
+        owners = [*(list(map(int, word)) for word in words), list(range(corners))][: self.nodes.shape[1] - corners]
+        if self.degree != 2 or not len(self.nodes) or corners + len(owners) != self.nodes.shape[1]:
+            return self
+        sample = self.nodes[:: len(self.nodes) // _SAMPLE + 1]
+        nodes = checked_points(points, sample.ravel())[0][sample]
+        middles = np.stack([nodes[:, owner].mean(axis=1) for owner in owners], axis=1)
+        misses = ((middles[:, :, None] - nodes[:, None, corners:]) ** 2).sum(axis=(0, 3))
+        places, order = linear_sum_assignment(misses)
+        if misses[places, order].sum() >= _CLEARLY * misses.trace():
+            return self
+        return self._replace(nodes=self.nodes[:, [*range(corners), *(corners + order)]])
 
     def faces(self) -> Iterator[Elements]:
         """Each face in turn, of all the cells."""

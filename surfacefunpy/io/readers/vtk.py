@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from math import prod
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ from ...mesh.polygonal.faces import Faces
 from ...mesh.surface import SurfaceMesh
 from ...mesh.tessellation import to_pyvista
 from ...runtime import FilePath, replacing
-from ..parsing import Isolated, guarded
+from ..parsing import Isolated, Unsupported, guarded, require_size
 from ..text.decoding import decode
 from .solids import Shape, Solids, surface_of
 from .strips import triangles_of_strips
@@ -28,7 +29,18 @@ _PYRAMID = Shape("01 12 23 30 04 14 24 34", "0321 014 124 234 304")
 _SOLIDS = {10: (_TETRAHEDRON, 1), _VOXEL: (_HEXAHEDRON, 1), 12: (_HEXAHEDRON, 1), 13: (_WEDGE, 1), 14: (_PYRAMID, 1)}
 _SOLIDS |= {24: (_TETRAHEDRON, 2), 25: (_HEXAHEDRON, 2), 29: (_HEXAHEDRON, 2), 26: (_WEDGE, 2), 32: (_WEDGE, 2)}
 _SOLIDS |= {27: (_PYRAMID, 2)}
+_BYTES_PER_ITEM = 12  # What a point or a triangle takes in a binary file.
 _POINTS_AND_LINES = {0, 1, 2, 3, 4, 21, 35, 68, 75}
+
+
+def _declared(data: bytes) -> int:
+    """The number of points and cells, which in a compressed file or a regular grid may far exceed its bytes."""
+    listed = sum(map(int, re.findall(rb"NumberOf(?:Points|Cells|Polys|Strips)=.\s*(\d{1,30})", data)))
+    if extent := re.search(rb"WholeExtent=.((?:\s*-?\d{1,12}){6})", data[:2000]):
+        ends = list(map(int, extent[1].split()))
+        return prod(abs(high - low) + 1 for low, high in zip(ends[::2], ends[1::2]))
+    grid = re.search(rb"(?im)^\s*DIMENSIONS((?:\s+\d{1,12}){3})", data[:2000])
+    return prod(map(int, grid[1].split())) if grid else listed
 
 
 def _prepared(data: bytes) -> tuple[bytes, str]:
@@ -37,6 +49,7 @@ def _prepared(data: bytes) -> tuple[bytes, str]:
     for pattern, compression in [*legacy, (rb"NumberOf[A-Za-z]+=.(\d{6,30})", 1000)]:
         if (count := max(map(int, re.findall(pattern, data)), default=0)) > compression * len(data):
             raise ValueError(f"it announces {count:,} items in {len(data):,} bytes, so it is cut off or damaged.")
+    require_size(_BYTES_PER_ITEM * _declared(data), "the points and cells that this VTK file declares")
     if xml := re.search(rb"<VTKFile[^>]*\btype\s*=\s*.(\w+)", data[:2000]):
         if xml[1] not in (b"PolyData", b"UnstructuredGrid", b"StructuredGrid"):
             raise ValueError(f"it holds a VTK {xml[1].decode()}. Save its surface as a .vtp or .vtu file.")
@@ -44,7 +57,9 @@ def _prepared(data: bytes) -> tuple[bytes, str]:
         return data, ".xml"
     if not re.search(rb"(?im)^\s*BINARY", data[:600]):
         text = re.sub(r"(?i)(POINTS\s+\d+\s+)float", r"\1double", decode(data).lstrip(), count=1)
-        data = re.split(r"\n(?:POINT|CELL)_DATA \d", text, maxsplit=1)[0].encode() + b"\n"
+        if "vtkGhostType" not in text:  # The one array that matters: it marks a grid's blanked cells.
+            text = re.split(r"\n(?:POINT|CELL)_DATA \d", text, maxsplit=1)[0]
+        data = text.encode() + b"\n"
     return data, ".vtk"
 
 
@@ -62,7 +77,8 @@ def _arrays(data: bytes) -> dict[str, Array]:
     data, suffix = _prepared(data)
     with guarded("VTK"):
         arrays = _CONVERTER(data, f"mesh{suffix}", {})[0]
-        sizes = arrays["sizes"]
+        if not len(sizes := arrays["sizes"]):
+            raise Unsupported("it has no cells, so there is no surface. Mesh a point cloud first. Or is it cut off?")
         if sizes.shape != arrays["types"].shape or sizes.min() < 0 or sizes.sum() != len(arrays["nodes"]):
             raise ValueError("the sizes of its cells do not add up")
     return arrays
@@ -83,7 +99,7 @@ def vtk_surface(points: Array, cells: Faces, types: Array, others: Sequence[Elem
             if kind in (_PIXEL, _VOXEL) and nodes.shape[1] in (4, 8):
                 nodes = nodes[:, [0, 1, 3, 2, 4, 5, 7, 6][: nodes.shape[1]]]
             if kind in _SOLIDS:
-                solids.append(Solids(*_SOLIDS[kind], nodes))
+                solids.append(Solids(*_SOLIDS[kind], nodes).sorted_by_place(points))
             else:
                 nodes = _from_lagrange_quads(nodes) if kind == _LAGRANGE_QUAD else nodes
                 sheets.append(Elements(_SIDES.get(kind, int(nodes.shape[1])), nodes))

@@ -26,11 +26,12 @@ def convert(source: str, target: str) -> str | None:
     if complaint := str(window.GetOutput()).strip():
         return re.sub(r"^.*line \d+\s*(\w+ \(\w+\): )?", "", complaint).partition("\n")[0].replace(source, "it")
     if reader.GetOutput() is None or not reader.GetOutput().GetNumberOfCells():
-        return "it has no cells"
+        np.savez(target, sizes=np.empty(0))
+        return None
     # Older versions of VTK renumber a vertex that does not exist into one that does.
     found, count = reader.GetOutput(), reader.GetOutput().GetNumberOfPoints()
     for name in ("GetPolys", "GetStrips", "GetCells"):
-        if hasattr(found, name) and (cells := getattr(found, name)()) is not None:
+        if hasattr(found, name) and hasattr(cells := getattr(found, name)(), "GetConnectivityArray"):  # Not a grid.
             used = vtk_to_numpy(cells.GetConnectivityArray())
             if len(wrong := used[(used < 0) | (used >= count)]):
                 return f"a cell uses vertex {wrong[0]}, but the vertices are numbered from 0 to {count - 1}"

@@ -1,48 +1,244 @@
-"""Text files of numbers in columns, however a program or a spreadsheet has saved them."""
+"""Text files with a row for each vertex, however a program, pandas, R or a spreadsheet has saved them."""
 
+import csv
 import re
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
 from ...kernels import Array
-from .decoding import decode
-from .lines import Lines, spans
+from .decoding import decode, quoted
+from .lines import THOUSANDS, real
 
-_WORDS = re.compile(r"(?i)(?<![\w.])(?:#N/A|N/?A|true|false)(?!\w)")
-_NUMBER = re.compile(r"(?i)[-+]?(?:[.,]?\d[-+.,\ded]*|nan|inf|infinity)")
+_DELIMITERS = ";\t|, "  # Of those that suit a file equally well, the first is taken.
+_SAMPLE = 100  # So many lines, or cells of a column, decide what kind they are.
+_MISSING = r"|n/?a|<na>|null|none|#n/a|#[a-z/0]+[!?]"
+_WORDS = {"true": 1.0, "false": 0.0}
+_EMPTY = re.compile(_MISSING, re.IGNORECASE)
+_NUMBER = re.compile(
+    r"(?i)[-+]?(?:(?:\d+\.?\d*|\d*[.,]\d+)(?:[ed][-+]?\d+)?|nan(?:\(.*)?|inf|infinity|1\.#\w+)|true|false"
+)
+# A name starts with a letter or holds a word, as 7Networks_LH does. So 2.5 mm is a number gone wrong, and no name.
+_NAME = re.compile(r"[^\W\d]|\?|#[\da-f]{6}|.*[^\W\d]{5}", re.IGNORECASE)
+_COMMENT = re.compile(
+    rf"(?i)(?:^|(?<=\s))(?!(?:{_MISSING[1:]})(?!\w)|#[\da-f]{{6}}\b)#[^\"]*$|^\s*#\s.*|(?<=\d)(?<!1\.)#\s.*"
+)
+_JOINED = re.compile(r"[;\t]|,[-\d]")  # What shows that a name and a number have run together.
+_QUOTED_OR_WORD = re.compile(r'"([^"]*)"|(\S+)')
+_UNNAMED = re.compile(r"|Unnamed: \d+|\.\.\.1|X")  # What pandas and R put above a column of row numbers.
+_COUNTS = re.compile(
+    r"(?i)(?:vert(?:ex|ices)?|vtx|node|point|row|level)?[ _.]?(?:index|idx|id|n[or]\.?|num(?:ber)?|[in#0])?"
+)
 
 
-def _separated(text: str) -> str:
-    """The text with blanks between its cells, and NaN in the empty ones."""
-    last = text.rstrip().rpartition("\n")[2]
-    delimiter = next((mark for mark in ";\t," if mark in last), None)
-    if delimiter == "," and "." not in text and re.fullmatch(r" *[^, ]*\d,\d[^, ]* *", last):
+class Row(NamedTuple):
+    """The cells of a line, and its number in the file."""
+
+    line: int
+    cells: list[str]
+
+
+class Columns(NamedTuple):
+    """The numbers of a table, the names in its first row, and the last line that was taken for a heading."""
+
+    table: Array
+    names: list[str]
+    heading: Row | None
+
+
+def _is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(cell) is not None
+
+
+def _is_text(cell: str) -> bool:
+    return not _is_number(cell) and _EMPTY.fullmatch(cell) is None
+
+
+def _some(things: Sequence) -> Sequence:
+    """A sample that is spread over the things, counted from the last."""
+    return things[:: -(len(things) // _SAMPLE + 1)]
+
+
+def _cells(content: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        return [a.strip() or b for a, b in _QUOTED_OR_WORD.findall(content)] if '"' in content else content.split()
+    cells = content.split(delimiter)
+    if '"' in content:
+        with suppress(csv.Error):
+            cells = next(csv.reader([content], delimiter=delimiter, skipinitialspace=True))
+    return list(map(str.strip, cells))
+
+
+def _delimiter(contents: list[str]) -> str:
+    """The mark that most lines have, and that leaves the fewest cells which are neither a number nor a name."""
+    sample = [content[:1000] for content in _some([content for content in contents if content.strip()])]
+
+    def flaws(mark: str) -> int:
+        cells = (cell for content in sample for cell in _cells(content, mark)[: 10 if len(content) > 999 else None])
+        return sum(_is_text(cell) and (not _NAME.match(cell) or bool(_JOINED.search(cell))) for cell in cells)
+
+    bare = [re.sub(r'"[^"]*"', "_", content).strip(" ") for content in sample]
+    common = [mark for mark in _DELIMITERS if 2 * sum(mark in content for content in bare) >= len(bare)]
+    return min(common, key=flaws, default=" ")
+
+
+def _has_decimal_commas(contents: list[str], is_csv: bool) -> bool:
+    """Whether lines such as 2,5 are one number each, and not two whole numbers."""
+    filled = [content.strip() for content in contents if _EMPTY.fullmatch(content.strip(' "')) is None]
+    first = next((k for k, content in enumerate(filled) if _is_number(content)), len(filled))
+    body = filled[first:]
+    if len(body) < first or not all(map(_is_number, body)) or "." in (text := "\n".join(body)):
+        return False
+    if first and len(_cells(filled[first - 1], ",")) == 2:  # Two headings.
+        return False
+    if first or re.search(r",0\d|(?m:^[^,\n]*$)", text):  # One heading, or what two whole numbers never look like.
+        return True
+    if not is_csv:
         raise ValueError(
-            f"a line such as {last.strip()!r} may be two columns or one number with a decimal comma. Save the file "
-            "with decimal points, or with semicolons between its columns."
+            f"a line such as {body[-1]!r} may be two columns or one number with a decimal comma. Save the file with "
+            "decimal points, or name it .csv if these are two columns."
         )
-    if delimiter == "," and "." not in text and re.search(r"\d,\d+ +-?\d", last):
-        return text  # Blanks separate the cells, and the commas are decimal marks.
-    if delimiter is None:
-        return text
-    text = re.sub(rf"(?m)[ {delimiter}]+$", "", text)
-    return re.sub(rf"(?m)(?:^|(?<={delimiter})) *(?={delimiter})", "nan", text).replace(delimiter, " ")
+    return False
 
 
-def read_columns(data: bytes) -> Array:
-    """The table of numbers. Comments, blank lines and headings above the numbers are passed over."""
-    text = decode(data).replace('"', "")
-    if any(letter in text.replace("nan", "") for letter in "aAuU"):  # The search is slow, and each word has one.
-        text = _WORDS.sub(lambda word: {"true": "1", "false": "0"}.get(word[0].lower(), "nan"), text)
-    lines = Lines.of(_separated(text))
-    first = next((k for k in range(len(lines)) if all(map(_NUMBER.fullmatch, lines.words(k)))), None)
-    if first is None:
-        raise ValueError("no line of it holds only numbers. The formats are GIFTI, FreeSurfer, NIfTI, .npy and text.")
-    rows = lines[first:]
-    rows.refuse(rows.sizes != rows.sizes[0], f"does not have the {rows.sizes[0]} columns of line {rows.numbers[0]}")
-    table = rows.reals(spans(rows.first, rows.sizes), "its values").reshape(len(rows), -1)
-    if np.isnan(table[0, 0]) and (table[0, 1:] == np.arange(table.shape[1] - 1)).all() and table.shape[1] > 1:
-        first, table = 1, table[1:]  # pandas heads its columns 0, 1, ... if they have no names.
-    # pandas and R put the number of each row before it, under no heading.
-    numbered = first and table.shape[1] > 1 and len(table) > 1 and (np.diff(table[:, 0]) == 1).all()
-    return table[:, 1:] if numbered and table[0, 0] in (0, 1) else table
+def _rows(text: str, is_csv: bool) -> list[Row]:
+    """The cells of each line that is no comment. A blank line has none."""
+    lines = list(enumerate(text.removesuffix("\n").split("\n"), 1))
+    if "#" in text:
+        cut = [(line, _COMMENT.sub("", content) if "#" in content else content) for line, content in lines]
+        lines = [(line, rest) for (line, rest), (_, content) in zip(cut, lines) if rest.strip() or rest == content]
+    contents = [content for _, content in lines]
+    if (delimiter := _delimiter(contents)) == "," and _has_decimal_commas(contents, is_csv):
+        delimiter = " "
+    return [Row(line, _cells(content, delimiter) if content.strip(" ") else []) for line, content in lines]
+
+
+def _kind(column: Sequence[str]) -> str:
+    """Whether a column holds "numbers", "names" or "nothing". Some names, as of Brodmann's areas, are whole numbers."""
+    filled = [cell for cell in column if cell]
+    names = sum(_is_text(cell) and _NAME.match(cell) is not None for cell in filled)
+    numbers = [cell for cell in filled if _is_number(cell)]
+    if names > len(numbers) and all(map(str.isdigit, numbers)):
+        return "names"
+    return "numbers" if filled else "nothing"
+
+
+def _kinds(rows: list[Row]) -> list[str]:
+    """The kind of each column, from a sample of the rows that hold a number."""
+    sample = [row.cells for row in _some(rows) if any(map(_is_number, row.cells))]
+    if not sample:
+        raise ValueError(
+            "it holds no column of numbers. The formats are GIFTI, CIFTI, FreeSurfer, NIfTI, .npy and text."
+        )
+    widths = list(map(len, sample))
+    width = max(dict.fromkeys(widths), key=widths.count)
+    return [_kind(column) for column in zip(*(cells for cells in sample if len(cells) == width))]
+
+
+def _heading(rows: list[Row], kinds: list[str], lengths: Collection[int], is_csv: bool) -> Row | None:
+    """The last of the titles and headings above the values."""
+    numeric, heading = [k for k, kind in enumerate(kinds) if kind == "numbers"], None
+    filled = [row for row in rows if any(row.cells)]
+    for row in filled:
+        cells = row.cells
+        values = [cells[k] for k in numeric if k < len(cells)]
+        numbers, worded = [cell for cell in values if _is_number(cell)], any(map(_is_text, values))
+        # A first row with nothing above the numbers may be a vertex with no values. The number of rows tells.
+        extra = len(cells) != len(kinds) or (not numbers and row is filled[0] and len(filled) - 1 in lengths)
+        if (worded and not numbers) or (extra and any(map(_is_text, cells))):
+            heading = row
+        if heading is row or not numbers:
+            continue
+        # Whole numbers can head columns too, as pandas' 0, 1, ... do. Then the rows below them fill the table.
+        below = [sum(other.line > row.line and bool(other.cells) for other in some) for some in (filled, rows)]
+        counting = numbers == list(map(str, range(len(numbers)))) and (is_csv or len(numbers) > 1)
+        if any(count in lengths for count in below) and all(map(str.isdigit, numbers)):
+            labelled = (worded or not cells[0]) and below[0] in lengths
+            return row if labelled or (counting and heading is None) else heading
+        return row if counting and len(numbers) in lengths and below[0] and below[0] + 1 not in lengths else heading
+    return heading
+
+
+def _body(rows: list[Row], lengths: Collection[int]) -> list[Row]:
+    """The rows of values. Empty ones count only if they make up the number of vertices: spreadsheets pad with them."""
+    filled = [row for row in rows if any(row.cells)]
+    if filled and len(filled) not in lengths:
+        for some in ([row for row in rows if row.cells], rows):
+            for length in lengths:
+                if len(some) >= length and some[length - 1].line >= filled[-1].line and 2 * len(filled) > length:
+                    return some[:length]
+    return filled
+
+
+def _numbers(cells: Sequence[str], rows: list[Row]) -> Array:
+    """One column, with NaN in its empty cells."""
+    with suppress(ValueError):
+        if "_" not in "".join(cells):
+            return np.array(cells, float)
+    known = {cell: np.nan if _EMPTY.fullmatch(cell) else _WORDS.get(cell.lower(), real(cell)) for cell in set(cells)}
+    wrong, complaint = {cell for cell in known if _is_text(cell)}, "should give its values as numbers"
+    commas = {cell for cell in known if "," in cell}
+    if not wrong and commas and (commas != known.keys() - {""}) and all(map(THOUSANDS.fullmatch, commas)):
+        wrong, complaint = commas, "has a comma that may mark either decimals or thousands"
+    if wrong:
+        row = next(row for row, cell in zip(rows, cells) if cell in wrong)
+        raise ValueError(f"line {row.line} {complaint}: {quoted(row.cells)}. Mend that line.")
+    return np.array([known[cell] for cell in cells], float)
+
+
+def _without_index(columns: list[Array], headings: list[str | None]) -> list[Array]:
+    """The columns less the leading ones that number the rows, and in the order of those numbers."""
+    ordered = False
+    while columns and headings and (columns[0] % 1 == 0).all():
+        index, heading = columns[0], headings[0]
+        places = np.sort(index) - index.min()
+        complete = index.min() in (0, 1) and (places == np.arange(len(index))).all()
+        halves = np.array_equal(index - index[0], np.arange(len(index)) % max(len(index) // 2, 1))
+        counts = (complete or halves) and len(columns) > 1 and len(index) > 1
+        if heading is None:  # R's write.table heads only the other columns.
+            if not (counts and (np.diff(index) > 0).all()):
+                break
+        elif not (heading == "" or (counts and (_UNNAMED.fullmatch(heading) or _COUNTS.fullmatch(heading)))):
+            break
+        order = np.argsort(index) if complete and not ordered else slice(None)
+        columns, headings, ordered = [column[order] for column in columns[1:]], headings[1:], ordered or complete
+    return columns
+
+
+def read_columns(data: bytes, lengths: Collection[int], is_csv: bool) -> Columns:
+    """The numbers of a table that should have one of these numbers of rows, or of columns.
+
+    Comments, headings, row numbers and columns of names are passed over, and an empty cell is NaN.
+    """
+    rows = _rows(decode(data), is_csv)
+    kinds = _kinds([row for row in rows if any(row.cells)])
+    if heading := _heading(rows, kinds, lengths, is_csv):  # Files that were joined repeat their heading.
+        repeated = heading.cells if any(map(_is_text, heading.cells)) else None
+        rows = [row for row in rows if row.line > heading.line and row.cells != repeated]
+    if not (rows := _body(rows, lengths)):
+        raise ValueError("it holds headings, but no row of numbers.")
+    width = len(kinds)
+    used = max((k + 1 for k, kind in enumerate(kinds) if kind != "nothing"), default=width)
+    for line, cells in rows:
+        if len(cells) != width:
+            if any(cells[width:]) or (any(cells) and len(cells) < used):
+                raise ValueError(f"line {line} does not have the {width} columns of the others: {quoted(cells)}.")
+            cells[:] = (cells + [""] * width)[:width]
+    titles: list[str | None] = [None] * width
+    if heading and len(heading.cells) >= width:
+        titles = list(heading.cells)
+    table = list(zip(*(row.cells for row in rows)))
+    # A sample can miss the few cells of a column that are filled.
+    kinds = [_kind(column) if kind == "nothing" else kind for kind, column in zip(kinds, table)]
+    kept = [k for k, kind in enumerate(kinds) if kind == "numbers" or (kind == "nothing" and titles[k] and k < used)]
+    columns = [_numbers(table[k], rows) for k in kept]
+    if heading and len(rows) in lengths:
+        with np.errstate(invalid="ignore"):
+            columns = _without_index(columns, [titles[k] for k in kept])
+    elif heading and len(columns) - 1 in lengths and titles[kept[0]] == "":
+        columns = columns[1:]
+    if not columns:
+        raise ValueError("it holds row numbers and names, but no column of values.")
+    return Columns(np.column_stack(columns), [cell for cell in rows[0].cells if _is_text(cell)], heading)

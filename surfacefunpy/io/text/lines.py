@@ -16,7 +16,7 @@ _WIDEST = 32  # Longer words, which no ordinary number is, are converted one at 
 _MOST_DIGITS = 18  # So many fit in a 64-bit integer.
 # Programs built on old Windows libraries print NaN and infinity as 1.#QNAN and 1.#INF, which are not comments.
 _COMMENT = re.compile(r"#(?:(?<!1\.#)|(?!QNAN|SNAN|IND|INF|[JQ])).*")
-_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 
 def spans(starts: Array, counts: Array) -> Array:
@@ -24,7 +24,7 @@ def spans(starts: Array, counts: Array) -> Array:
     return np.repeat(starts - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
 
 
-def _real(word: str) -> float | None:
+def real(word: str) -> float | None:
     """A number as C, Fortran or a program in a foreign locale prints it."""
     word = word.lower()
     if "#" in word or word.lstrip("+-").startswith("nan("):
@@ -110,11 +110,11 @@ class Lines:
             except ValueError:
                 pass
         words = [self.word(place) for place in places.ravel().tolist()]
-        numbers = list(map(_real, words))
+        numbers = list(map(real, words))
         if None in numbers:
             self.refuse(self.holding(places.flat[numbers.index(None)]), f"should give {what} as numbers")
         if any("." in word for word in words):
-            grouped = np.array([_THOUSANDS.fullmatch(word) is not None for word in words])
+            grouped = np.array([THOUSANDS.fullmatch(word) is not None for word in words])
             self.refuse(self.holding(places.ravel()[grouped]), "mixes commas into a file of points", "Drop the commas.")
         return np.array(numbers).reshape(places.shape)
 

@@ -14,6 +14,7 @@ _DELIMITERS = "\t;,| "
 _NUMBER = re.compile(r"[+-]?(?:(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?|nan|inf|infinity)", re.IGNORECASE | re.ASCII)
 _AXIS = re.compile(r"(?:.*[ _.:])?([xyz])(?:\s*[(\[].*)?", re.IGNORECASE)
 _COMMENT = re.compile(r"\s*(?:```|#(?![A-Z/0#]+[!?]?[,;\t]\s*[-+.\d#]))")  # A spreadsheet's #REF! is not one.
+_PANDAS = ["", "0", "1", "2"]  # Its heading for row numbers and three columns with no names.
 
 Row = tuple[int, list[str]]
 
@@ -57,6 +58,8 @@ def _columns(headings: list[Row], rows: list[Row]) -> list[int]:
     """The columns headed x, y and z, or else the only three that are in use."""
     filled = Counter(tuple(k for k, cell in enumerate(cells) if cell) for _, cells in rows[:200]).most_common(1)[0][0]
     for _, cells in reversed(headings):
+        if cells == _PANDAS:
+            return [1, 2, 3]
         axes = [found[1].lower() if (found := _AXIS.fullmatch(cell)) else "" for cell in cells]
         if all(axes.count(axis) == 1 for axis in "xyz"):
             named = [axes.index(axis) for axis in "xyz"]
@@ -103,7 +106,8 @@ def _rounding(cells: list[str], numbers: Array) -> float:
 def read_table(text: str) -> Table:
     """The points of a table. Titles and headers above the numbers, comments and blank rows are skipped."""
     rows = _rows(text)
-    first = next((k for k, (_, cells) in enumerate(rows) if _count_numbers(cells) >= 3), None)
+    skip = len(rows) > 1 and rows[0][1] == _PANDAS and rows[1][1][0] != ""
+    first = next((k for k in range(skip, len(rows)) if _count_numbers(rows[k][1]) >= 3), None)
     if first is None:
         example = f" Line {rows[0][0]} is {quoted(rows[0][1])}." if rows else ""
         raise ValueError(f"no line holds the three numbers x, y, z, so this is not a Rhino CSV file.{example}")

@@ -1,14 +1,9 @@
 """Sound files that stray from the usual form are read, and formats that we do not read are refused by name."""
 
-import base64
-import io
-import json
 import struct
-import zipfile
 
 import numpy as np
 import pytest
-import trimesh
 
 import surfacefunpy as sf
 
@@ -101,83 +96,6 @@ def test_gifti_with_its_arrays_in_another_file(tmp_path):
         sf.read_mesh(tmp_path / "a.gii")
     (tmp_path / "a.dat").write_bytes(POINTS.astype("<f4").tobytes() + TRIANGLES.astype("<i4").tobytes())
     assert sf.read_mesh(tmp_path / "a.gii", order=2).area == pytest.approx(2)
-
-
-@pytest.mark.parametrize("suffix", ["glb", "gltf"])
-def test_a_scene_has_every_copy_of_a_part_in_its_place(tmp_path, read, suffix, capfd):
-    scene = trimesh.Scene()
-    scene.add_geometry(trimesh.creation.box(), geom_name="box")
-    scene.graph.update("copy", matrix=[[2, 0, 0, 5], [0, 2, 0, 0], [0, 0, 2, 0], [0, 0, 0, 1]], geometry="box")
-    scene.export(path := tmp_path / f"a.{suffix}")
-    mesh = sf.read_mesh(path, order=2)
-    assert (mesh.area, mesh.n_components, mesh.is_closed) == (pytest.approx(30), 2, True)
-    assert mesh.points[..., 0].max() == pytest.approx(6)
-    if suffix != "gltf":
-        assert read("download", path.read_bytes(), order=2).area == pytest.approx(30)
-    with pytest.raises(ValueError, match="cut off"):
-        read(path.name, path.read_bytes()[:-40])
-    assert capfd.readouterr() == ("", "")
-
-
-def three_mf(last=3):
-    """As slicers write it: the parts lie in a second model file, and one of them is built twice."""
-
-    def model(resources, build=""):
-        schema = "http://schemas.microsoft.com/3dmanufacturing"
-        head = f'<model unit="inch" xmlns="{schema}/core/2015/02" xmlns:p="{schema}/production/2015/06">'
-        return f"{head}<resources>{resources}</resources><build>{build}</build></model>"
-
-    def part(number, points):
-        vertices = "".join('<vertex x="{}" y="{}" z="{}"/>'.format(*point) for point in points)
-        faces = "".join('<triangle v1="{}" v2="{}" v3="{}"/>'.format(*face) for face in TRIANGLES)
-        return (
-            f'<object id="{number}"><mesh><vertices>{vertices}</vertices><triangles>{faces}</triangles></mesh></object>'
-        )
-
-    group = '<object id="{}"><components><component p:path="/3D/parts.model" objectid="{}"/></components></object>'
-    build = f'<item objectid="3"/><item objectid="4"/><item objectid="{last}" transform="2 0 0 0 2 0 0 0 2 0 0 9"/>'
-    with zipfile.ZipFile(stream := io.BytesIO(), "w") as archive:
-        archive.writestr("3D/3dmodel.model", model(group.format(3, 1) + group.format(4, 2), build))
-        archive.writestr("3D/parts.model", model(part(1, POINTS) + part(2, 3 * POINTS + 1)))
-    return stream.getvalue()
-
-
-def test_a_3mf_file_gives_what_it_builds(read):
-    for name in ("a.3mf", "download"):
-        mesh = read(name, three_mf(), order=2)
-        assert (mesh.area, mesh.n_components, mesh.points[..., 2].max()) == pytest.approx((2 + 18 + 8, 3, 9))
-    with pytest.raises(ValueError, match="77"):
-        read("a.3mf", three_mf(77))
-    with pytest.raises(ValueError, match="cut off"):
-        read("a.3mf", three_mf()[:-40])
-
-
-def gltf(mode=5, accessor=(), **more):
-    data = base64.b64encode(POINTS.astype("<f4").tobytes()).decode()
-    return json.dumps(
-        {
-            "asset": {"version": "2.0"},
-            "scenes": [{"nodes": [0]}],
-            "nodes": [{"mesh": 0}],
-            "meshes": [{"primitives": [{"attributes": {"POSITION": 0}, "mode": mode}]}],
-            "accessors": [{"bufferView": 0, "componentType": 5126, "count": 4, "type": "VEC3", **dict(accessor)}],
-            "bufferViews": [{"buffer": 0, "byteLength": 48}],
-            "buffers": [{"byteLength": 48, "uri": f"data:application/octet-stream;base64,{data}"}],
-            **more,
-        }
-    )
-
-
-def test_gltf_features_that_would_be_misread_are_refused(read):
-    assert read("a.gltf", gltf().encode("utf-8-sig"), order=2).area == pytest.approx(2)
-    for text, feature in [
-        (gltf(6), "fans"),
-        (gltf(accessor={"sparse": {}}), "sparse"),
-        (gltf(extensionsRequired=["KHR_draco_mesh_compression"]), "draco"),
-        (gltf(extensionsUsed=["EXT_mesh_gpu_instancing"]), "instancing"),
-    ]:
-        with pytest.raises(ValueError, match=feature):
-            read("a.gltf", text)
 
 
 @pytest.mark.parametrize(

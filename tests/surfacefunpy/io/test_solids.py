@@ -92,3 +92,14 @@ def test_tagged_faces_do_not_stand_for_the_solid(read, tagged, area, copies):
     text = f"$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n11\n{nodes}$EndNodes\n"
     text += f"$Elements\n{len(tagged) + 6 * copies}\n{elements}$EndElements\n"
     assert read("a.msh", text, order=2).area == pytest.approx(area)
+
+
+@pytest.mark.parametrize("kind", [24, 25, 26, 29, 32])
+def test_the_further_nodes_of_a_quadratic_solid_may_come_in_any_order(kind):
+    count, corners = SOLIDS[kind], {24: 4, 25: 8, 26: 6, 29: 8, 32: 6}[kind]
+    solid = pyvista.UnstructuredGrid([count, *range(count)], [kind], np.zeros((count, 3)))
+    x, y, z = np.reshape(solid.GetCell(0).GetParametricCoords(), (-1, 3)).T
+    solid.points = np.column_stack([x + 0.3 * y**2, y, 0.1 * z + 0.02 * x**2])
+    shuffled = [*range(corners), *np.random.default_rng(0).permutation(range(corners, count))]
+    other = pyvista.UnstructuredGrid([count, *shuffled], [kind], solid.points)
+    assert from_grid(other).area == pytest.approx(from_grid(solid).area, rel=1e-12)
