@@ -15,7 +15,7 @@ _MOVED = {
     "crosschecks": "measures.crosschecks",
     "density": "results.density",
     "eigenvalues": "eigensolvers.eigs",
-    "enclosures": "evolution.enclosures",
+    "enclosures": "slicing.enclosures",
     "errors": "estimates.errors",
     "linear": "eigensolvers.feast",
     "nonlinear": "eigensolvers.beyn",

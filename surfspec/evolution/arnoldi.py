@@ -8,7 +8,7 @@ from surfacefunpy import Quasimatrix, SurfaceFun, SurfaceOp, identity
 from surfacefunpy.runtime import checkpoint
 
 from ..core.shifts import Shifts
-from .enclosures import Sector, lowest, real_part, sectors
+from ..slicing.enclosures import Sector, lowest, real_part, sectors
 
 _TOLERANCE = 1e-11
 _STEPS = 240

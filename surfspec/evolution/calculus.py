@@ -13,9 +13,9 @@ from ..core.problem import Problem
 from ..core.shifts import Shifts
 from ..results.spectrum import Spectrum
 from ..slicing.cuts import floor
+from ..slicing.enclosures import highest, real_part, sectors
 from .arguments import columns, tolerance
 from .distribution import distribution
-from .enclosures import highest, real_part, sectors
 from .jumps import at_eigenvalues
 from .modes import count_through, lowest_modes
 from .noise import magnified

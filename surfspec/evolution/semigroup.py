@@ -10,9 +10,9 @@ from surfacefunpy import Pencil, Quasimatrix, SurfaceOp
 
 from ..core.problem import Problem
 from ..core.shifts import Shifts
+from ..slicing.enclosures import lowest
 from .arguments import Times, columns, require_finite_growth, tolerance
 from .arnoldi import flow
-from .enclosures import lowest
 from .modes import count_through, lowest_modes
 from .series import cosine_series, summed
 from .waves import schrodinger

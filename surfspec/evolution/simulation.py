@@ -12,8 +12,8 @@ from surfacefunpy import Quasimatrix, SurfaceFun, SurfaceOp, identity
 from surfacefunpy.runtime import require_memory
 
 from ..core.progress import progress_bar
+from ..slicing.enclosures import real_part
 from .arguments import Times, columns, tolerance
-from .enclosures import real_part
 from .resolution import Watch
 from .solving import projected, threads_for
 from .stepping import Forcing, Stalled, Stepper

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from surfacefunpy import Pencil, Quasimatrix, SurfaceOp
 
+from ..slicing.enclosures import lowest
 from .arguments import Times, columns, require_finite_growth, tolerance
-from .enclosures import lowest
 from .oscillation import Motion, oscillate
 
 

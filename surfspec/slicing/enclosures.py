@@ -11,8 +11,8 @@ import numpy as np
 from surfacefunpy import Mixed, Pencil, Quasimatrix, Robin, SurfaceFun, SurfaceOp
 
 from ..core.ritz import probes
-from ..slicing.cuts import floor
-from ..slicing.windows import cut_near
+from .cuts import floor
+from .windows import cut_near
 
 _ANGLES = 0.8, 1.17, 1.37, 1.47, 1.52
 _FINEST = 1e-9  # Counts cannot tell shifts apart that are relatively nearer than this.
@@ -47,8 +47,8 @@ def highest(pencil: Pencil) -> float:
     return cut.shift
 
 
-def real_part(L: SurfaceOp, turn: float) -> Pencil | None:
-    """The Hermitian part of exp(i turn) L, if its eigenvalues are bounded below however fine the mesh."""
+def real_part(L: SurfaceOp, turn: float, B: SurfaceOp | None = None) -> Pencil | None:
+    """The pencil of B and the Hermitian part of exp(i turn) L, if its eigenvalues are bounded below on every mesh."""
     phase, bc = np.exp(1j * turn), L.bc or "neumann"
 
     def is_complex(kind: str | Robin) -> bool:
@@ -65,7 +65,7 @@ def real_part(L: SurfaceOp, turn: float) -> Pencil | None:
         if not np.allclose(F.H @ H @ F, (M + M.conj().T) / 2, 0, 1e-9 * abs(M).max()):
             raise ValueError("A complex Robin condition cannot be enclosed together with a complex diffusivity.")
     try:
-        pencil = Pencil(H)
+        pencil = Pencil(H, B and B.with_bc(H.bc or "neumann"))
     except ValueError:  # No second derivatives are left.
         return None
     return pencil if pencil.sign > 0 else None
