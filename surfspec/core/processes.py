@@ -1,6 +1,7 @@
 """Running whole jobs side by side, in processes of this machine or on Dask, so that a crash costs only its own job."""
 
 import gc
+import itertools
 import multiprocessing
 import os
 import signal
@@ -9,7 +10,6 @@ import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from contextlib import suppress
-from itertools import islice
 from multiprocessing.connection import wait
 from typing import Any
 
@@ -104,9 +104,11 @@ def _serve(connection: Any, function: Callable[[Any], Any], start: Callable[[], 
     start()
     gc.freeze()  # Collections then pass over the modules, and leave their pages shared with the parent.
     with suppress(EOFError, OSError):
-        while True:
+        for jobs in itertools.count():
             connection.send(_outcome(function, connection.recv()))
             gc.collect()  # A job's arrays may lie in cycles, and the collector goes by counts and not by bytes.
+            if not jobs:
+                gc.freeze()  # The first job loaded Numba's compiler, whose objects would slow every collection.
 
 
 def _end_with_parent() -> None:
@@ -130,7 +132,7 @@ def on_cluster(function: Callable[[Any], Any], items: Iterable[Any], client: Any
     waiting, running, finished = iter(items), {}, as_completed(loop=client.loop)
 
     def submit(count: int) -> None:
-        for item in islice(waiting, count):
+        for item in itertools.islice(waiting, count):
             running[future := client.submit(_on_one_core, function, item, pure=False)] = item
             finished.add(future)
 

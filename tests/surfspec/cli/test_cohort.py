@@ -204,6 +204,7 @@ def test_a_warning_names_its_file_and_comes_again_on_resuming(run, solved):
     assert first == second and "surfspec: warning: a.obj: " in first[2] and len(solved) == 1
 
 
+@pytest.mark.slow
 def test_a_cluster_takes_whole_surfaces(run):
     from distributed import LocalCluster
 
@@ -219,7 +220,8 @@ def test_a_cluster_takes_whole_surfaces(run):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
-@pytest.mark.parametrize("kind", ["SIGKILL", pytest.param("SIGINT", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("kind", ["SIGKILL", "SIGINT"])
+@pytest.mark.slow
 def test_a_kill_half_way_loses_nothing(run, solved, kind):
     sides = range(1, 9)
     words = [*(square(f"{side}.obj", side) for side in sides), *QUICK, "-o", "out/{name}.npz", "--table", "all.csv"]
