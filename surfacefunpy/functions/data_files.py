@@ -40,6 +40,8 @@ def _read(path: Path, mesh: SurfaceMesh, count: int, side: str | None) -> Values
         raise ValueError(f'structure must be "left", "right" or None, not {side!r}.')
     own = _structure(mesh)
     values = read_values(path, count, own if side is None or side == side_of(own) else cortex(side))
+    if side and set(values.sides) == set(SIDES) and len(values.sides) == values.table.shape[1]:
+        return Values(values.table[:, np.array(values.sides) == side])
     found, wanted = side_of(values.structure), side or side_of(own)
     if found and wanted and found != wanted:
         if side:

@@ -46,7 +46,7 @@ _OF_BRAINS = ("GIFTI", "FreeSurfer", "FreeSurfer text", "MNI", "VTK")  # In thei
 
 def _read(kind: str, data: bytes, path: Path) -> tuple[Array, Cells, str | None]:
     """The points and cells of a file, and the structure that its contents or else its name give."""
-    structure = structure_in_name(path) if kind in _OF_BRAINS else None
+    structure = structure_in_name(path.name) if kind in _OF_BRAINS else None
     if kind == "GIFTI":
         image = gifti_image(data, path)
         return *gifti_surface(image), gifti_structure(image) or structure

@@ -43,6 +43,11 @@ def _chunks(data: bytes) -> Iterator[bytes]:
         at += 8 + size
 
 
+def _number(word: str) -> float:
+    """A number of the JSON, in which an index may be written 1.0."""
+    return int(number) if (number := float(word)).is_integer() and abs(number) < 2**32 else number
+
+
 def _affine(translation: Any, rotation: Any, scale: Any) -> Array:
     """The map that scales, turns by the quaternion (x, y, z, w) and then shifts."""
     x, y, z, w = np.divide(rotation, np.linalg.norm(rotation) or 1)
@@ -214,7 +219,7 @@ def read_gltf(data: bytes, path: Path) -> tuple[Array, Faces]:
         if (binary := data.startswith(b"glTF")) and data[4] != 2:
             raise Unsupported(old.format(data[4]))
         text, own = [*_chunks(data), b""][:2] if binary else [data, b""]
-        header = json.loads(text.rstrip(b"\0") if binary else text)
+        header = json.loads(text.rstrip(b"\0") if binary else text, parse_float=_number)
         if not (version := str(header.get("asset", {}).get("version", 2))).startswith("2"):
             raise Unsupported(old.format(version))
         _require_known(header.get("extensionsRequired", []))

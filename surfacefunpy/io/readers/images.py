@@ -85,8 +85,8 @@ def _cifti_parts(xml: bytes, matrix: Array) -> list[Part]:
     return parts
 
 
-def read_image(data: bytes, kind: str) -> Array | list[Part]:
-    """The table of an "MGH" or "NIfTI" image of vertices, or the surfaces of a CIFTI file."""
+def read_image(data: bytes, kind: str, count: int) -> Array | list[Part]:
+    """The table of an "MGH" or "NIfTI" image of `count` vertices, or the surfaces of a CIFTI file."""
     from nibabel.freesurfer.mghformat import MGHHeader
 
     with guarded(kind):
@@ -94,6 +94,8 @@ def read_image(data: bytes, kind: str) -> Array | list[Part]:
         values = _array(header, data)
         if kind == "NIfTI" and (xml := dict(_extensions(header, data)).get(_CIFTI)):
             return _cifti_parts(xml, values.reshape(values.shape[4:]))
+    if count in values.shape and sum(length > 1 for length in values.shape) <= 2:
+        return values
     return values.reshape(prod(values.shape[:3]), -1, order="F")  # FreeSurfer may fold the vertices over three axes.
 
 

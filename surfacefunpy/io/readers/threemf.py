@@ -120,6 +120,8 @@ class _Package:
             )
             for mesh in element.iterfind("{*}mesh")
         ]
+        if not parts and element.find("{*}components") is None:
+            raise Unsupported(f"its object {number} is neither a mesh nor made of other objects, {_REMEDY}")
         return Group(parts, self.members(name, element.findall("{*}components/{*}component")))
 
 

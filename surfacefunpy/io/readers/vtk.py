@@ -30,6 +30,7 @@ _SOLIDS = {10: (_TETRAHEDRON, 1), _VOXEL: (_HEXAHEDRON, 1), 12: (_HEXAHEDRON, 1)
 _SOLIDS |= {24: (_TETRAHEDRON, 2), 25: (_HEXAHEDRON, 2), 29: (_HEXAHEDRON, 2), 26: (_WEDGE, 2), 32: (_WEDGE, 2)}
 _SOLIDS |= {27: (_PYRAMID, 2)}
 _BYTES_PER_ITEM = 12  # What a point or a triangle takes in a binary file.
+_NO_MESH = re.compile(rb"(?im)^(?:ASCII|BINARY)\s+(FIELD|DATASET +(?:TABLE|TREE|MULTI|PART|\w+GRAPH)\w*)")
 _POINTS_AND_LINES = {0, 1, 2, 3, 4, 21, 35, 68, 75}
 
 
@@ -55,6 +56,8 @@ def _prepared(data: bytes) -> tuple[bytes, str]:
             raise ValueError(f"it holds a VTK {xml[1].decode()}. Save its surface as a .vtp or .vtu file.")
         data = re.sub(rb"<Points>\s*<DataArray[^>]*ascii[^>]*>", lambda m: m[0].replace(b"Float32", b"Float64"), data)
         return data, ".xml"
+    if other := _NO_MESH.search(data[:600]):
+        raise ValueError(f"it holds a VTK {other[1].split()[-1].decode()}. Save a surface as a .vtp or .vtu file.")
     if not re.search(rb"(?im)^\s*BINARY", data[:600]):
         text = re.sub(r"(?i)(POINTS\s+\d+\s+)float", r"\1double", decode(data).lstrip(), count=1)
         if "vtkGhostType" not in text:  # The one array that matters: it marks a grid's blanked cells.

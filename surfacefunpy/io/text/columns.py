@@ -2,13 +2,15 @@
 
 import csv
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
 from ...kernels import Array
+from ...runtime import MeshWarning, warn
 from .decoding import decode, quoted
 from .lines import THOUSANDS, real
 
@@ -20,16 +22,18 @@ _EMPTY = re.compile(_MISSING, re.IGNORECASE)
 _NUMBER = re.compile(
     r"(?i)[-+]?(?:(?:\d+\.?\d*|\d*[.,]\d+)(?:[ed][-+]?\d+)?|nan(?:\(.*)?|inf|infinity|1\.#\w+)|true|false"
 )
-# A name starts with a letter or holds a word, as 7Networks_LH does. So 2.5 mm is a number gone wrong, and no name.
-_NAME = re.compile(r"[^\W\d]|\?|#[\da-f]{6}|.*[^\W\d]{5}", re.IGNORECASE)
+# A name starts with a letter, holds a word, as 7Networks_LH does, or is a date. So 2.5 mm is a number gone wrong.
+_NAME = re.compile(r"[^\W\d]|\?|#[\da-f]{6}|.*[^\W\d]{5}|\d+([-/])\d+\1\d+\b", re.IGNORECASE)
 _COMMENT = re.compile(
     rf"(?i)(?:^|(?<=\s))(?!(?:{_MISSING[1:]})(?!\w)|#[\da-f]{{6}}\b)#[^\"]*$|^\s*#\s.*|(?<=\d)(?<!1\.)#\s.*"
 )
 _JOINED = re.compile(r"[;\t]|,[-\d]")  # What shows that a name and a number have run together.
+_QUOTED_CELL = re.compile(r'(?<![^,;\t\n])"(?:[^"]|"")*+"(?![^,;\t\n])')
 _QUOTED_OR_WORD = re.compile(r'"([^"]*)"|(\S+)')
-_UNNAMED = re.compile(r"|Unnamed: \d+|\.\.\.1|X")  # What pandas and R put above a column of row numbers.
+# What pandas, R and people put above a column of row numbers.
 _COUNTS = re.compile(
-    r"(?i)(?:vert(?:ex|ices)?|vtx|node|point|row|level)?[ _.]?(?:index|idx|id|n[or]\.?|num(?:ber)?|[in#0])?"
+    r"Unnamed: \d+|level_\d|\.\.\.1|X"
+    r"|(?i:(?:vert(?:ex|ices)?|vtx|node|point|row)?[ _.]?(?:index|idx|id|n[or]\.?|num(?:ber)?|[in#])?)"
 )
 
 
@@ -41,10 +45,11 @@ class Row(NamedTuple):
 
 
 class Columns(NamedTuple):
-    """The numbers of a table, the names in its first row, and the last line that was taken for a heading."""
+    """The numbers of a table, and the last line that was taken for a heading."""
 
     table: Array
-    names: list[str]
+    titles: list[str]  # Of each column, or "".
+    groups: Array | None  # Of each row, if a column of names gives them.
     heading: Row | None
 
 
@@ -104,8 +109,9 @@ def _has_decimal_commas(contents: list[str], is_csv: bool) -> bool:
 
 
 def _rows(text: str, is_csv: bool) -> list[Row]:
-    """The cells of each line that is no comment. A blank line has none."""
-    lines = list(enumerate(text.removesuffix("\n").split("\n"), 1))
+    """The cells of each line that is no comment. A blank line has none, and a quoted cell may span lines."""
+    contents = _QUOTED_CELL.sub(lambda cell: cell[0].replace("\n", "\v"), text).removesuffix("\n").split("\n")
+    lines = list(zip(accumulate((1 + content.count("\v") for content in contents), initial=1), contents))
     if "#" in text:
         cut = [(line, _COMMENT.sub("", content) if "#" in content else content) for line, content in lines]
         lines = [(line, rest) for (line, rest), (_, content) in zip(cut, lines) if rest.strip() or rest == content]
@@ -146,8 +152,8 @@ def _heading(rows: list[Row], kinds: list[str], lengths: Collection[int], is_csv
         values = [cells[k] for k in numeric if k < len(cells)]
         numbers, worded = [cell for cell in values if _is_number(cell)], any(map(_is_text, values))
         # A first row with nothing above the numbers may be a vertex with no values. The number of rows tells.
-        extra = len(cells) != len(kinds) or (not numbers and row is filled[0] and len(filled) - 1 in lengths)
-        if (worded and not numbers) or (extra and any(map(_is_text, cells))):
+        extra = row is filled[0] and len(filled) - 1 in lengths
+        if ((worded or extra) and not numbers) or (len(cells) != len(kinds) and any(map(_is_text, cells))):
             heading = row
         if heading is row or not numbers:
             continue
@@ -182,35 +188,56 @@ def _numbers(cells: Sequence[str], rows: list[Row]) -> Array:
     commas = {cell for cell in known if "," in cell}
     if not wrong and commas and (commas != known.keys() - {""}) and all(map(THOUSANDS.fullmatch, commas)):
         wrong, complaint = commas, "has a comma that may mark either decimals or thousands"
+    elif not wrong and commas and any("." in cell for cell in known):
+        wrong, complaint = commas, "has a decimal comma in a column with points, which may mark thousands"
     if wrong:
         row = next(row for row, cell in zip(rows, cells) if cell in wrong)
         raise ValueError(f"line {row.line} {complaint}: {quoted(row.cells)}. Mend that line.")
     return np.array([known[cell] for cell in cells], float)
 
 
-def _without_index(columns: list[Array], headings: list[str | None]) -> list[Array]:
-    """The columns less the leading ones that number the rows, and in the order of those numbers."""
-    ordered = False
-    while columns and headings and (columns[0] % 1 == 0).all():
-        index, heading = columns[0], headings[0]
-        places = np.sort(index) - index.min()
-        complete = index.min() in (0, 1) and (places == np.arange(len(index))).all()
-        halves = np.array_equal(index - index[0], np.arange(len(index)) % max(len(index) // 2, 1))
-        counts = (complete or halves) and len(columns) > 1 and len(index) > 1
-        if heading is None:  # R's write.table heads only the other columns.
-            if not (counts and (np.diff(index) > 0).all()):
-                break
-        elif not (heading == "" or (counts and (_UNNAMED.fullmatch(heading) or _COUNTS.fullmatch(heading)))):
-            break
-        order = np.argsort(index) if complete and not ordered else slice(None)
-        columns, headings, ordered = [column[order] for column in columns[1:]], headings[1:], ordered or complete
-    return columns
+def _counts(index: Array) -> bool:
+    """Whether these are consecutive whole numbers, in any order."""
+    return len(index) > 1 and index.min() % 1 == 0 and bool((np.diff(np.sort(index)) == 1).all())
 
 
-def read_columns(data: bytes, lengths: Collection[int], is_csv: bool) -> Columns:
+def _order(index: Array, groups: Array | None) -> Array | None:
+    """The order that a column gives the rows, if it numbers them all, or those of each group or half in turn."""
+    if _counts(index):
+        return np.argsort(index)
+    parts = np.arange(len(index)) >= len(index) / 2 if groups is None else groups
+    return np.lexsort((index, parts)) if all(_counts(index[parts == part]) for part in np.unique(parts)) else None
+
+
+def _row_numbers(table: Array, titles: list[str | None], groups: Array | None) -> tuple[list[int], Array | slice]:
+    """The columns that number the rows, and the order of the last of them: pandas puts each new index in front."""
+    found: list[int] = []
+    order: Array | slice = slice(None)
+    for k, (index, title) in enumerate(zip(table.T, titles)):
+        unnamed, alone = title == "" and k == len(found), len(found) + 1 == len(titles)
+        own = _order(index, groups) if np.isfinite(index).all() else None
+        # A first column that runs 0, 1, 2, ... or 1, 2, 3, ... is row numbers under any heading.
+        running = k == 0 and index[0] in (0, 1) and np.array_equal(index - index[0], np.arange(len(index)))
+        named = title is not None and _COUNTS.fullmatch(title) is not None
+        if (unnamed and (index == index.round()).all()) or (own is not None and not alone and (named or running)):
+            found.append(k)
+            order = order if own is None else own
+    return found, order
+
+
+def _groups(names: list[tuple[str, ...]], group_of: Callable[[str], str | None]) -> Array | None:
+    """The group of each row, from the first column whose every cell gives one."""
+    for column in names:
+        if all(map(group_of, distinct := set(column))):
+            return np.array(list(map({cell: group_of(cell) for cell in distinct}.get, column)))
+    return None
+
+
+def read_columns(data: bytes, lengths: Collection[int], is_csv: bool, group_of: Callable[[str], str | None]) -> Columns:
     """The numbers of a table that should have one of these numbers of rows, or of columns.
 
-    Comments, headings, row numbers and columns of names are passed over, and an empty cell is NaN.
+    Comments, headings, row numbers and columns of names are passed over, and an empty cell is NaN. `group_of` gives the
+    group, such as a hemisphere, that a name stands for, if any.
     """
     rows = _rows(decode(data), is_csv)
     kinds = _kinds([row for row in rows if any(row.cells)])
@@ -232,13 +259,18 @@ def read_columns(data: bytes, lengths: Collection[int], is_csv: bool) -> Columns
     table = list(zip(*(row.cells for row in rows)))
     # A sample can miss the few cells of a column that are filled.
     kinds = [_kind(column) if kind == "nothing" else kind for kind, column in zip(kinds, table)]
-    kept = [k for k, kind in enumerate(kinds) if kind == "numbers" or (kind == "nothing" and titles[k] and k < used)]
-    columns = [_numbers(table[k], rows) for k in kept]
-    if heading and len(rows) in lengths:
-        with np.errstate(invalid="ignore"):
-            columns = _without_index(columns, [titles[k] for k in kept])
-    elif heading and len(columns) - 1 in lengths and titles[kept[0]] == "":
-        columns = columns[1:]
-    if not columns:
+    kept = [k for k, kind in enumerate(kinds) if kind == "numbers"]
+    if empty := [title for title, kind in zip(titles, kinds) if title and kind == "nothing"]:
+        warn(f"The table has nothing under {', '.join(map(repr, empty))}, so that is left out.", MeshWarning)
+    numbers, titles = np.column_stack([_numbers(table[k], rows) for k in kept]), [titles[k] for k in kept]
+    groups = _groups([column for kind, column in zip(kinds, table) if kind == "names"], group_of)
+    dropped: list[int] = []
+    if len(rows) not in lengths and len(kept) - 1 in lengths and titles[0] == "":  # A column for each vertex.
+        dropped = [0]
+    elif (heading or groups is not None) and (len(rows) in lengths or len(kept) not in lengths):
+        dropped, order = _row_numbers(numbers, titles, groups)
+        numbers, groups = numbers[order], None if groups is None else groups[order]
+    if len(dropped) == len(kept):
         raise ValueError("it holds row numbers and names, but no column of values.")
-    return Columns(np.column_stack(columns), [cell for cell in rows[0].cells if _is_text(cell)], heading)
+    named = [title or "" for k, title in enumerate(titles) if k not in dropped]
+    return Columns(np.delete(numbers, dropped, axis=1), named, groups, heading)

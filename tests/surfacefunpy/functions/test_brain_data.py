@@ -1,6 +1,7 @@
 """CIFTI, hemispheres and annotations, in files that nibabel writes."""
 
 import pickle
+from pathlib import Path
 
 import nibabel
 import numpy as np
@@ -89,7 +90,8 @@ def test_cifti_labels_and_refusals():
 
 def test_cifti_gives_the_structure_that_the_mesh_names():
     name = cifti("a.dscalar.nii", cifti2.ScalarAxis(["a"]), CortexLeft=[X], HippocampusLeft=[Y])
-    mesh = surface(structure="HippocampusLeft").submesh(CORTEX)
+    whole = surface(structure="HippocampusLeft")
+    mesh = whole.submesh(sf.read_mask(name, whole))
     assert np.array_equal(sf.read_data(name, mesh, structure="left").at_vertices()[CORTEX], Y[CORTEX])
 
 
@@ -110,6 +112,9 @@ def test_the_structure_stays_with_the_mesh(options):
         ("sub-01_hemi-R_pial.surf.gii", "CortexRight"),
         ("S1200.L.midthickness.surf.gii", "CortexLeft"),
         ("pial_right.gii", "CortexRight"),
+        ("Left-Cortex.gii", "CortexLeft"),
+        ("white_R.gii", "CortexRight"),
+        ("left_hand.gii", None),
         ("lh.rh.flipped.gii", None),
         ("rhino_L_cleft.gii", None),
     ],
@@ -130,6 +135,9 @@ def test_data_of_the_other_hemisphere():
         assert np.array_equal(sf.read_data(name, mesh, structure="right").at_vertices(), X)
     np.savetxt("both.txt", np.r_[Y, X])
     assert np.array_equal(sf.read_data("both.txt", mesh).at_vertices(), Y)
+    both = GiftiMetaData({KEY: "CortexRightAndLeft"})
+    GiftiImage(meta=both, darrays=[GiftiDataArray(X)]).to_filename("both.func.gii")
+    assert np.array_equal(sf.read_data("both.func.gii", surface(structure="CortexRight")).at_vertices(), X)
 
 
 @pytest.mark.parametrize("first", ["V1", "unknown", "Background+FreeSurfer_Defined_Medial_Wall"])
@@ -141,6 +149,22 @@ def test_annotations(first):
         file.write((50).to_bytes(4, "big"))
     assert np.array_equal(sf.read_data("a.annot", surface()).at_vertices(), regions)
     assert np.array_equal(sf.read_mask("a.annot", surface()), regions >= (first != "V1"))
+
+
+def test_an_annotation_lists_its_vertices_in_any_order():
+    regions, end = np.arange(len(X)) % 2, 4 + 8 * len(X)
+    nibabel.freesurfer.write_annot("a.annot", regions, np.array([[200, 0, 0, 0], [9, 0, 0, 0]]), ["V1", "V2"])
+    data = Path("a.annot").read_bytes()
+    Path("a.annot").write_bytes(data[:4] + data[12:end] + data[4:12] + data[end:])
+    assert np.array_equal(sf.read_data("a.annot", surface()).at_vertices(), regions)
+    Path("a.annot").write_bytes(data[:end] + bytes(4))
+    with pytest.raises(ValueError, match=r"no colour table.*label file\.$"):
+        sf.read_data("a.annot", surface())
+
+
+def test_two_maps_in_a_nifti_file_are_not_two_hemispheres():
+    nibabel.Nifti1Image(np.c_[X, Y], np.eye(4)).to_filename("a.nii.gz")
+    assert np.array_equal(sf.read_data("a.nii.gz", surface(structure="CortexLeft")).at_vertices(), np.c_[X, Y])
 
 
 def test_conte69(shared):

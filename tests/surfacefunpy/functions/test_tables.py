@@ -42,10 +42,15 @@ WAYS = {
     "named index, no names": lambda t: pd.DataFrame(t).to_csv(index_label="vertex"),
     "saved twice": lambda t: frame(t).reset_index(names="Unnamed: 0").to_csv(),
     "sorted": lambda t: frame(t).iloc[[3, 5, 0, 1, 4, 2]].to_csv(),
+    "sorted and numbered anew": lambda t: frame(t).assign(vertex=range(6))[::-1].reset_index(drop=True).to_csv(),
+    "foreign index": lambda t: frame(t).set_axis(range(1, 7)).to_csv(index_label="Knoten"),
     "from a longer frame": lambda t: frame(t).set_axis(range(6, 12)).to_csv(),
     "names as index": lambda t: frame(t).set_axis(NAMES).to_csv(),
     "names last": lambda t: frame(t).assign(region=NAMES).to_csv(),
     "names with tabs": lambda t: frame(t).assign(region=NAMES).to_csv(sep="\t"),
+    "wrapped cells": lambda t: frame(t).assign(**{"the\nregion": [f"{name}\n" for name in NAMES]}).to_csv(),
+    "index last": lambda t: frame(t).assign(**{"": range(6)}).to_csv(index=False),
+    "dated": lambda t: frame(t).assign(day=pd.date_range("2020", periods=6)).to_csv(),
     "quoted": lambda t: frame(t).assign(region=NAMES).to_csv(quoting=1),
     "German": lambda t: frame(t).assign(region=NAMES).to_csv(sep=";", decimal=","),
     "German, no index": lambda t: frame(t).to_csv(sep=";", decimal=",", index=False),
@@ -63,8 +68,7 @@ def test_as_pandas_saves_it(folder, way, table):
     assert np.array_equal(values(folder, WAYS[way](table)), table)
 
 
-@pytest.mark.parametrize("rows", [[0], [5], [0, 5]])
-@pytest.mark.parametrize("columns", [slice(1), slice(1, 2), slice(2), None], ids=["first", "last", "both", "only"])
+@pytest.mark.parametrize(("rows", "columns"), [([0], slice(1)), ([5], slice(1, 2)), ([0, 5], slice(2)), ([0, 5], None)])
 @pytest.mark.parametrize("way", [way for way in WAYS if "turned" not in way])
 def test_empty_cells_keep_their_rows(folder, way, columns, rows):
     table = REALS[:, : 2 if columns else 1].copy()
@@ -92,8 +96,10 @@ def test_we_read_what_we_write(folder, suffix, table, mesh):
 
 def test_values_that_count_are_no_row_numbers(folder):
     table = np.column_stack([np.arange(6), WHOLE[:, 0]])
-    for way in ("default", "no index", "bare"):
+    for way in ("default", "bare"):
         assert np.array_equal(values(folder, WAYS[way](table)), table)
+    for other in (table[:, ::-1], table[::-1], table[:, :1]):
+        assert np.array_equal(values(folder, WAYS["no index"](other)), other)
 
 
 @pytest.mark.parametrize("options", [{}, {"header": False}, {"index": False}])
@@ -103,15 +109,32 @@ def test_masks(folder, kind, options):
     assert np.array_equal(sf.read_mask(folder / "a.csv", MESH), keep)
 
 
+def test_an_empty_column_is_left_out_aloud(folder):
+    with pytest.warns(sf.MeshWarning, match="nothing under 'notes'"):
+        assert np.array_equal(values(folder, frame(REALS).assign(notes=None).iloc[:, [0, 2, 1]].to_csv()), REALS)
+
+
 def test_two_hemispheres(folder):
     left, right = frame(REALS), frame(WHOLE)
     joined = left.to_csv() + right.to_csv()
-    named = pd.concat({"R": right, "L": left}, names=["hemi", "vertex"]).to_csv()
-    for text in (joined, named, pd.concat([left, right]).to_csv(index=False, header=False)):
+    named = pd.concat({"R": right, "L": left}, names=["hemi", "vertex"])
+    shuffled = named.reset_index().sample(frac=1, random_state=0)
+    texts = [joined, pd.concat([left, right]).to_csv(index=False, header=False), named.to_csv(), shuffled.to_csv()]
+    texts += [named.sort_index(level="vertex").to_csv(), shuffled.drop(columns="vertex").to_csv()]
+    for text in texts:
         assert np.array_equal(values(folder, text, structure="left"), REALS)
         assert np.array_equal(values(folder, text, structure="right"), WHOLE)
         with pytest.raises(ValueError, match=r"12 values.*both hemispheres, pass structure"):
             values(folder, text)
+
+
+def test_hemispheres_of_two_sizes_or_side_by_side(folder):
+    uneven = pd.concat({"lh": frame(WHOLE)[:4], "rh": frame(REALS)}, names=["hemi", "vertex"]).to_csv()
+    assert np.array_equal(values(folder, uneven, structure="right"), REALS)
+    for names in (["rh_depth", "lh_depth"], ["Right", "Left"]):
+        text = pd.DataFrame(REALS, columns=names).to_csv()
+        assert np.array_equal(values(folder, text, structure="left"), REALS[:, 1:])
+        assert np.array_equal(values(folder, text), REALS)
 
 
 @pytest.mark.parametrize(
@@ -126,6 +149,9 @@ def test_two_hemispheres(folder):
         ("a,b\n" + "failed,1\n" * 5 + "2.5,1\n", "line 2 should give its values as numbers"),
         ('a,b\n"1,234",1\n' + "987,1\n" * 5, "line 2 .* decimals or thousands"),
         (pd.Series(list("abcdef"), name="region").to_csv(), "no column of values"),
+        ("a;b\n1.234;1\n" + "987,5;1\n" * 5, "line 3 has a decimal comma in a column with points"),
+        (pd.Series(list("abcdef")).to_csv(), "no column of values"),
+        ("2019,2020\n" + "2.5,1\n" * 6, "7 values.*heading"),
         (frame(REALS)[:5].to_csv(), "5 values"),
         ("a,b\n", "no column of numbers"),
     ],

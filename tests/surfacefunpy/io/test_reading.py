@@ -75,6 +75,11 @@ def test_blanked_cells_are_left_out(tmp_path, name, binary):
     assert sf.read_mesh(tmp_path / name, order=2).area == pytest.approx(8)
 
 
+def test_a_vtk_file_of_no_mesh_is_not_called_damaged(read):
+    with pytest.raises(ValueError, match=r"holds a VTK FIELD.*file\.$"):
+        read("a.vtk", "# vtk DataFile Version 3.0\nx\nASCII\nFIELD a 1\nb 1 2 float\n1 2\n")
+
+
 def test_parsers_in_two_threads_leave_printing_and_warnings_alone():
     streams, inside, done = (sys.stdout, sys.stderr), threading.Event(), threading.Event()
 

@@ -187,6 +187,7 @@ SCENES = {
         {"nodes": [{"mesh": 0}, {"mesh": 0, "scale": [2] * 3}], "scenes": [{"nodes": [0]}, {"nodes": [1]}], "scene": 1},
         2 * POINTS,
     ),
+    "index with a point": ({"nodes": [{"mesh": 0.0}], "scene": 0.0}, POINTS),
     "no scene": ({"scenes": [], "node": {"scale": [2] * 3}}, 2 * POINTS),
     "no nodes": ({"scenes": [], "nodes": []}, POINTS),
     "hidden": ({"nodes": [{"mesh": 0, "children": [1]}, HIDDEN, {"mesh": 0}]}, POINTS),
