@@ -4,14 +4,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from surfacefunpy import Quasimatrix, SurfaceMesh
-from surfacefunpy.runtime import require_memory
+from surfacefunpy import Quasimatrix, SurfaceMesh, SurfaceOp
+from surfacefunpy.runtime import require_memory, warn
 
 from .contours import Ellipse
 
 _WELL_CONDITIONED = 1e4  # Eigenvectors of a cluster that are more dependent than this belong to a Jordan block.
 _NEAR_A_NODE = 1e3  # A filter value above this costs the other eigenvalues too many digits.
 _ON_THE_CONTOUR = 1e-8  # A value this near to the contour, relative to its size and place, counts as inside.
+_LIKELY = 10  # The amplification of rounding errors that is allowed for when values are joined.
+CERTAIN = 1e-6  # A larger relative error in an eigenvalue is reported.
+LOST = 1e-3  # Values with this relative doubt may have left their region, or entered it.
 MOST_COLUMNS = 640  # A small problem of this size takes seconds. Only one that is likely to succeed may be larger.
 CROWDED_CONTOUR = (
     "The mesh does not resolve the eigenvalues in this contour: even its roughest functions have theirs inside. Either "
@@ -35,17 +38,18 @@ class Pairs(NamedTuple):
         return Pairs(self.values[chosen], vectors, self.doubts[chosen])
 
 
-def node_count(mesh: SurfaceMesh) -> int:
-    """How many numbers a solution on the mesh is stored as."""
-    return int(np.prod(mesh.stored_shape))
+def node_count(on: SurfaceOp | SurfaceMesh) -> int:
+    """How many numbers are stored for a function that an operator acts on, or for one on a mesh."""
+    return int(np.prod((on.mesh if isinstance(on, SurfaceOp) else on).stored_shape))
 
 
-def probes(mesh: SurfaceMesh, m: int, rng: np.random.Generator) -> Quasimatrix:
+def probes(on: SurfaceOp | SurfaceMesh, m: int, rng: np.random.Generator) -> Quasimatrix:
     """Random values, of norm near 1. Unlike band-limited functions, they hold every mode that the mesh does.
 
     Small patches get large values, so that each mode has about the share 1 / node_count of the squared norm.
     """
-    require_memory(8 * m * node_count(mesh), f"A block of {m:,} test functions", "Use a smaller m or contour.")
+    mesh = on.mesh if isinstance(on, SurfaceOp) else on
+    require_memory(8 * m * node_count(on), f"A block of {m:,} test functions", "Use a smaller m or contour.")
     values, areas = rng.standard_normal((m, *mesh.stored_shape)), mesh.area
     if values.shape[1:] == mesh.nodal_shape:
         areas = mesh.n_patches * mesh.weights.sum(axis=(1, 2), keepdims=True)
@@ -117,17 +121,37 @@ def with_doubts(M: np.ndarray, values: np.ndarray, X: np.ndarray, noise: float) 
     return Pairs(values, X, doubts)
 
 
+def amplified(M: np.ndarray, noise: float, amplification: float) -> Pairs:
+    """As `with_doubts`, where the noise may have been amplified by up to some factor.
+
+    The worst case would let distinct values pass for one defective value, so most of the factor only scales the doubts.
+    """
+    likely = min(amplification, _LIKELY)
+    values, X, doubts = with_doubts(M, *np.linalg.eig(M), noise * likely)
+    return Pairs(values, X, doubts * amplification / likely)
+
+
+def warn_of_doubt(doubt: float, scale: float) -> bool:
+    """Whether eigenvalues of that size, which rounding may have moved by `doubt`, are certain. Warns if not."""
+    if not (certain := bool(doubt <= CERTAIN * scale)):
+        warn(
+            f"The eigenvalues are so ill-conditioned that rounding may have moved them by {doubt:.1e}. "
+            "The pseudospectrum says more of such an operator."
+        )
+    return certain
+
+
 def inside(contour: Ellipse, values: np.ndarray) -> np.ndarray:
     """Which values are inside. One on the contour, to within rounding and 1e-8 relative, is."""
     return contour.contains(values, _ON_THE_CONTOUR * max(abs(contour.center), contour.size))
 
 
 def in_order(pairs: Pairs, scale: float) -> Pairs:
-    """The pairs by real part and then imaginary part, with values and functions made real where all of them are."""
+    """The pairs by real part and then imaginary part, with values and vectors made real where all of them are."""
     values = pairs.values
     rising = np.argsort(values.real)
     column = np.cumsum(np.diff(values.real[rising], prepend=-np.inf) > 1e-8 * scale)
     if real := (abs(values.imag) <= pairs.doubts.clip(max=1e-10 * scale)).all():
         pairs = pairs._replace(values=values.real)
     values, U, doubts = pairs.only(rising if real else rising[np.lexsort((values.imag[rising], column))])
-    return Pairs(values, U if U.stored.imag.any() else U.real, doubts)
+    return Pairs(values, U if getattr(U, "stored", U).imag.any() else U.real, doubts)

@@ -1,6 +1,7 @@
-"""Eigenvalues of self-adjoint operators, by counted windows."""
+"""`eigs` and `count`. Self-adjoint problems are solved in counted windows, and others in one Krylov space."""
 
 from functools import partial
+from numbers import Complex
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from ..estimates.scope import QUICK, Interval, Scope
 from ..results.spectrum import Spectrum
 from ..slicing.eigenpairs import eigenpairs
 from .checked import in_region, is_crowded, lowest
+from .selected import counted, uncounted
 
 _WEIGHT_ERROR = 1e-12  # The mean square of what a mesh that resolves a weight may miss of it.
 
@@ -45,6 +47,7 @@ def eigs(
     k: int | None = None,
     *,
     interval: tuple[float, float] | None = None,
+    near: complex | None = None,
     B: SurfaceOp | None = None,
     tol: float | None = None,
     functions: bool = True,
@@ -52,22 +55,37 @@ def eigs(
     executor: Any = None,
     seed: int | None = 0,
 ) -> Spectrum:
-    """The lowest k eigenpairs of a self-adjoint L (of L u = λ B u), or all in a closed interval.
+    """The k eigenpairs of L (of L u = λ B u) of least real part, or nearest the number `near`; or all in an interval.
 
-    The eigenfunctions are orthonormal in L2 (in the inner product of B). With `functions=False` they are not kept.
+    If the problem is self-adjoint, the eigenfunctions are orthonormal in L2 (in the inner product of B). If not, they
+    have norm 1, the values come in the order of `feast`, and there is no interval. `functions=False` keeps none.
     With `tol`, the mesh is refined until none is missing and each estimated error is below tol * |λ|. Near
     zero, |λ| gives way to the operator's own unit, which is 1 / area for the Laplacian.
 
     >>> import surfacefunpy as sf
     >>> eigs(-sf.laplacian(sf.sphere()), 5).values.round(9)
     array([0., 2., 2., 2., 6.])
+    >>> x, y, _ = sf.coordinates(mesh := sf.sphere(order=10))
+    >>> rotating = -sf.laplacian(mesh) + x * sf.partial(mesh, "y") - y * sf.partial(mesh, "x")
+    >>> eigs(rotating, 2, near=6 + 1.4j).values.round(6)
+    array([6.+1.j, 6.+2.j])
     """
-    problem, pencil = _self_adjoint(L, B, may_refine=tol is not None)
     if (k is None) == (interval is None):
         raise ValueError("Give either k, as in eigs(L, 10), or an interval, as in eigs(L, interval=(0, 50)).")
+    if near is not None and (k is None or not isinstance(near, Complex) or not np.isfinite(complex(near))):
+        raise ValueError(f"near must be a finite number, and goes with k, as in eigs(L, 10, near=5), not {near!r}.")
+    k = None if k is None else positive_integer(k, "k", 0)
+    if k is not None and isinstance(L, SurfaceOp) and _is_uncounted(problem := Problem(L, B), near):
+        return uncounted(problem, k, None if near is None else complex(near), tol, functions, seed)
+    problem, pencil = _self_adjoint(L, B, may_refine=tol is not None)
     options: dict[str, Any] = {"functions": functions, "progress": progress, "executor": executor, "seed": seed}
+    if k and near is not None:
+        if pencil.sign < 0:
+            return eigs(-L, k, near=-near, B=B, tol=tol, **options).negated()
+        spectrum = counted(problem, k, complex(near).real, tol, **options)
+        spectrum.complete &= _is_elliptic(problem)
+        return spectrum
     if interval is None:
-        k = positive_integer(k, "k", 0)
         if pencil.sign < 0:
             raise ValueError(
                 "The eigenvalues of L fall to -∞, so it has no lowest ones. The Laplacian is negative: "
@@ -91,6 +109,13 @@ def eigs(
         spectrum.complete = False
         return spectrum
     return lowest(solve, problem, k or 0, tol) if interval is None else in_region(solve, problem, interval, tol)
+
+
+def _is_uncounted(problem: Problem, near: complex | None) -> bool:
+    """Whether the problem needs the search that does without counts. Only `near` makes sense if B is not definite."""
+    if problem.operator.bc == "unbounded":
+        return False
+    return not problem.is_self_adjoint or (near is not None and problem.B is not None and problem.pencil is None)
 
 
 def _self_adjoint(L: SurfaceOp, B: SurfaceOp | None, may_refine: bool = False) -> tuple[Problem, Pencil]:

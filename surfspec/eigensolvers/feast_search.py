@@ -1,6 +1,8 @@
 """The care around Algorithm 1 on one mesh: the size of the subspace, convergence, and spurious values."""
 
 import sys
+from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
@@ -9,32 +11,37 @@ from surfacefunpy.runtime import warn
 
 from ..algorithms.feast import Pass, surf_feast
 from ..core.contours import Ellipse
+from ..core.goals import Within
+from ..core.krylov import LinearSteps
 from ..core.problem import Problem
 from ..core.ritz import (
+    CERTAIN,
     CROWDED_CONTOUR,
+    LOST,
     MOST_COLUMNS,
     SINGULAR_CONTOUR,
     Pairs,
+    amplified,
     in_order,
     inside,
     near_a_node,
     node_count,
     probes,
-    with_doubts,
+    warn_of_doubt,
     with_nodes,
 )
+from ..core.subspaces import invariant_subspace
 from ..results.spectrum import Spectrum
 from ..slicing.cuts import closed_interval, count_below, cut_beside
 from .holomorphy import is_crowded
 
 _ROOM = 1e-3  # The subspace is large enough once the filter damps one of its directions this much.
 _ROUNDING = 1e-13  # The relative error of the small matrix, for a normal operator.
-_CERTAIN = 1e-6  # A larger relative error in an eigenvalue is reported.
 _HOPELESS = 1e9  # A filter that amplifies this much leaves nothing that a second solution could confirm.
 _PASSES = 24  # Enough for the subspace to grow a thousandfold and then converge.
 _FIRST = 16  # Test functions to start with, where no count says how many are needed.
 _SMALLEST = 1e-5  # The filter's least size over its center's. Solves on a smaller one would lose too many digits.
-_LOST = 1e-3  # Values with this relative doubt may have crossed the contour.
+_FEW_NODES, _EVEN = (2, 4, 6, 8), 30  # After a good start, the first rule whose filter varies less than that will do.
 _STALLED = 0.3  # A pass that leaves more than this part of the subspace's defect has met rounding errors.
 _INVARIANT, _INVARIANT_AT_BEST = 1e-10, 1e-7  # The defect that counts as converged, and the same once it has stalled.
 _NEXT_DEFECT, _SMALL_DEFECT = 1e-11, 1e-4  # A small defect also does if this pass has damped it to the first of these.
@@ -45,18 +52,20 @@ _FACTORIZATION = 10  # Its cost, in test functions.
 class Search:
     """Runs Algorithm 1 with more test functions, or other nodes, until its result can be trusted.
 
-    A small residual does not show that nothing is missing. So the search goes on until the subspace has room to spare,
-    and the filter maps its dominant part into itself.
+    A small residual does not show that nothing is missing. A start from a Krylov space brings that assurance with it.
+    From a random start, the search goes on until the subspace has room to spare, and the filter maps its dominant part
+    into itself.
     """
 
     def __init__(self, problem: Problem, contour: Ellipse, method: str | None, seed: int | None) -> None:
         self.L, self.B, self.given, self.pencil = problem.operator, problem.mass, problem.B, problem.pencil
+        self.problem = problem
         self.contour, self.method, self.rng = contour, method, np.random.default_rng(seed)
         self.crowded = self.pencil is None and is_crowded(problem, contour)
-        self.most = min(node_count(self.L.mesh), MOST_COLUMNS if self.crowded else sys.maxsize)
+        self.most = min(node_count(self.L), MOST_COLUMNS if self.crowded else sys.maxsize)
         self.rule = self.rounded(contour.nodes)
         self.scale = contour.reach
-        self.basis = probes(self.L.mesh, 0, self.rng)  # Of the dominant subspace.
+        self.basis = probes(self.L, 0, self.rng)  # Of the dominant subspace.
         self.fresh = self.passes = 0  # `fresh` counts the test functions that have yet to be filtered.
         self.roomy = self.converged = False
         self.defect, self.amplification = np.inf, 1.0
@@ -69,40 +78,61 @@ class Search:
         return with_nodes(Ellipse(contour.center, max(contour.a, least), max(contour.b, least)), nodes)
 
     def run(self, m: int) -> Spectrum:
+        if not self.crowded and self.method in (None, "galerkin"):
+            with suppress(np.linalg.LinAlgError):
+                if pairs := self.from_krylov():
+                    return Spectrum(pairs.values, pairs.vectors, operator=self.L, B=self.given)
         values, U, doubts = self.pairs(m or _FIRST)
         doubt = doubts.max(initial=_ROUNDING * self.scale * self.amplification)
-        if doubt > _CERTAIN * self.scale and self.converged and len(values) and self.amplification < _HOPELESS:
+        if doubt > CERTAIN * self.scale and self.converged and len(values) and self.amplification < _HOPELESS:
             # Condition numbers allow for the worst errors. A second solution, from other nodes, shows the actual ones.
             self.rule = with_nodes(self.rule, self.rule.nodes + 2)
             if len(again := self.pairs(2 * len(values) + _FIRST).values) == len(values):
                 distances = abs(values[:, None] - again)
                 doubt = 10 * max(distances.min(axis=0).max(), distances.min(axis=1).max())
-        if not (certain := doubt <= _CERTAIN * self.scale):
-            warn(
-                f"The eigenvalues are so ill-conditioned that rounding may have moved them by {doubt:.1e}. "
-                "The pseudospectrum says more of such an operator."
-            )
+        certain = warn_of_doubt(doubt, self.scale)
         if self.crowded:
             warn(CROWDED_CONTOUR)
-        complete = self.converged and doubt < _LOST * self.scale and not self.crowded
+        complete = self.converged and doubt < LOST * self.scale and not self.crowded
         converged = self.converged and certain
         return Spectrum(values, U, operator=self.L, B=self.given, complete=complete, converged=converged)
+
+    def from_krylov(self) -> Pairs | None:
+        """The eigenpairs inside, by one pass from a Krylov space's start; None if anything about them is in doubt.
+
+        That start has nothing for the filter to damp, so a few nodes do. The pass must map it into itself.
+        """
+        steps = partial(LinearSteps, self.problem, self.method, rng=self.rng)
+        found = invariant_subspace(steps, Within(self.contour), self.contour.center, self.rule.size)
+        if not found.converged or found.noise * found.amplification > CERTAIN * self.scale:
+            return None
+        if not len(F := found.functions):
+            return Pairs(np.empty(0), F, np.empty(0))
+        for rule in map(self.rounded, _FEW_NODES):
+            if (sizes := abs(rule.filter(found.values))).max() < _EVEN * sizes.min():
+                break
+        latest = next(surf_feast(self.L, self.B, rule, F, eig=self.eig, method=self.method))
+        if len(latest.Q) < len(F) or (latest.V - F @ (F.H @ latest.V)).norm() > _INVARIANT_AT_BEST * latest.Σ[-1]:
+            return None
+        pairs = self.inside(latest.Q, rule, found.amplification, found.noise)
+        return pairs if pairs.doubts.max(initial=0) <= CERTAIN * self.scale else None
 
     def pairs(self, m: int) -> Pairs:
         """The eigenpairs inside, from the dominant subspace alone, which holds no spurious ones."""
         self.iterate(m)
-        Q = self.basis
+        return self.inside(self.basis, self.rule, self.amplification, 0)
+
+    def inside(self, Q: Quasimatrix, rule: Ellipse, amplification: float, noise: float) -> Pairs:
+        """The eigenpairs inside that an invariant subspace holds."""
         if self.given is None or not len(Q):
             M = Q.H @ self.L @ Q
         else:  # Q* B Q may be singular. The first moment is B⁻¹ L V, whatever B is.
-            L, B, BQ, rule, method = self.L, self.B, self.B @ Q, self.rule, self.method
+            L, B, BQ, method = self.L, self.B, self.B @ Q, self.method
             V, V1 = rule.moments(lambda z: (z * B - L).solve(BQ, method=method), (0, 1))
             M = rule.center * np.eye(len(Q)) + rule.size * V.lstsq(V1)
-        # The worst-case noise would let distinct values pass for one defective value, so it only scales the doubts.
-        likely = min(self.amplification, 10)
-        values, X, doubts = with_doubts(M, *np.linalg.eig(M), _ROUNDING * self.scale * likely)
-        doubts = doubts * self.amplification / likely
-        return in_order(Pairs(values, Q @ X, doubts).only(inside(self.contour, values)), self.scale)
+        pairs = amplified(M, max(noise, _ROUNDING * self.scale), amplification)
+        values, X, doubts = in_order(pairs.only(inside(self.contour, pairs.values)), self.scale)
+        return Pairs(values, Q @ X, doubts)
 
     def iterate(self, m: int) -> None:
         for moves in range(4):
@@ -144,7 +174,7 @@ class Search:
 
     def enlarged(self, Q: Quasimatrix) -> Quasimatrix:
         self.fresh = min(self.fresh, self.most - len(Q))
-        return Quasimatrix([Q, probes(Q.mesh, self.fresh, self.rng)]).qr()[0] if self.fresh else Q
+        return Quasimatrix([Q, probes(self.L, self.fresh, self.rng)]).qr()[0] if self.fresh else Q
 
     def is_over(self, latest: Pass) -> bool:
         """Whether to stop. If the subspace is too small, `fresh` says how many functions to add."""
@@ -153,7 +183,7 @@ class Search:
             raise np.linalg.LinAlgError
         self.passes += 1
         M, fresh, self.fresh = F.H @ V, self.fresh, 0
-        share = np.sqrt(fresh / node_count(F.mesh)) or 1  # The size of one mode in the span of the fresh functions.
+        share = np.sqrt(fresh / node_count(self.L)) or 1  # The size of one mode in the span of the fresh functions.
         if len(F) == fresh and self.given is None:
             self.amplification = max(1.0, 0.1 * Σ[0] / share)
         self.roomy |= len(Q) < len(F) or (not fresh and Σ[-1] < _ROOM)

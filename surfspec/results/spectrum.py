@@ -261,6 +261,10 @@ class Spectrum:
         self._contour = scope.region if isinstance(scope.region, Ellipse) else None
         self.complete &= resolved
 
+    def drop_functions(self) -> None:
+        """Keep only the residuals of the eigenfunctions."""
+        self._residuals, self._functions = self.residuals, None
+
     def negated(self) -> "Spectrum":
         """The spectrum of -L, for a self-adjoint L. Its indices count from the top."""
         assert self.problem is not None

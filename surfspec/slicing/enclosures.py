@@ -47,8 +47,8 @@ def highest(pencil: Pencil) -> float:
     return cut.shift
 
 
-def real_part(L: SurfaceOp, turn: float, B: SurfaceOp | None = None) -> Pencil | None:
-    """The pencil of B and the Hermitian part of exp(i turn) L, if its eigenvalues are bounded below on every mesh."""
+def hermitian_part(L: SurfaceOp, turn: float) -> SurfaceOp:
+    """The H with u* H u = Re(exp(i turn) u* L u)."""
     phase, bc = np.exp(1j * turn), L.bc or "neumann"
 
     def is_complex(kind: str | Robin) -> bool:
@@ -64,6 +64,12 @@ def real_part(L: SurfaceOp, turn: float, B: SurfaceOp | None = None) -> Pencil |
         M = phase * (F.H @ L @ F)
         if not np.allclose(F.H @ H @ F, (M + M.conj().T) / 2, 0, 1e-9 * abs(M).max()):
             raise ValueError("A complex Robin condition cannot be enclosed together with a complex diffusivity.")
+    return H
+
+
+def real_part(L: SurfaceOp, turn: float, B: SurfaceOp | None = None) -> Pencil | None:
+    """The pencil of B and the Hermitian part of exp(i turn) L, if its eigenvalues are bounded below on every mesh."""
+    H = hermitian_part(L, turn)
     try:
         pencil = Pencil(H, B and B.with_bc(H.bc or "neumann"))
     except ValueError:  # No second derivatives are left.

@@ -193,7 +193,7 @@ def test_unresolved_requests_warn():
         (lambda: ss.eigs(-L, 3), ValueError, "-laplacian"),
         (lambda: ss.eigs(L.mesh, 3), TypeError, "SurfaceOp"),
         (lambda: ss.eigs(I, 3), ValueError, "second derivatives"),
-        (lambda: ss.eigs(L + 1j * I, 3), ValueError, "feast"),
+        (lambda: ss.eigs(L + 1j * I, interval=(0, 3)), ValueError, "feast"),
         (lambda: ss.eigs(L, 3, B=-I), ValueError, "positive definite"),
         (lambda: ss.eigs(L, 3, B=L - I), ValueError, "positive definite"),
         (lambda: ss.eigs(L, interval=(3, 1)), ValueError, "a <= b"),
