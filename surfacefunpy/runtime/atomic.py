@@ -6,14 +6,16 @@ import os
 import re
 import secrets
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import TypeAlias
 
 FilePath: TypeAlias = str | os.PathLike[str]
 
 _DRAFT = re.compile(r"\.([0-9a-f]{16})[0-9a-f]{16}\.part")  # The tag of its target, then a random part.
+_witness: ContextVar[Callable[[Path, Path], object] | None] = ContextVar("witness", default=None)
 
 
 def writable(path: FilePath) -> Path:
@@ -47,6 +49,16 @@ def discard_drafts(paths: Iterable[FilePath]) -> None:
 
 
 @contextmanager
+def witnessed(witness: Callable[[Path, Path], object]) -> Iterator[None]:
+    """In this block and thread, call `witness(target, draft)` just before each finished draft takes its place."""
+    token = _witness.set(witness)
+    try:
+        yield
+    finally:
+        _witness.reset(token)
+
+
+@contextmanager
 def replacing(path: FilePath) -> Iterator[Path]:
     """Yield the name of a draft to write. If the block ends without error, the draft is flushed and becomes `path`.
 
@@ -67,6 +79,8 @@ def replacing(path: FilePath) -> Iterator[Path]:
             os.fsync(file.fileno())
         if target.exists():
             shutil.copymode(target, draft)
+        if witness := _witness.get():
+            witness(target, draft)
         draft.replace(target)
     except OSError as error:
         if error.filename in (draft, str(draft)):

@@ -1,6 +1,8 @@
 """The commands and their options."""
 
+import glob
 import math
+import os
 import re
 from argparse import ArgumentParser, ArgumentTypeError, Namespace, RawDescriptionHelpFormatter
 from collections.abc import Callable, Sequence
@@ -10,7 +12,7 @@ from typing import Any, NoReturn
 from surfacefunpy import __version__
 
 from .formula import Formula
-from .problem import SHAPES
+from .problem import SHAPES, is_file
 from .report import VERTEX_FORMATS
 
 _EXAMPLES = """examples:
@@ -213,9 +215,17 @@ def _shield_signs(words: Sequence[str]) -> list[str]:
     return shielded
 
 
+def _matches(surface: str) -> list[str]:
+    """The files that a wildcard stands for. Windows' shells expand none, and no shell passes on a very long list."""
+    found = [] if is_file(surface) else glob.glob(os.path.expanduser(surface), recursive=True)
+    return sorted(filter(os.path.isfile, found)) or [surface]
+
+
 def parse(words: Sequence[str]) -> Namespace:
     """The options, or a UsageError."""
     options = _parser().parse_args(_shield_signs(words))
+    if options.command == "eigs" and options.box is None:
+        options.surfaces = [file for surface in options.surfaces for file in _matches(surface)]
     options.surface = options.surfaces[0]
     if options.elements and (options.order or options.smooth):
         raise UsageError(

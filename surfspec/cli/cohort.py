@@ -96,12 +96,10 @@ def _solve(member: Namespace) -> Result:
             if os.environ.get("SURFSPEC_DEBUG"):
                 traceback.print_exc()
             return _failure(error) | {"warnings": seen}
-        result = report.as_record(seen) | {"error": None}
-        receipt.write(result, written=False)
-        errors = list(write_all(report, member))
-    result |= {"warnings": seen, "error": " ".join(errors) or None}
-    if not errors:
-        receipt.write(result, written=True)
+        result = report.as_record(seen) | {"error": None, "warnings": seen}  # Writing may add to that list.
+        with receipt.recording(result):
+            errors = list(write_all(report, member))
+    result["error"] = " ".join(errors) or None
     return result | ({"text": report.as_text()} if errors or not (member.table or destinations(member)) else {})
 
 
@@ -113,7 +111,7 @@ def _announced(member: Namespace, result: Result) -> Result:
     """The result under the names that the user gave, once its warnings and its error have been told."""
     for kind, texts in ("warning", result["warnings"]), ("error", filter(None, [result["error"]])):
         for text in texts:
-            say(f"{kind}: {member.file}: {text}")
+            say(f"{kind}: {member.file}: {text.removeprefix(f'{member.file}: ')}")
     return {"file": member.file} | result | {"surface": member.file, "mask": member.mask_file}
 
 

@@ -13,6 +13,7 @@ from surfacefunpy.runtime import alerts, diverted_warnings
 _OPTIONS = {
     r"\bsmooth=True": "--smooth",
     r"\bfunctions=False": "--no-errors",
+    r"(?<=order with )mesh\.resample\b(?!\()": "--order or --elements",
     r"\bmesh\.resample\b(\([^)]*\))?": "--order",
     r"\bmesh\.refine\b(\([^)]*\))?": "--refine",
     r"\btol= to eigs": "--tol",

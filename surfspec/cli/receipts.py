@@ -4,11 +4,13 @@ import hashlib
 import json
 import os
 from argparse import Namespace
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from surfacefunpy import __version__
+from surfacefunpy.runtime.atomic import witnessed
 
 from .files import destinations
 from .problem import is_file
@@ -45,32 +47,38 @@ class Receipt:
             owner = beside.name if self._outputs else f"{beside.name}/{surface[0]}"
             self._path = beside.parent / _FOLDER / f"{hashlib.sha256(os.fsencode(owner)).hexdigest()[:24]}.json"
 
-    def _stamps(self) -> dict[str, list[int] | None]:
-        return {os.path.realpath(path): _stamp(path) for path in self._outputs}
+    @contextmanager
+    def recording(self, result: dict[str, Any]) -> Iterator[None]:
+        """Record the result, and each output that this block writes.
 
-    def write(self, result: dict[str, Any], written: bool) -> None:
-        """Record the result with the outputs as they are now: just before they are written, and again after.
-
-        The first record serves if a kill comes between the last output and the second record.
+        A draft keeps its size and time when it takes the output's place. It is recorded just before that, so that a
+        kill at any moment neither loses a finished output nor passes another file off as one.
         """
+        stamps: dict[str, list[int] | None] = {}
+
+        def note(target: Path, draft: Path) -> None:
+            stamps[os.path.realpath(target)] = _stamp(draft)
+            self._write(result, stamps)
+
+        if not self._outputs:
+            self._write(result, stamps)
+        with witnessed(note):
+            yield
+
+    def _write(self, result: dict[str, Any], stamps: dict[str, Any]) -> None:
         if self._path is not None:
-            record = {"question": self._question, "outputs": self._stamps(), "written": written, "result": result}
+            record = {"question": self._question, "outputs": stamps, "result": result}
             # With a receipt that is missing or cut off, the surface is only computed again.
             with suppress(OSError):
                 self._path.parent.mkdir(exist_ok=True)
-                (draft := self._path.with_suffix(".part")).write_text(json.dumps(record), encoding="utf-8")
-                draft.replace(self._path)
+                self._path.write_text(json.dumps(record), encoding="utf-8")
 
     def result(self) -> dict[str, Any] | None:
         """The recorded result, if it answers the same question and every output is the one that was written for it."""
         if self._path is not None:
             with suppress(OSError, ValueError, LookupError, TypeError):
                 record = json.loads(self._path.read_text(encoding="utf-8"))
-                # An output is only ever replaced whole, so one that has changed since the first record is done.
-                done = (
-                    stamp is not None and (stamp == record["outputs"][path]) == record["written"]
-                    for path, stamp in self._stamps().items()
-                )
-                if record["question"] == self._question and all(done):
+                done = all(_stamp(path) == record["outputs"][os.path.realpath(path)] for path in self._outputs)
+                if done and record["question"] == self._question:
                     return dict(record["result"])
         return None

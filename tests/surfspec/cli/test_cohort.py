@@ -188,6 +188,24 @@ def test_a_surface_is_done_once_its_last_output_is_in_place(run, solved, monkeyp
     assert len(solved) == 2 + again and len(ss.load("a.npz").values) == len(rows("a.csv")) == 3
 
 
+@pytest.mark.parametrize("stranger", [None, "other bytes"])
+def test_a_kill_just_before_an_output_is_in_place(run, solved, monkeypatch, stranger):
+    words = square("a.obj"), *QUICK, "-o", "{name}.csv"
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", lambda draft, target: signal.default_int_handler(signal.SIGINT, None))
+        assert run(*words)[0] == 130
+    if stranger:
+        Path("a.csv").write_text(stranger)
+    assert run(*words, "--resume")[0] == 0
+    assert len(solved) == 2 and len(rows("a.csv")) == 3
+
+
+def test_a_wildcard_that_the_shell_left_alone(run, solved):
+    files = [square(name) for name in ("in/a/b/x.obj", "in/y.obj", "[y].obj", "y.obj")]
+    assert run("in/**/*.obj", "[y].obj", "no/*.obj", *QUICK, "--table", "all.csv")[0] == 1
+    assert [(row[0], bool(row[3])) for row in rows()] == [*((file, False) for file in files[:3]), ("no/*.obj", True)]
+
+
 def test_a_failed_write_keeps_the_numbers_and_is_tried_again(run, solved, monkeypatch):
     words = square("a.obj"), *QUICK, "-o", "{name}.npz", "--table", "all.csv", "-q", "--resume"
     with monkeypatch.context() as patch:
