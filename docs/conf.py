@@ -37,7 +37,7 @@ _INTERNAL = {
     "Pencil": "errors factor_bytes release resolves",
     "Refiner": "outlook resolving uncertainty",
     "Mixed": "from_record map record",
-    "Spectrum": "estimates extension extensions following has_functions negated only place problem",
+    "Spectrum": "estimates following has_functions negated only place problem",
 }
 
 

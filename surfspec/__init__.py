@@ -4,7 +4,6 @@ from surfacefunpy import __version__, distance
 
 from . import former_names as _former_names
 from .core.contours import Circle, Ellipse
-from .eigensolvers import zoom as _zoom  # noqa: F401  (It gives Spectrum its zoom.)
 from .eigensolvers.beyn import beyn
 from .eigensolvers.eigs import count, eigs
 from .eigensolvers.feast import feast
@@ -19,7 +18,6 @@ from .results.charts import plot_pseudospectrum
 from .results.density import SpectralMeasure
 from .results.spectrum import Spectrum, load
 from .results.weyl import weyl
-from .shapes import derivatives as _derivatives  # noqa: F401  (It gives Spectrum its derivatives.)
 from .shapes.alignment import align
 from .shapes.signatures import heat_signature, shape_dna, wave_signature
 from .shapes.smoothing import smooth

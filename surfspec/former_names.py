@@ -12,7 +12,7 @@ _MOVED = {
     "charts": "results.charts",
     "contours": "core.contours",
     "counted": "slicing.eigenpairs",
-    "crosschecks": "measures.crosschecks",
+    "crosschecks": "measures.strays",
     "density": "results.density",
     "eigenvalues": "eigensolvers.eigs",
     "enclosures": "slicing.enclosures",

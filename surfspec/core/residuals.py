@@ -9,6 +9,7 @@ from surfacefunpy import Quasimatrix, SurfaceOp, identity
 from surfacefunpy.runtime import parallel_map
 
 _ENTRIES = 2**18  # Nodal values in a batch, few enough to stay in the cache.
+_NARROWEST = 8  # Columns in a batch, which fill the lanes of the kernels.
 
 
 def residual_norms(operator: Any, B: SurfaceOp | None, values: np.ndarray, functions: Quasimatrix) -> np.ndarray:
@@ -16,13 +17,13 @@ def residual_norms(operator: Any, B: SurfaceOp | None, values: np.ndarray, funct
     if not isinstance(operator, SurfaceOp):
         return np.array([operator(value).imbalance(u).norm() for value, u in zip(values, functions)], float)
     mesh = functions.mesh
-    step = max(8 if mesh.elements else 1, _ENTRIES // prod(mesh.stored_shape))
-    if mesh.elements:  # There even the identity has a weak form, and it must hold the same unknowns as L.
-        B = B or identity(mesh)
-        operator, B = (A.with_bc(bc) if (bc := (operator + B).bc) else A for A in (operator, B))
+    step = max(_NARROWEST, _ENTRIES // prod(mesh.stored_shape))
+    B = identity(mesh) if B is None else B  # In a weak form, even the identity must hold the same unknowns as L.
+    if bc := (operator + B).bc:
+        operator, B = (A if A.bc == bc else A.with_bc(bc) for A in (operator, B))
 
     def batch(start: int) -> np.ndarray:
         U = functions[start : start + step]
-        return (operator.imbalance(U) - (U if B is None else B.imbalance(U)) * values[start : start + step]).norms()
+        return (operator.imbalance(U) - B.imbalance(U) * values[start : start + step]).norms()
 
     return np.concatenate([np.empty(0), *parallel_map(batch, range(0, len(values), step))])

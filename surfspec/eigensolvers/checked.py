@@ -6,8 +6,9 @@ from typing import Any
 
 from ..core.contours import Ellipse
 from ..core.problem import Problem
-from ..estimates.resolution import count_survives, inside, is_resolved, places_survive, values_survive
-from ..estimates.scope import QUICK, Interval, Scope, ceiling
+from ..estimates.completeness import count_survives, inside, is_resolved, places_survive, values_survive
+from ..estimates.judge import QUICK
+from ..estimates.scope import Interval, Scope, ceiling
 from ..results.spectrum import Spectrum
 from .tolerance import to_tolerance
 
@@ -27,12 +28,19 @@ def lowest(solve: Callable[[Problem], Spectrum], problem: Problem, k: int, tol: 
 
 
 def in_region(
-    solve: Callable[[Problem, float], Spectrum], problem: Problem, region: Interval | Ellipse, tol: float | None
+    solve: Callable[[Problem, float], Spectrum],
+    problem: Problem,
+    region: Interval | Ellipse,
+    tol: float | None,
+    elsewhere: Any = None,
 ) -> Spectrum:
-    """`solve(problem, slack)`, which gives a mesh's eigenvalues up to `slack` outside a region, checked and refined."""
+    """`solve(problem, slack)`, which gives a mesh's eigenvalues up to `slack` outside a region, checked and refined.
+
+    A problem with no pencil needs `elsewhere(problem, contour, slack)` too, which searches inside another contour.
+    """
 
     def search(problem: Problem, contour: Ellipse, slack: float) -> Spectrum:
-        return solve(problem, slack) if contour is region else Spectrum.extensions["search"](problem, contour, slack)
+        return solve(problem, slack) if contour is region else elsewhere(problem, contour, slack)
 
     def attempt(problem: Problem) -> tuple[Spectrum, Scope, bool]:
         scope = Scope(problem, region, samples=QUICK)
@@ -55,7 +63,7 @@ def in_region(
         scope = Scope(start, region)
         if isinstance(region, Ellipse):
             return Scope(start, region, 4 * region.nodes)
-        return Scope(start, region, int(max(10, min((region.b - region.a) / scope.gap, scope.refiner.outlook.modes))))
+        return Scope(start, region, int(max(10, min((region.b - region.a) / scope.gap, scope.judge.outlook.modes))))
 
     return _finished(attempt, problem, tol, planned, region.points[0] if isinstance(region, Ellipse) else 0)
 
@@ -64,7 +72,8 @@ def inside_contour(
     search: Callable[..., Spectrum], problem: Problem, contour: Ellipse, tol: float | None, **options: Any
 ) -> Spectrum:
     """`search(problem, contour, slack, **options)`, checked and refined."""
-    return in_region(lambda moved, slack: search(moved, contour, slack, **options), problem, contour, tol)
+    elsewhere = partial(search, progress=False)
+    return in_region(lambda moved, slack: search(moved, contour, slack, **options), problem, contour, tol, elsewhere)
 
 
 def is_crowded(problem: Problem, number: int) -> bool:

@@ -13,8 +13,9 @@ from ..core.contours import Ellipse
 from ..core.problem import Problem
 from ..core.ritz import probes
 from ..core.shifts import Shifts, strictly
-from ..estimates.resolution import is_resolved
-from ..estimates.scope import LENIENT, PART, QUICK, Scope
+from ..estimates.completeness import is_resolved
+from ..estimates.judge import QUICK
+from ..estimates.scope import LENIENT, Scope
 from ..slicing.cuts import cut_beside
 from .eigs import eigs
 
@@ -70,13 +71,12 @@ def _checked_norms(problem: Problem, z: np.ndarray, seed: int, options: dict[str
     chosen = np.unique([pick(x) for x in (z.real, z.imag, values) for pick in (np.argmin, np.argmax)])
 
     def survives(richer: Scope) -> bool:
-        if scope.refiner.outlook.wave_error > LENIENT:  # The values at a few points could then agree by chance.
+        if scope.judge.outlook.wave_error > LENIENT:  # The values at a few points could then agree by chance.
             return False
         changes = abs(_norms(richer.problem, z[chosen], seed, options) - values[chosen])
         in_units_of_z = problem.is_linear and problem.B is None
-        return bool(
-            (changes <= PART * values.max() + (scope.allowances(z[chosen], None) if in_units_of_z else 0)).all()
-        )
+        allowances = scope.allowances(z[chosen], None) if in_units_of_z else 0
+        return bool((changes <= scope.judge.outlook.part * values.max() + allowances).all())
 
     is_resolved(scope, survives)
     return values

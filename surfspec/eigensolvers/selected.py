@@ -15,9 +15,10 @@ from ..core.krylov import LinearSteps
 from ..core.problem import Problem
 from ..core.ritz import CERTAIN, CROWDED_CONTOUR, LOST, Pairs, in_order, node_count, probes, warn_of_doubt
 from ..core.subspaces import Subspace, invariant_subspace
+from ..estimates.completeness import is_resolved, places_survive
 from ..estimates.errors import matched
-from ..estimates.resolution import is_resolved, places_survive
-from ..estimates.scope import QUICK, Interval, Scope
+from ..estimates.judge import QUICK
+from ..estimates.scope import Interval, Scope
 from ..results.spectrum import Spectrum
 from ..slicing.cuts import cut_beside
 from ..slicing.eigenpairs import eigenpairs

@@ -11,7 +11,8 @@ from surfacefunpy.runtime import held_warnings
 
 from ..core.problem import Problem
 from ..estimates.corrections import eigenfunctions, uncertainties
-from ..estimates.scope import GAIN, Scope, fitted
+from ..estimates.judge import GAIN, Judge
+from ..estimates.scope import Scope, fitted
 from ..results.spectrum import Spectrum
 
 _WITNESSES = 40  # The least accurate eigenfunctions, which show where to refine.
@@ -52,9 +53,9 @@ def to_tolerance(
             return spectrum, error, partial(_richer, scope, float(np.clip((tol / error / 2) ** (2 / 3), *_GAINS)))
         return spectrum, error, U * (scales**-0.5 / U.norms())
 
-    given = problem.at(somewhere).mesh
-    start = fitted(problem.on(given.resample(2)) if given.elements else problem, somewhere)
-    spectrum, error = planned(start).refiner.run(judged, tol)
+    given = Judge(problem.at(somewhere))
+    start = fitted(problem if given.adaptable is given.mesh else problem.on(given.adaptable), somewhere)
+    spectrum, error = planned(start).judge.run(judged, tol)
     spectrum.converged = spectrum.converged and error <= tol
     return spectrum
 

@@ -17,13 +17,11 @@ from .feast import search as linear_search
 _NEIGHBOURS = 80  # The nearest values, whose errors are estimated to choose the circle.
 
 
-@Spectrum.extension
 def search(problem: Problem, contour: Ellipse, slack: float) -> Spectrum:
     """The eigenvalues of the problem on its mesh, up to `slack` outside the contour."""
     return (linear_search if problem.is_linear else nonlinear_search)(problem, contour, slack, progress=False)
 
 
-@Spectrum.extension
 def zoom(spectrum: Spectrum, j: int, tol: float | None, radius: float | None, options: dict[str, Any]) -> Spectrum:
     """See `Spectrum.zoom`."""
     if (problem := spectrum.problem) is None:

@@ -12,7 +12,8 @@ from surfacefunpy.runtime import held_warnings, parallel_map
 from ..core.problem import Problem
 from ..core.ritz import clusters
 from ..slicing.eigenpairs import eigenpairs
-from .scope import Scope
+from .judge import Judge
+from .scope import THOROUGH, Scope
 
 ROUNDING = 3e-14  # The relative error of a converged eigenvalue of a self-adjoint problem.
 _HEDGE = 0.5  # The share of the correction's energy that may be wrong, since the energy norm leaves out λ.
@@ -47,10 +48,8 @@ def corrections(scope: Scope, values: np.ndarray, indices: Any, functions: Any) 
     """The errors of the values; NaN where there is no correction to go by. `functions` may be None for a pencil."""
     problem, errors = scope.problem, np.full(len(values), np.nan)
     measure: Callable[[np.ndarray, sf.Quasimatrix], np.ndarray]
-    if problem.pencil is not None and scope.mesh.elements:
-        measure = problem.pencil.errors
-    elif problem.pencil is not None and problem.is_linear:
-        measure = _Rayleigh(scope, values.real)
+    if problem.pencil is not None and problem.is_linear:
+        measure = scope.judge.corrector(problem.pencil) or _Rayleigh(scope, values.real)
     else:
         measure = _Newton(scope)
     if problem.pencil is None:
@@ -66,7 +65,7 @@ class _Rayleigh:
 
     def __init__(self, scope: Scope, values: np.ndarray) -> None:
         assert scope.problem.pencil is not None
-        self.scope, (self.fine, self.safety) = scope, scope.refiner.enriched()
+        self.scope, (self.fine, self.safety) = scope, scope.judge.enriched()
         self.moved = scope.problem.on(self.fine)
         self.residual = sf.WeakResidual(self.moved.at(values.max() if scope.problem.pencil.sign < 0 else values.min()))
 
@@ -88,11 +87,10 @@ class _Rayleigh:
 def uncertainties(scope: Scope, values: np.ndarray, U: sf.Quasimatrix) -> np.ndarray:
     """How far jumps and kinks of L and B inside patches may move the eigenvalues, times the masses of U."""
     problem = scope.problem
-    if isinstance(problem.pencil, sf.SteklovPencil):
-        return sf.Refiner(problem.at(0)).uncertainty(U)
-    if not (problem.is_linear and scope.refiner.outlook.is_rough):
+    if not scope.judge.outlook.is_rough or not (problem.is_linear or problem.pencil):
         return np.zeros(len(U))
-    return sf.Refiner(problem.operator).uncertainty(U) + abs(values) * sf.Refiner(problem.mass).uncertainty(U)
+    parts = [(problem.operator, 1), (problem.mass, abs(values))] if problem.is_linear else [(problem.at(0), 1)]
+    return np.sum([weight * Judge(A, samples=THOROUGH).uncertainty(U) for A, weight in parts], axis=0)
 
 
 class _Newton:
@@ -106,9 +104,9 @@ class _Newton:
         groups = clusters(values, _CLUSTER * (scale[:, None] + scale))
         centres = [complex(values[rows].mean()) for rows in groups]
         # Self-adjointness can hold on the real axis alone, so every centre is asked.
-        if not all(sf.WeakResidual.suits(problem.at(centre)) for centre in centres):
+        if not all(self.scope.judge.suits(problem.at(centre)) for centre in centres):
             return errors
-        fine, safety = self.scope.refiner.enriched()
+        fine, safety = self.scope.judge.enriched()
         moved = problem.on(fine)
         residual = sf.WeakResidual(moved.at(centres[0]))
         reach = 0.1 * abs(np.subtract.outer(self.scope.points, self.scope.points)).max()

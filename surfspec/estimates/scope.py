@@ -10,15 +10,10 @@ import surfacefunpy as sf
 
 from ..core.contours import Ellipse
 from ..core.problem import Problem
+from .judge import GAIN, Judge
 
-QUICK = 50_000  # The samples of the surface and the coefficients that every call can afford.
-THOROUGH = 150_000  # Those taken for errors and tolerances.
-GAIN = 0.25  # Enough for a richer mesh to show most of the effect of a jump.
-PART = 0.01  # An eigenvalue is unresolved if it is off by this part of itself, or by a whole gap.
-TRUST = 0.3  # A forecast below this part of that error needs no richer mesh to confirm it.
+THOROUGH = 150_000  # The samples of the surface and the coefficients that are taken for errors and tolerances.
 LENIENT = 10  # Forecasts are generous, so that of a richer mesh may pass the allowed error by this factor.
-_GENEROUS = 10  # No true error is taken to be more than this many times its forecast.
-_DISTORTION = 0.25  # The shape of the patches may add an error that falls only by this with each order.
 
 
 class Interval(NamedTuple):
@@ -59,9 +54,7 @@ class Scope:
             return list(finite[:: -pencil.sign][:1] if pencil.sign else finite)
         assert isinstance(region, Ellipse)
         around = Ellipse(region.center, region.a, region.b, 8).points.tolist()
-        if self.mesh.elements:
-            return around[::2]
-        fastest = max(around, key=lambda z: sf.Refiner(self.problem.at(z)).outlook.peak)
+        fastest = max(around, key=lambda z: Judge(self.problem.at(z)).outlook.peak)
         return list(dict.fromkeys([fastest, *around[0:6:2]]))
 
     @cached_property
@@ -71,8 +64,8 @@ class Scope:
         return self.problem.at(0).mesh
 
     @cached_property
-    def refiner(self) -> sf.Refiner:
-        return sf.Refiner(*map(self.problem.at, self.points), columns=self.columns, samples=self.samples)
+    def judge(self) -> Judge:
+        return Judge(*map(self.problem.at, self.points), columns=self.columns, samples=self.samples)
 
     @cached_property
     def gap(self) -> float:
@@ -80,7 +73,7 @@ class Scope:
         if self.problem.pencil is not None:
             return self.problem.pencil.spacing
         width = float(abs(np.subtract.outer(self.points, self.points)).max())
-        gap = width if self.mesh.elements else width / (self.refiner.outlook.span or 1)
+        gap = width / (self.judge.outlook.span or 1)
         # A nonlinear problem may hardly change on the contour, and yet change fast beyond it.
         return gap if self.problem.is_linear else min(gap, 4 * np.pi * float(np.abs(self.points).max()))
 
@@ -91,61 +84,40 @@ class Scope:
     @property
     def allowed(self) -> float:
         """The error, in gaps, at which eigenvalues count as unresolved."""
-        return min(PART * (1 + self.refiner.outlook.modes), 1)
+        return self.judge.outlook.allowed
 
     def allowances(self, values: np.ndarray, indices: np.ndarray | None) -> np.ndarray:
         """The same for each value, in its own units. A mode in a well or a layer may be off by a part of its energy."""
-        outlook = self.refiner.outlook
+        outlook = self.judge.outlook
         places = 1 + outlook.modes if indices is None else indices
         energies = np.maximum(places * self.gap, abs(values).clip(max=outlook.peak * self.gap))
-        return energies / np.maximum(places, 1 / PART)
-
-    @property
-    def is_doubtful(self) -> bool:
-        """Whether the forecast leaves room for unresolved or missing eigenvalues."""
-        outlook = self.refiner.outlook
-        return not outlook.wave_error + outlook.data_error + outlook.rounding_error <= TRUST * self.allowed
+        return energies * np.minimum(outlook.part, outlook.most_gaps / places)
 
     @property
     def is_rounded(self) -> bool:
         """Whether rounding is what the forecast fears most, so that a finer mesh would not help."""
-        if self.mesh.elements:
-            return False
-        outlook = self.refiner.outlook
-        return outlook.rounding_error > max(outlook.wave_error + outlook.data_error, TRUST * self.allowed)
+        outlook = self.judge.outlook
+        return outlook.wave_error + outlook.data_error < outlook.rounding_error and self.judge.is_doubtful
 
     @property
     def sees_data(self) -> bool:
         """Whether the mesh shows enough of the surface and the coefficients to stand in for the true problem."""
-        return self.refiner.outlook.data_error <= LENIENT * self.allowed
+        return self.judge.outlook.data_error <= LENIENT * self.allowed
 
     @property
     def needed_gain(self) -> float:
         """The gain with which a `richer` mesh does."""
-        return GAIN / max(self.refiner.outlook.data_error / (LENIENT * self.allowed), 1)
+        return GAIN / max(self.judge.outlook.data_error / (LENIENT * self.allowed), 1)
 
     @cached_property
     def margin(self) -> float:
         """How far outside the region an eigenvalue of the mesh may lie, and yet be within its error of the edge."""
-        region, pencil = self.region, self.problem.pencil
-        if self.mesh.elements:
-            margin = 0.0 if pencil is None else 3 * max(pencil.expected_error(z.real) for z in self.points)
-        else:
-            outlook = self.refiner.outlook
-            margin = _GENEROUS * (outlook.wave_error + outlook.data_error + outlook.corner_error) * self.gap
-            margin = min(margin + (1 + outlook.peak) * self.gap * _DISTORTION ** (self.mesh.order + 1), self.gap)
+        region, margin = self.region, self.judge.outlook.reach * self.gap
         return float(margin if isinstance(region, Interval) else min(margin, 0.1 * region.size))
 
     def richer(self, budget: float, gain: float = GAIN) -> "Scope":
-        """The scope on a richer mesh that leaves no doubt, or that comes nearest to it in `budget` operations.
-
-        Where coefficients are rough, it misses less of them by the factor `gain`.
-        """
-        if self.mesh.elements:
-            return self.on(self.mesh.enriched())  # type: ignore[attr-defined]
-        error, outlook = TRUST * self.allowed / _GENEROUS, self.refiner.outlook
-        data = gain * outlook.data_error
-        return self.on(self.refiner.resolving(error, data if outlook.is_rough and data else max(data, error), budget))
+        """The scope on the mesh that the judge plans; itself if there is none within the budget."""
+        return self if (mesh := self.judge.planned(budget, gain)) is self.mesh else self.on(mesh)
 
 
 def fitted(problem: Problem, z: complex = 0) -> Problem:
@@ -163,7 +135,7 @@ def ceiling(problem: Problem, k: int) -> float:
     wanted = k + 1 + mesh.boundary_length * np.sqrt(k / (4 * np.pi * mesh.area))
 
     def is_above(z: float) -> bool:
-        return sf.Refiner(problem.at(z)).outlook.modes >= wanted
+        return Judge(problem.at(z)).outlook.modes >= wanted
 
     low, high = -wanted * spacing, 1.001 * wanted * spacing
     while not is_above(high):

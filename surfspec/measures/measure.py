@@ -1,5 +1,6 @@
 """Spectral measures and generalized eigenfunctions, checked against other meshes."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,15 +10,18 @@ from surfacefunpy import Quasimatrix, SurfaceFun, SurfaceMesh, SurfaceOp, identi
 from surfacefunpy.runtime import warn
 
 from ..core.problem import Problem
+from ..estimates.judge import distance, warn_unresolved
 from ..results.density import SpectralMeasure
-from .crosschecks import compared, second_opinion, stray_mass
 from .smoothing import Kernel
 from .stone import Stone
+from .strays import stray_mass
 
 _RESOLVED = 1e-3  # The error of a resolved density, next to its largest value.
 _RESOLVED_FUNCTION = 1e-2  # A density's error is about the square of a function's.
 _NEGLIGIBLE = 1e-4  # A result this much smaller than its terms counts as this large: there is no spectrum nearby.
-_MARGIN = 1.05  # On the difference from a far better mesh.
+_PLACED = 1e-5  # A second opinion places eigenvalues to this part of ε,
+_ACCURATE = 1e-9  # and to this relative error, since the mass that it gives modes which f lacks goes as that.
+_OPINION_WORK = 1e11  # It may take this many operations, which is a few seconds.
 
 
 class _Curve(NamedTuple):
@@ -52,11 +56,11 @@ def measure(
         return _refined(stone, points, kernel, tol)
     density, errors, scale = _measured(stone, points, kernel)
     if errors.max() > _RESOLVED * scale and (
-        other := second_opinion(stone, kernel.shifts(points), lambda better: _measured(better, points, kernel))
+        other := _second_opinion(stone, kernel.shifts(points), lambda better: _measured(better, points, kernel))
     ):
-        errors = min(errors, _MARGIN * abs(other[0] - density) + other[1], key=np.max)
+        errors = min(errors, abs(other[0] - density) + other[1], key=np.max)
     if not (error := errors.max() / scale) <= _RESOLVED:
-        _warn_unresolved("density", error, kernel, "Give tol= to have the mesh refined, refine it yourself,")
+        warn_unresolved(f"the density at epsilon = {epsilon:g}", error, tol=True, remedy="Or take a larger epsilon.")
     return _result(stone, points, kernel, _Curve(density, errors, scale), _RESOLVED)
 
 
@@ -86,11 +90,11 @@ def generalized_eigenfunction(
         raise ValueError(f"point is one real number, not {where.size} of them. Call this once for each.")
     u, error, scale = _projected(stone, where, kernel)
     if error > _RESOLVED_FUNCTION * scale and (
-        other := second_opinion(stone, kernel.shifts(where), lambda better: _projected(better, where, kernel))
+        other := _second_opinion(stone, kernel.shifts(where), lambda better: _projected(better, where, kernel))
     ):
-        error = min(error, _MARGIN * (other[0] - u.on(other[0].mesh)).norm() + other[1])
+        error = min(error, (other[0] - u.on(other[0].mesh)).norm() + other[1])
     if not error <= _RESOLVED_FUNCTION * scale:
-        _warn_unresolved("function", error / scale, kernel, "Refine the mesh,")
+        warn_unresolved(f"the function at epsilon = {epsilon:g}", error / scale, remedy="Or take a larger epsilon.")
     return u
 
 
@@ -100,13 +104,12 @@ def _projected(stone: Stone, point: np.ndarray, kernel: Kernel) -> tuple[Surface
     scale, F = max(u.norm(), _NEGLIGIBLE * term) or 1.0, Quasimatrix([stone.f])
     mass = abs((F.H @ stone.problem.mass @ F).item()) or 1.0
 
-    def difference(other: Stone) -> float:
-        v, _, moved, _ = other.projection(point.item(), kernel)
+    def difference(mesh: SurfaceMesh) -> float:
+        v, _, moved, _ = stone.on(mesh).projection(point.item(), kernel)
         share = stray_mass(stone, z, h, moved - h, 1e-12 * abs(h).max()).item() / mass
-        change = v - u.on(v.mesh) if v.stored.size > u.stored.size else v.on(u.mesh) - u
-        return max(change.norm(), kernel.height * np.sqrt(share) * stone.f.norm()) / scale
+        return max(distance(u, v) * max(u.norm(), v.norm()), kernel.height * np.sqrt(share) * stone.f.norm()) / scale
 
-    return u, scale * compared(stone, kernel.shifts(point), difference, _RESOLVED_FUNCTION), scale
+    return u, scale * stone.judge(kernel.shifts(point)).error(difference, _RESOLVED_FUNCTION), scale
 
 
 def _refined(stone: Stone, points: np.ndarray, kernel: Kernel, tol: float) -> SpectralMeasure:
@@ -120,7 +123,7 @@ def _refined(stone: Stone, points: np.ndarray, kernel: Kernel, tol: float) -> Sp
         telling = np.unique(shifts[[result.errors.argmax(), points.argmin(), points.argmax()], kernel.a.size // 2])
         return result, error, moved.f if result.converged else moved.solutions(telling)
 
-    return stone.refiner(shifts).run(attempt, tol)[0]
+    return stone.judge(shifts).run(attempt, tol)[0]
 
 
 def _measured(stone: Stone, points: np.ndarray, kernel: Kernel, tol: float | None = None) -> _Curve:
@@ -132,16 +135,16 @@ def _measured(stone: Stone, points: np.ndarray, kernel: Kernel, tol: float | Non
     scale, z = max(abs(density).max(), _NEGLIGIBLE * abs(h).max()) or 1.0, kernel.shifts(points)
     known, atol = dict(zip(z.ravel().tolist(), h.ravel())), max(min(margin, 1e-4) * tol * scale, rtol * abs(h).max())
 
-    def differences(other: Stone) -> np.ndarray:
+    def differences(mesh: SurfaceMesh) -> np.ndarray:
         # The change in h is a rational function too, of which a digit or two suffice.
-        change = other.density(points, kernel, margin, atol, less=known)[1]
+        change = stone.on(mesh).density(points, kernel, margin, atol, less=known)[1]
         errors = abs((change @ kernel.alpha).imag) / np.pi / scale
         if errors.max() <= tol:
             masses = stray_mass(stone, z, h, change, atol + margin * abs(change).max())
             errors = np.maximum(errors, kernel.height * masses.min(axis=-1) / scale)
         return errors
 
-    return _Curve(density, scale * compared(stone, z, differences, enough) + np.zeros(points.shape), scale)
+    return _Curve(density, scale * stone.judge(z).error(differences, enough) + np.zeros(points.shape), scale)
 
 
 def _result(stone: Stone, points: np.ndarray, kernel: Kernel, curve: _Curve, tol: float) -> SpectralMeasure:
@@ -150,14 +153,10 @@ def _result(stone: Stone, points: np.ndarray, kernel: Kernel, curve: _Curve, tol
     return SpectralMeasure(points, curve.density, curve.errors, *facts)
 
 
-def _warn_unresolved(what: str, error: float, kernel: Kernel, remedy: str) -> None:
-    if np.isnan(error):
-        warn(f"The {what} is unchecked: the mesh of another order that would check it does not fit in memory.")
-    else:
-        warn(
-            f"The mesh does not resolve epsilon = {kernel.epsilon:g}: by a comparison with other meshes, the {what} "
-            f"may be off by {error:.1e} of its size. {remedy} or take a larger epsilon."
-        )
+def _second_opinion(stone: Stone, shifts: np.ndarray, compute: Callable[[Stone], Any]) -> Any:
+    """`compute` on a mesh that is planned to resolve the shifts; None if that would take long."""
+    tol = min(_PLACED * abs(shifts.imag).max() / abs(shifts).max(), _ACCURATE)
+    return stone.judge(shifts).second_opinion(tol, lambda mesh: compute(stone.on(mesh)), _OPINION_WORK)
 
 
 def _checked(L: Any, B: Any, f: Any, executor: Any, progress: bool | None) -> Stone:

@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from surfacefunpy import Pencil, Quasimatrix, Refiner, SurfaceFun, SurfaceMesh, laplacian
+from surfacefunpy import Pencil, Quasimatrix, SurfaceFun, SurfaceMesh, laplacian
 
 from ..algorithms.measure import Inner, surf_meas
 from ..core.problem import Problem
 from ..core.shifts import Shifts
+from ..estimates.judge import Judge
+from ..estimates.scope import THOROUGH
 from .smoothing import Kernel
 from .sweeps import sweep
 
@@ -65,10 +67,10 @@ class Stone:
         """The same on a refined or resampled mesh."""
         return replace(self, problem=self.problem.on(mesh), f=self.f.on(mesh))
 
-    def refiner(self, shifts: np.ndarray) -> Refiner:
-        """The chooser of meshes for a sweep over these shifts."""
+    def judge(self, shifts: np.ndarray) -> Judge:
+        """The judge of a sweep over these shifts."""
         ends = self.problem.at(shifts.min()), self.problem.at(shifts.max())
-        return Refiner(*ends, self.f, columns=_SOLVES_A_SHIFT * min(shifts.size, _SHIFTS_A_SWEEP))
+        return Judge(*ends, self.f, columns=_SOLVES_A_SHIFT * min(shifts.size, _SHIFTS_A_SWEEP), samples=THOROUGH)
 
     @property
     def mirrored(self) -> bool:
@@ -98,7 +100,7 @@ class Stone:
 
     def _shifts(self) -> Shifts:
         shared = self.problem.operator, self.problem.mass, self.Bf, self.f.mesh
-        label = f"shifts at order {self.f.mesh.order}"
+        label = f"shifts on {self.f.mesh.cells}"
         return Shifts(*shared, executor=self.executor, progress=self.progress, label=label)
 
     def _sums(self, nodes: np.ndarray, weights: np.ndarray) -> list[SurfaceFun]:

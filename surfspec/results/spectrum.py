@@ -1,28 +1,26 @@
 """The result of an eigenvalue computation."""
 
 import os
-from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
-from typing import Any, ClassVar, NoReturn, TypeVar, cast
+from typing import Any, NoReturn, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 import surfacefunpy as sf
-from surfacefunpy.runtime import held_warnings, warn
+from surfacefunpy.runtime import held_warnings
 
 from ..core.contours import Ellipse
 from ..core.problem import Problem
 from ..core.residuals import residual_norms
 from ..estimates.corrections import eigenfunctions
 from ..estimates.errors import estimate, scope_of
+from ..estimates.judge import warn_unresolved
 from ..estimates.scope import Scope
 from . import charts
 from .tables import html_table, shown_rows, text_table
 from .weyl import weyl
-
-Extension = TypeVar("Extension", bound=Callable[..., Any])
 
 _FORMAT = 1
 _MODES_SHOWN = 12
@@ -50,15 +48,8 @@ class Spectrum:
     (array([2, 3, 4]), True)
     """
 
-    # The solvers return a Spectrum, so it cannot import them. They enter here what its methods need of them.
-    extensions: ClassVar[dict[str, Callable[..., Any]]] = {}
     following = np.inf  # If the lowest k were asked for, the mesh's next eigenvalue is not below this.
     steklov_length = 0.0  # Of Steklov eigenvalues, the length of the boundary on which du/dn = σ u.
-
-    @classmethod
-    def extension(cls, function: Extension) -> Extension:
-        cls.extensions[function.__name__] = function
-        return function
 
     def __init__(
         self,
@@ -138,11 +129,8 @@ class Spectrum:
         if self._errors is None:
             self._errors = _frozen(self.estimates(np.arange(len(self))))
             if (poor := self._errors > _UNRESOLVED * self._sizes()).any():
-                warn(
-                    f"The mesh does not resolve {poor.sum()} of the {len(self)} eigenvalues: their errors may be as "
-                    f"large as {self._errors[poor].max():.2g}. Raise the order with mesh.resample, split the patches "
-                    "with mesh.refine, or pass tol= to have that done."
-                )
+                size = f"their errors may be as large as {self._errors[poor].max():.2g}"
+                warn_unresolved(f"{poor.sum()} of the {len(self)} eigenvalues", size, tol=True)
         return self._errors
 
     def scales(self) -> np.ndarray:
@@ -162,13 +150,15 @@ class Spectrum:
 
     def estimates(self, rows: np.ndarray, budget: float = np.inf) -> np.ndarray:
         """The errors at some ascending positions; NaN with no operator, or if they take over `budget` operations."""
+        from ..eigensolvers.zoom import search  # Up a layer: errors may need the solver that made this spectrum.
+
         if self._errors is not None:
             return self._errors[rows]
         if self.problem is None or not len(rows):
             return np.full(len(rows), np.nan)
         values, indices = self.values[rows], None if self.indices is None else self.indices[rows]
         scope = scope_of(self.problem.detached(), values, self._contour, len(rows) * (1 if self.has_functions else 5))
-        return estimate(scope, values, indices, self._columns(rows), self.extensions["search"], budget)
+        return estimate(scope, values, indices, self._columns(rows), search, budget)
 
     @cached_property
     def _glance(self) -> tuple[np.ndarray, np.ndarray]:
@@ -187,7 +177,9 @@ class Spectrum:
         By default the circle reaches half way to the nearest value outside the cluster. With `tol=None` the mesh stays
         as it is. The other options go to `feast`, or to `beyn` for a nonlinear problem.
         """
-        return self.extensions["zoom"](self, j, tol, radius, options)
+        from ..eigensolvers.zoom import zoom  # Up a layer: it calls the solvers, which return a Spectrum.
+
+        return zoom(self, j, tol, radius, options)
 
     def derivative(self, change: Any) -> np.ndarray:
         """dλ/dt for each value, when the surface moves by t times a vector field, or L gains t times an operator.
@@ -195,14 +187,18 @@ class Spectrum:
         Coefficients move with the surface. A pair (V, A) makes both changes at once. Within a multiple eigenvalue
         these are the derivatives for t > 0, ascending.
         """
-        return self.extensions["derivative"](self, change)
+        from ..shapes.derivatives import derivative  # Up a layer: it may have to solve for more eigenfunctions.
+
+        return derivative(self, change)
 
     def shape_gradient(self, j: int) -> np.ndarray:
         """The gradient of `values[j]` with respect to `mesh.points`, or to `mesh.vertices` on a polygon mesh.
 
         A multiple eigenvalue has none. It warns, and gives the gradient of the mean of the equal values.
         """
-        return self.extensions["shape_gradient"](self, j)
+        from ..shapes.derivatives import shape_gradient  # Up a layer, as for `derivative`.
+
+        return shape_gradient(self, j)
 
     def plot(self, target: Any = None, kind: str = "values", **options: Any) -> Any:
         """Draw the "values", their count against "weyl"'s law, the "residuals" and errors, or the first "modes"."""

@@ -23,7 +23,6 @@ _Groups: TypeAlias = tuple[np.ndarray, sf.Quasimatrix, list[int]]
 _KNOWN: WeakKeyDictionary[Spectrum, _Groups] = WeakKeyDictionary()
 
 
-@Spectrum.extension
 def derivative(spectrum: Spectrum, change: Any) -> np.ndarray:
     """See `Spectrum.derivative`."""
     sensitivity = sf.Sensitivity(_pencil(spectrum))
@@ -58,7 +57,6 @@ def _grouped(spectrum: Spectrum) -> _Groups:
     return values, U, sizes.tolist()
 
 
-@Spectrum.extension
 def shape_gradient(spectrum: Spectrum, j: int) -> np.ndarray:
     """See `Spectrum.shape_gradient`."""
     sensitivity = sf.Sensitivity(_pencil(spectrum))

@@ -15,15 +15,12 @@ from ..core.arguments import positive_integer
 from ..core.problem import Problem
 from ..eigensolvers.tolerance import to_tolerance
 from ..estimates.corrections import ROUNDING
-from ..estimates.scope import QUICK, Interval, Scope, fitted
+from ..estimates.judge import MARGIN, QUICK, warn_unresolved
+from ..estimates.scope import Interval, Scope, fitted
 from ..results.spectrum import Spectrum
 from ..slicing.eigenpairs import eigenpairs
 
-# A value is unresolved if it may be off by this part of itself. Triangle elements are not expected to give many digits.
-_UNRESOLVED, _UNRESOLVED_ON_TRIANGLES = 0.02, 0.1
-# The error on triangle elements, over the change with the next degree. These cover the root singularity of a mixed
-# condition, which a higher degree gains least on.
-_SAFETY = {"linear": 1.6, "quadratic": 2.5}
+_LOST = 0.1  # Above a value with this relative error, two meshes that agree do so by chance.
 _MOST_WORK = 3e11  # For a richer mesh, unless the problem's own mesh takes nearly as much.
 _RESONANT = 1e7  # Growth of rounding errors, or a negative eigenvalue in mean gaps, that marks L as singular.
 
@@ -62,8 +59,7 @@ class SteklovSpectrum(Spectrum):
                 return np.full(len(rows), np.nan)
             with held_warnings():
                 errors = self._differences() + ROUNDING * self.scales() if len(self) else np.empty(0)
-            # Above an unresolved value, two meshes that agree do so by chance.
-            poor = errors > _UNRESOLVED_ON_TRIANGLES * self.scales()
+            poor = errors > _LOST * self.scales()
             self._known = np.maximum(errors, np.maximum.accumulate(np.where(poor, errors, 0)))
         return self._known[rows]
 
@@ -73,22 +69,18 @@ class SteklovSpectrum(Spectrum):
         return Scope(fitted(self.problem).detached(), Interval(top, top), len(self))
 
     def _work(self) -> float:
-        if self.mesh.elements:
-            return 1e4 * (50 + len(self)) * self.mesh.stored_shape[0]
-        return (refiner := self._scope().refiner).work(refiner.enriched()[0])
+        return (judge := self._scope().judge).work(judge.enriched()[0])
 
     def _differences(self) -> np.ndarray:
-        if self.mesh.elements:
-            fine = self.problem.on(self.mesh.enriched())  # type: ignore[attr-defined]
-            return _SAFETY.get(self.mesh.elements, 2.5) * abs(self.values - self._values_of(fine))
         scope, values = self._scope(), self.values
-        rough = scope.refiner.uncertainty(self.functions.on(scope.mesh))
+        rough = scope.judge.uncertainty(self.functions.on(scope.mesh))
         if self.is_doubtful:
-            scope = scope.richer(max(_MOST_WORK, 3 * scope.refiner.work(scope.mesh)))
+            scope = scope.richer(max(_MOST_WORK, 3 * scope.judge.work(scope.mesh)))
         if scope.mesh is not self.mesh:
             values = self._values_of(scope.problem)
-        mesh, safety = scope.refiner.enriched()
-        return 1.2 * abs(self.values - values) + safety * abs(values - self._values_of(scope.problem.on(mesh))) + rough
+        mesh, safety = scope.judge.enriched()
+        own = safety * abs(values - self._values_of(scope.problem.on(mesh)))
+        return MARGIN * abs(self.values - values) + own + rough
 
     def _values_of(self, problem: Problem) -> np.ndarray:
         """The eigenvalues with the same indices on another mesh; infinite where they were not found."""
@@ -120,7 +112,7 @@ def steklov(
     k = positive_integer(k, "k", 0)
     with held_warnings() as held:
         problem = SteklovProblem.of(sf.SteklovPencil(L, where, k))
-    for warning in held if tol is None or L.mesh.elements else ():  # With tol, edges are cut where `where` changes.
+    for warning in held if tol is None or fitted(problem) is problem else ():  # With tol, edges are cut to fit `where`.
         warn(*warning)
     attempt = partial(_attempt, k, progress, seed)
     if tol is None:
@@ -155,24 +147,21 @@ def _attempt(k: int, progress: bool | None, seed: int | None, problem: Any) -> t
             "L u = 0 nearly has a solution that vanishes on the boundary, of the surface or of some of its patches. "
             "The Steklov eigenvalues may have lost digits, and the lowest may be false. Change L or the mesh a little."
         )
-    spectrum.is_doubtful = not pencil.mesh.elements and scope.is_doubtful
+    spectrum.is_doubtful = scope.judge.is_doubtful
     if spectrum.is_doubtful or not pencil.is_smooth(values, pairs.functions):
-        spectrum.complete &= _is_resolved(spectrum)
+        spectrum.complete &= _is_resolved(spectrum, scope.judge.bearable)
     return spectrum, scope, spectrum.complete or not spectrum.is_doubtful
 
 
-def _is_resolved(spectrum: SteklovSpectrum) -> bool:
+def _is_resolved(spectrum: SteklovSpectrum, bearable: float) -> bool:
     """Whether a richer mesh has eigenvalues with the same indices nearby. Warns if not."""
     values, poor = spectrum.values, np.ones(len(spectrum), bool)
     # Near zero a value is compared with the gaps around it, which on a thin surface are far below Weyl's.
     sizes = np.maximum(abs(values), np.ptp(values) / len(values) or spectrum.scales())
     with suppress(MemoryError, ValueError):  # A richer mesh may not fit, or may hit a singular point of a coefficient.
         errors = spectrum.estimates(np.arange(len(values))) - 1e3 * ROUNDING * spectrum.scales()
-        poor = ~(errors <= (_UNRESOLVED_ON_TRIANGLES if spectrum.mesh.elements else _UNRESOLVED) * sizes)
+        poor = ~(errors <= bearable * sizes)
     if poor.any():
-        warn(
-            f"The mesh does not resolve the Steklov eigenvalues from number {spectrum.indices[poor.argmax()]} on: some "
-            "may be missing, or far off. Raise the order with mesh.resample, split the patches with mesh.refine, or "
-            "pass tol= to have that done."
-        )
+        what = f"the Steklov eigenvalues from number {spectrum.indices[poor.argmax()]} on"
+        warn_unresolved(what, "some may be missing, or far off", tol=True)
     return not poor.any()

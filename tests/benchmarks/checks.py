@@ -5,7 +5,8 @@ from harness import row, shared, timed, warm_up
 import surfacefunpy as sf
 import surfspec as ss
 from surfspec.core.problem import Problem
-from surfspec.estimates.scope import QUICK, Interval, Scope
+from surfspec.estimates.judge import QUICK
+from surfspec.estimates.scope import Interval, Scope
 
 
 def schrodinger(mesh):
@@ -32,7 +33,7 @@ def _rows(name, operator, k):
     L, again = operator(), Problem(operator())  # A second mesh, which has kept nothing of the first check.
     seconds, spectrum = timed(lambda: ss.eigs(L, k))
     assert again.pencil is not None
-    check, doubtful = timed(lambda: Scope(again, Interval(*spectrum.values[[0, -1]]), k, QUICK).is_doubtful)
+    check, doubtful = timed(lambda: Scope(again, Interval(*spectrum.values[[0, -1]]), k, QUICK).judge.is_doubtful)
     assert spectrum.complete and not doubtful
     yield row(f"{name}: the check's share of the time", check / seconds, f"{seconds:.2f} s in all", most=0.2)
     yield row(f"{name}: time of `.errors` over that", timed(lambda: spectrum.errors)[0] / seconds)

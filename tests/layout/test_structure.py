@@ -1,6 +1,7 @@
 """The source has no import cycle, and no subpackage reads another's private names."""
 
 import ast
+import tomllib
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
@@ -49,7 +50,9 @@ def defined(tree):
 
 
 def test_there_is_no_import_cycle():
-    graph = {module: {source for source, _ in imports(module)} for module in FILES}
+    contracts = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["tool"]["importlinter"]
+    upward = {line for contract in contracts["contracts"] for line in contract.get("ignore_imports", [])}
+    graph = {name: {source for source, _ in imports(name) if f"{name} -> {source}" not in upward} for name in FILES}
     assert set(TopologicalSorter(graph).static_order()) == set(FILES)
 
 

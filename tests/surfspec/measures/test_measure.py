@@ -124,18 +124,18 @@ def test_a_zero_function_has_no_measure():
 
 def test_a_coarse_mesh_is_reported_with_its_errors():
     (L, f), points = problem(6, 8), np.linspace(0, 80, 400)
-    with pytest.warns(sf.AccuracyWarning, match="does not resolve epsilon"):
+    with pytest.warns(sf.AccuracyWarning, match="does not resolve the .* at epsilon"):
         result = ss.measure(L, f, points, epsilon=0.1)
     error = abs(result.density - on_the_sphere(8, points, 0.1))
     assert not result.resolved and not result.converged and "NOT RESOLVED" in repr(result)
     assert error.max() < result.errors.max() < 4 * error.max()
-    with pytest.warns(sf.AccuracyWarning, match="does not resolve epsilon"):
+    with pytest.warns(sf.AccuracyWarning, match="does not resolve the .* at epsilon"):
         ss.generalized_eigenfunction(L, f, 72, epsilon=0.1)
 
 
 @pytest.mark.parametrize(("order", "point", "epsilon"), [(6, 72, 0.1), (8, 156, 0.3), (8, 30, 1e-6)])
 def test_a_peak_that_every_nearby_order_misplaces_is_reported(order, point, epsilon):
-    with pytest.warns(sf.AccuracyWarning, match="does not resolve epsilon"):
+    with pytest.warns(sf.AccuracyWarning, match="does not resolve the .* at epsilon"):
         result = ss.measure(*problem(order, 8), point, epsilon=epsilon)
     assert abs(result.density / on_the_sphere(8, point, epsilon) - 1) > 0.1
 

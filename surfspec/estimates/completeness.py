@@ -9,24 +9,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-import surfacefunpy as sf
-from surfacefunpy.runtime import held_warnings, warn
+from surfacefunpy.runtime import held_warnings
 
 from ..slicing.cuts import closed_interval, count_below
 from ..slicing.eigenpairs import eigenpairs
 from .corrections import corrections
 from .errors import Search, estimate, matched, scope_of
-from .scope import LENIENT, PART, Interval, Scope, real_part
+from .judge import LITTLE_WORK, warn_unresolved
+from .scope import LENIENT, Interval, Scope, real_part
 
 _ON_THE_EDGE = 1e-8  # A value this near the edge, relatively, is inside whatever its error.
-_SHARP = 1e-6  # A value within a smaller relative error than this of the edge needs no second opinion.
-_BLUNT = 1e-4  # A larger one is a sign of a poor mesh, which cannot give that opinion.
-_LITTLE_WORK = 2e10  # About a second: what a richer mesh may take, however small the problem.
 _GROUP = 0.25  # Values closer than this part of their allowed error are compared with a richer mesh together.
 _GROUPS = 6  # So many of the highest groups are compared, with the lowest and those beside the widest gap.
 _SHIFTS = 5  # A search inside a contour costs at least this many counts.
-_REMEDY = "Raise the order with mesh.resample, split the patches with mesh.refine, or pass tol= to have that done."
-_CONTRAST = "The diffusivity varies so much that rounding spoils them, on any mesh. Lessen its contrast."
+_CONTRAST = "No mesh will help, though, until the diffusivity varies less: it is rounding that spoils them."
 
 
 class Tally(NamedTuple):
@@ -93,71 +89,48 @@ def is_resolved(scope: Scope, survives: Callable[[Scope], bool], tie: float = 0.
     `survives(richer)` says whether what was found holds on a richer mesh. It is asked only if the forecast leaves
     doubt, or if a value with the relative error `tie` is within that of the edge of the region.
     """
-    problem = scope.problem
-
-    def resolves(z: complex) -> bool:
-        if problem.pencil is not None:
-            return problem.pencil.resolves(z.real)
-        return _elements_resolve(problem.at(z.real if problem.is_linear else z))
-
-    if scope.mesh.elements:
-        resolved = all(map(resolves, scope.points))
-    elif not (tie > _SHARP or scope.is_doubtful):
-        resolved = True
-    else:
-        budget = max(_LITTLE_WORK if problem.pencil else _LITTLE_WORK / _SHIFTS, scope.refiner.work(scope.mesh))
-        scope, resolved = Scope(scope.problem, scope.region), False
+    judge = scope.judge
+    resolved = not judge.is_doubtful
+    if tie > judge.outlook.sharp or not resolved:
+        budget = max(LITTLE_WORK if scope.problem.pencil else LITTLE_WORK / _SHIFTS, judge.work(scope.mesh))
+        scope, forecast, resolved = Scope(scope.problem, scope.region), resolved, False
         # A richer mesh may not fit, or may have a node at a singular point of a coefficient.
         with held_warnings(), suppress(MemoryError, ValueError):
             richer = scope.richer(budget, scope.needed_gain)
-            resolved = _can_judge(richer, scope) and survives(richer)
+            resolved = forecast if richer is scope else _can_judge(richer, scope) and survives(richer)
     if not resolved:
-        near, remedy = complex(scope.points[0]), _CONTRAST if scope.is_rounded else _REMEDY
-        warn(
-            f"The mesh does not resolve the eigenvalues near {near if near.imag else near.real:.6g}: "
-            f"some may be missing, or far off. {remedy}"
-        )
+        near = complex(scope.points[0])
+        what = f"the eigenvalues near {near if near.imag else near.real:.6g}"
+        warn_unresolved(what, "some may be missing, or far off", tol=True, remedy=_CONTRAST if scope.is_rounded else "")
     return resolved
-
-
-def _elements_resolve(A: sf.SurfaceOp) -> bool:
-    """Whether triangle elements resolve the modes that the self-adjoint part of A takes to zero."""
-    plain = A.with_bc("dirichlet")
-    part = plain + plain.H
-    if A.is_real:  # What is left is a flow, which needs the same triangles as this gauge does.
-        part = part + 1j * (plain - plain.H)
-    for phase in (0.5, -0.5):
-        with suppress(ValueError):
-            if (pencil := sf.Pencil(phase * part)).sign > 0:
-                return pencil.resolves(0)
-    return True
 
 
 def _can_judge(richer: Scope, scope: Scope) -> bool:
     """Whether the richer mesh sees enough for its agreement to mean something."""
-    before, after, pencil = scope.refiner.outlook, richer.refiner.outlook, scope.problem.pencil
+    before, after, pencil = scope.judge.outlook, richer.judge.outlook, scope.problem.pencil
     # Plain waves that a mesh cannot follow still change the number of eigenvalues below them, where that is known.
     waves = after.hidden_error if pencil is not None and pencil.sign else after.wave_error
     sees_more = after.data_error <= max(scope.allowed, before.data_error)
     return sees_more and richer.sees_data and waves <= LENIENT * scope.allowed
 
 
-def _agrees(number: int, ties: np.ndarray | None, again: int, tie: float) -> bool:
+def _agrees(scope: Scope, number: int, ties: np.ndarray | None, again: int, tie: float) -> bool:
     """Whether a richer mesh that counts `again`, with its largest `tie`, confirms a number.
 
     A list of values states its errors, so it is still right if its small `ties` prove to be just outside.
     """
-    spare = 0 if ties is None else int((ties <= _BLUNT).sum())
-    return number - spare <= again <= number and tie <= _BLUNT
+    blunt = scope.judge.outlook.blunt
+    spare = 0 if ties is None else int((ties <= blunt).sum())
+    return number - spare <= again <= number and tie <= blunt
 
 
 def count_survives(scope: Scope, number: int, first: int | None, richer: Scope, ties: np.ndarray | None = None) -> bool:
     """Whether a richer mesh counts that number in the scope. `first` is how many come before them, if that is known."""
     pencil, again = richer.problem.pencil, tally(richer)
     assert pencil is not None
-    if not _agrees(number, ties, again.last - again.first, again.tie):
+    if not _agrees(scope, number, ties, again.last - again.first, again.tie):
         return False
-    if richer.refiner.outlook.wave_error <= LENIENT * scope.allowed:
+    if richer.judge.outlook.wave_error <= LENIENT * scope.allowed:
         return True
     if first is None:
         first = tally(scope).first
@@ -172,7 +145,8 @@ def places_survive(scope: Scope, values: np.ndarray, indices: Any, richer: Scope
     if indices is None or not len(values):
         return True
     if not pencil.sign:  # Its indices change with the mesh.
-        ends = ((end - reach, end + reach) for end in values.real[[0, -1]] for reach in [PART * scope.scales(end)])
+        reaches = scope.judge.outlook.part * scope.scales(outermost := values.real[[0, -1]])
+        ends = zip(outermost - reaches, outermost + reaches)
         return all(count_below(pencil, low) < count_below(pencil, high) for low, high in ends)
     order = np.argsort(indices)
     values, indices = pencil.sign * values.real[order], indices[order]
@@ -198,7 +172,7 @@ def values_survive(scope: Scope, values: np.ndarray, search: Search, richer: Sco
     contour: Any = scope.region
     again = search(richer.problem, contour, richer.margin)
     kept, close = inside(richer, again.values, None, again.functions, search)
-    if not _agrees(len(values), ties, kept.sum(), close.max(initial=0)):
+    if not _agrees(scope, len(values), ties, kept.sum(), close.max(initial=0)):
         return False
     moves = matched(values, again.values[kept])
     return bool((moves <= scope.allowances(values, None))[np.isfinite(moves)].all())
