@@ -4,13 +4,14 @@ import csv
 import re
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
+from io import BytesIO
 from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
 from ...kernels import Array
-from ...runtime import MeshWarning, warn
+from ...runtime import MeshWarning, muted_warnings, warn
 from .decoding import decode, quoted
 from .lines import THOUSANDS, real
 
@@ -233,12 +234,23 @@ def _groups(names: list[tuple[str, ...]], group_of: Callable[[str], str | None])
     return None
 
 
+def _plain(data: bytes) -> Array | None:
+    """The table, if the file holds nothing but numbers. Most do, and NumPy reads those several times as fast."""
+    with suppress(ValueError), muted_warnings():
+        return np.loadtxt(
+            BytesIO(data), delimiter="," if b"," in data and b"." in data else None, ndmin=2, comments=None
+        )
+    return None
+
+
 def read_columns(data: bytes, lengths: Collection[int], is_csv: bool, group_of: Callable[[str], str | None]) -> Columns:
     """The numbers of a table that should have one of these numbers of rows, or of columns.
 
     Comments, headings, row numbers and columns of names are passed over, and an empty cell is NaN. `group_of` gives the
     group, such as a hemisphere, that a name stands for, if any.
     """
+    if (plain := _plain(data)) is not None and len(plain) in lengths:
+        return Columns(plain, [""] * plain.shape[1], None, None)
     rows = _rows(decode(data), is_csv)
     kinds = _kinds([row for row in rows if any(row.cells)])
     if heading := _heading(rows, kinds, lengths, is_csv):  # Files that were joined repeat their heading.

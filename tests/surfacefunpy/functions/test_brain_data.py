@@ -167,6 +167,7 @@ def test_two_maps_in_a_nifti_file_are_not_two_hemispheres():
     assert np.array_equal(sf.read_data("a.nii.gz", surface(structure="CortexLeft")).at_vertices(), np.c_[X, Y])
 
 
+@pytest.mark.slow
 def test_conte69(shared):
     path = shared / "meshes" / "Conte69.MyelinAndCorrThickness.32k_fs_LR.dscalar.nii"
     mesh = sf.read_mesh(shared / "meshes" / "fsLR_32k_midthickness-lh.vtk.gz", elements="linear")
@@ -179,6 +180,7 @@ def test_conte69(shared):
     assert len(used) > 30_400 and np.array_equal(sf.read_data(path, part).at_vertices()[used], expected[used])
 
 
+@pytest.mark.slow
 def test_the_hippocampus_with_two_nan_vertices(shared):
     with pytest.warns(sf.MeshWarning, match="NaN or infinite at 2 of"):
         mesh = sf.read_mesh(shared / "meshes" / "hippocampus_den-2k.surf.gii", elements="quadratic")

@@ -43,7 +43,9 @@ def test_the_limit_counts_the_unpacked_size(read, scarce, tmp_path):
 
 
 @pytest.mark.parametrize("quads", [False, True])
-@pytest.mark.parametrize("name", ["a.vtp", "a.ply", "text.ply", "a.obj", "object"])
+@pytest.mark.parametrize(
+    "name", [pytest.param("a.vtp", marks=pytest.mark.slow), "a.ply", "text.ply", "a.obj", "object"]
+)
 def test_the_faces_of_a_few_nan_vertices_are_dropped(tmp_path, name, quads):
     plane = PLANE.copy() if quads else PLANE.triangulate()
     plane.clear_data()
@@ -60,13 +62,14 @@ def test_the_faces_of_a_few_nan_vertices_are_dropped(tmp_path, name, quads):
     assert mesh.submesh(np.ones(36)).area == pytest.approx(len(kept) / plane.n_cells)
 
 
-@pytest.mark.parametrize("name", ["a.vts", "a.vtk"])
+@pytest.mark.parametrize("name", ["a.vts", pytest.param("a.vtk", marks=pytest.mark.slow)])
 def test_structured_grids(tmp_path, name):
     grid = pyvista.StructuredGrid(*np.meshgrid(np.arange(4.0), np.arange(3.0), np.arange(2.0), indexing="ij"))
     grid.save(tmp_path / name)
     assert sf.read_mesh(tmp_path / name, order=2).area == pytest.approx(22)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "binary"), [("a.vts", True), ("a.vtk", True), ("a.vtk", False)])
 def test_blanked_cells_are_left_out(tmp_path, name, binary):
     grid = pyvista.StructuredGrid(*np.meshgrid(np.arange(4.0), np.arange(4.0), [0.0], indexing="ij"))
