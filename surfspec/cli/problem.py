@@ -108,7 +108,8 @@ def _shape(name: str, options: Namespace) -> "sf.SurfaceMesh":
         named = {str(keyword.arg): ast.literal_eval(keyword.value) for keyword in call.keywords} | given
         signature.bind(*sizes, **named)
     except (ValueError, TypeError, RecursionError):
-        example = ", ".join(f"{key}={parameter.default}" for key, parameter in signature.parameters.items())
+        own = (entry for key, entry in signature.parameters.items() if key not in ("order", "refine"))
+        example = ", ".join(f"{entry.name}={entry.default!r}" for entry in own)
         raise ValueError(f'Cannot read {options.surface!r}. Give plain numbers, as in "{name}({example})".') from None
     return make(*sizes, **named)
 
