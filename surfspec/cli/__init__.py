@@ -1,5 +1,7 @@
 """The `surfspec` command. Results go to standard output and all else, one line at a time, to standard error."""
 
+import atexit
+import gc
 import io
 import json
 import os
@@ -26,6 +28,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # A Windows code page lacks most letters of other languages.
     if arguments is None:
         adopt_warnings()
+        atexit.register(gc.freeze)  # The last collections, over all of Numba's objects, would take a third of a second.
     try:
         try:
             return _run(parse(sys.argv[1:] if arguments is None else arguments))

@@ -16,10 +16,13 @@ _OPTIONS = {
     r"(?<=order with )mesh\.resample\b(?!\()": "--order or --elements",
     r"\bmesh\.resample\b(\([^)]*\))?": "--order",
     r"\bmesh\.refine\b(\([^)]*\))?": "--refine",
+    r"""\belements=["'](\w+)["']""": r"--elements \1",
     r"\btol= to eigs": "--tol",
-    r"\b(tol|order|refine|epsilon)=(?=[\d.])": r"--\1 ",
+    r"\b(tol|order|refine|epsilon)=(?=\.?\d)": r"--\1 ",
     r"\b(tol|order|elements|size|smooth)=(?!\w)": r"--\1",
 }
+# What is quoted, and a word that holds a folder or ends in a suffix, is the user's own text or is to be typed as it is.
+_VERBATIM = re.compile(r"""(?<!\S)('[^']*'|"[^"]*"|\S*[/\\]\S*|\S*=\S*\.[A-Za-z]{2,}\b)""")
 _EXPECTED = (ValueError, OSError, MemoryError, ImportError, RuntimeError, Warning, str)
 
 
@@ -32,9 +35,10 @@ def describe(problem: BaseException | str) -> str:
         return "Out of memory. Use a lower --order, or ask for less."
     if not (text and isinstance(problem, _EXPECTED)):
         return f"{type(problem).__name__}: {text} (Set SURFSPEC_DEBUG=1 to see where.)"
+    parts = _VERBATIM.split(text)
     for keyword, option in _OPTIONS.items():
-        text = re.sub(keyword, option, text)
-    return text
+        parts[::2] = [re.sub(keyword, option, part) for part in parts[::2]]
+    return "".join(parts)
 
 
 @contextmanager
