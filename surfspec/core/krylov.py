@@ -1,7 +1,8 @@
 """Block rational Krylov spaces, in which a few factorizations serve all the shifts of a region."""
 
+from collections.abc import Callable
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from .ritz import node_count, probes
 from .spans import Span
 
 _ZERO = 1e-15  # An entry of a unit vector that is only rounding.
+_TRACE, _ALIASED = 1e-20, 1e-13  # A part of L that changes no digit of B, and a change that is more than rounding.
 _INFINITE = 1e-13  # A Ritz value of the inverse that is this part of the largest stands for no eigenvalue.
 
 
@@ -21,6 +23,7 @@ class Steps(Protocol):
 
     width: int
     size: int
+    error: float  # The relative one of L and B.
 
     def solve(self, pole: complex, q: np.ndarray) -> np.ndarray:
         """Enlarge V, and return the c with (L - pole B) V c = B V q."""
@@ -30,12 +33,14 @@ class Steps(Protocol):
 
 
 class LinearSteps:
-    """The steps for L u = λ B u. If the basis is real, a complex solution adds its real and imaginary parts."""
+    """The steps for L u = λ B u."""
+
+    error = float(np.finfo(float).eps)
 
     def __init__(self, problem: Problem, method: str | None, width: int, room: int, rng: np.random.Generator) -> None:
         self.problem, self.method, self.size = problem, method, node_count(problem.operator)
         self.span = Span(probes(problem.operator, min(width, self.size), rng), room)
-        self.width = len(self.span)
+        self.width, self.B = len(self.span), problem.B and as_solved(problem.B, problem.operator)
         self._inverse: tuple[complex, SurfaceOp] | None = None
 
     def solve(self, pole: complex, q: np.ndarray) -> np.ndarray:
@@ -43,13 +48,31 @@ class LinearSteps:
             self._inverse = None  # Only one factorization lives at a time.
             self._inverse = pole, self.problem.at(pole).inverse(self.method)
         F = self.span @ q
-        U = self._inverse[1] @ (F if self.problem.B is None else self.problem.B @ F)
-        if U.is_real or not self.span.Q.is_real or len(self.span) == self.width:
-            return self.span.extend(U)
-        return self.span.extend(Quasimatrix([U.real, U.imag])) @ np.kron([[1], [1j]], np.eye(len(U)))
+        U = self._inverse[1] @ (F if self.B is None else self.B @ F)
+        return keeping_real(self.span.extend, U, self.span.Q.is_real and len(self.span) > self.width)
 
     def functions(self, C: np.ndarray) -> Quasimatrix:
         return self.span @ C
+
+
+def keeping_real(extend: Callable[[Any], np.ndarray], U: Any, is_real: bool) -> np.ndarray:
+    """`extend(U)`, for functions or an array. A basis that `is_real` takes the real and imaginary parts of U."""
+    if not is_real or np.isrealobj(getattr(U, "stored", U)):
+        return extend(U)
+    C = extend(np.hstack([U.real, U.imag]) if isinstance(U, np.ndarray) else Quasimatrix([U.real, U.imag]))
+    real, imag = np.hsplit(C, 2)
+    return real + 1j * imag
+
+
+def as_solved(B: SurfaceOp, L: SurfaceOp) -> SurfaceOp:
+    """B, to be applied just as a solve with L - z B takes it.
+
+    On its own, a rough weight multiplies at other points than it does in a weak form. A trace of L makes it one.
+    """
+    f = probes(L, 1, np.random.default_rng(0))
+    own, other = ((f.H @ A @ f).item() for A in (B, L))
+    weak = B + _TRACE * abs(own / (other or 1)) * L
+    return B if abs((f.H @ weak @ f).item() - own) <= _ALIASED * abs(own) else weak
 
 
 class Krylov:

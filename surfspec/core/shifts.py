@@ -5,6 +5,7 @@ import pickle
 import threading
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextvars import ContextVar
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, Self
 
@@ -94,8 +95,23 @@ class Shifts:
         return total.rows()
 
 
+@dataclass(frozen=True, eq=False)
+class Combination:
+    """Q @ stored, as a term of a sum in which all have the same Q. Only the sum is turned into functions."""
+
+    Q: Quasimatrix
+    stored: np.ndarray
+
+
+def _like(value: Any) -> Callable[[np.ndarray], Any]:
+    """What turns an array such as `_array(value)` into an object such as the value."""
+    if isinstance(value, Combination):
+        return value.Q.__matmul__
+    return partial(value.wrap, value.mesh) if isinstance(value, _FUNCTIONS) else lambda array: array[()]
+
+
 def _array(value: Any) -> np.ndarray:
-    if isinstance(value, _FUNCTIONS):
+    if isinstance(value, (*_FUNCTIONS, Combination)):
         return value.stored
     several = isinstance(value, list | tuple) and any(isinstance(part, _FUNCTIONS) for part in value)
     if several or (array := np.asarray(value)).dtype.kind not in "biufc":
@@ -126,7 +142,7 @@ class _Total:
         G = _array(value)
         if not self.parts:
             require_memory(16 * G.size * (len(w) + 6), "The sum over the shifts", "Use fewer functions at a time.")
-            self.wrap = (type(value), value.mesh) if isinstance(value, _FUNCTIONS) else None
+            self.wrap = _like(value)
             self.shape, self.parts = G.shape, [np.zeros((len(w), G.size))]
         if G.shape != self.shape:
             raise ValueError(f"The integrand's shape must not depend on z, but is both {self.shape} and {G.shape}.")
@@ -140,8 +156,7 @@ class _Total:
 
     def rows(self) -> list[Any]:
         total = self.parts[0] if len(self.parts) == 1 else self.parts[0] + 1j * self.parts[1]
-        rows = [row.reshape(self.shape) for row in total]
-        return [self.wrap[0].wrap(self.wrap[1], row) if self.wrap else row[()] for row in rows]
+        return [self.wrap(row.reshape(self.shape)) for row in total]
 
 
 class _State:

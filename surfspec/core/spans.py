@@ -8,7 +8,7 @@ from surfacefunpy import Quasimatrix
 from surfacefunpy.runtime import require_memory
 from surfacefunpy.runtime.threads import in_ranges
 
-_DEPENDENT = 1e-14  # What is left of a function, relative to it, if it lies in the span but for rounding.
+DEPENDENT = 1e-14  # What is left of a function, relative to it, if it lies in the span but for rounding.
 _CANCELLED = 1.0  # If a projection removes more than this times what it leaves, its rounding errors need another.
 _WELL_SPREAD = 1e-3  # Of a Gram matrix's eigenvalues. Its square root then loses at most three digits.
 _ROUNDS = 4  # Of projection. Two do unless the functions are dependent.
@@ -43,7 +43,7 @@ class Span:
             inside, F = self._projected(F, 0)
             F, sizes, turn = _orthonormal(F)
             C, R = C + inside @ R, sizes[:, None] * turn @ R
-            if not (kept := np.linalg.norm(R, axis=1) > _DEPENDENT * np.linalg.norm(C)).all():
+            if not (kept := np.linalg.norm(R, axis=1) > DEPENDENT * np.linalg.norm(C)).all():
                 F, R, sizes = F[kept], R[kept], sizes[kept]
             if not len(F) or np.linalg.norm(inside @ turn[kept].conj().T / sizes, 2) <= _CANCELLED:
                 break

@@ -143,7 +143,7 @@ class _Search:
         """An error δ of S is one of about δ / θ² in M = σ + S⁻¹."""
         offsets, reach = np.linalg.inv(ritz.leading), abs(1 / ritz.θ[: ritz.count]).max(initial=0)
         residual = np.linalg.norm(ritz.r[:, : ritz.count] @ offsets, axis=0).max(initial=0)
-        rounding = max(_ROUNDING * (abs(ritz.pole) + reach), np.finfo(float).eps * abs(ritz.S).max() * reach**2)
+        rounding = max(_ROUNDING * (abs(ritz.pole) + reach), self.steps.error * abs(ritz.S).max() * reach**2)
         M = ritz.pole * np.eye(ritz.count) + offsets
         noise, values = max(rounding, residual * reach), ritz.values[: ritz.count]
         return Subspace(self.steps, ritz.coordinates(), M, values, noise, amplification, converged)

@@ -12,14 +12,13 @@ from surfacefunpy.runtime import warn
 from ..core.arguments import positive_integer
 from ..core.contours import Ellipse, require_contour
 from ..core.problem import Problem
-from ..core.ritz import CROWDED_CONTOUR, in_order, inside, widened, with_nodes
+from ..core.ritz import CERTAIN, CROWDED_CONTOUR, in_order, inside, widened, with_nodes
 from ..core.shifts import Shifts
 from ..results.spectrum import Spectrum
 from .beyn_search import Search, refined
+from .beyn_start import from_krylov
 from .checked import inside_contour
 from .holomorphy import balanced, require_holomorphic
-
-_CERTAIN = 1e-6  # A larger relative error in an eigenvalue is reported.
 
 
 def beyn(
@@ -68,13 +67,19 @@ def search(
         rule = require_holomorphic(problem, wanted) if slack else None
     rule = with_nodes(rule or require_holomorphic(problem, contour), max(contour.nodes, 8))
     (T, crowded), mesh = balanced(problem, rule), problem.at(rule.points[0]).mesh
+    rng = np.random.default_rng(seed)
+    if not crowded and method in (None, "galerkin"):
+        with suppress(np.linalg.LinAlgError):
+            if started := from_krylov(T, rule, rng):
+                values, U, _ = in_order(started.only(inside(wanted, started.values)), contour.reach)
+                return Spectrum(values, U, operator=problem.operator)
     with Shifts(T, mesh, **options) as shifts:
-        found = Search(T, shifts, rule, method, np.random.default_rng(seed))
+        found = Search(T, shifts, rule, method, rng)
         pairs, complete = found.run(m or 0, crowded=crowded), found.complete and not crowded
         if complete:
             pairs = refined(pairs, found)
     values, U, doubts = in_order(pairs.only(inside(wanted, pairs.values)), contour.reach)
-    converged = complete and doubts.max(initial=0) <= _CERTAIN * contour.reach
+    converged = complete and doubts.max(initial=0) <= CERTAIN * contour.reach
     if crowded:
         warn(CROWDED_CONTOUR)
     elif not complete:

@@ -191,7 +191,9 @@ class Search:
         # The zeroth moment holds each residue times its eigenvalue's filter.
         rows = (inverse(X) @ (Σ[:, None] * V[: len(F)].conj().T @ C))[felt] / filters[felt, None]
         poles = Poles(values[felt], Q @ (U @ X[:, felt])[: len(Q)], rows)
-        return unexplained(self.T, self.rule, F @ C, poles, self.rng, self.method, Q.is_real) > _MISSING
+        # On the same nodes, T would again pass for any function that agrees with it there, as z³⁶ does with z⁴ on 32.
+        others = with_nodes(self.rule, self.rule.nodes + 2)
+        return unexplained(self.T, others, F @ C, poles, self.rng, self.method, Q.is_real) > _MISSING
 
 
 def refined(pairs: Pairs, search: Search) -> Pairs:

@@ -11,6 +11,20 @@ import surfspec as ss
 SPHERE = [l * (l + 1) for l in range(12) for _ in range(2 * l + 1)]
 
 
+@pytest.fixture
+def full_search(monkeypatch):
+    """Leaves every problem to the search that serves those which are no short polynomials."""
+    monkeypatch.setattr("surfspec.core.polynomials.Polynomial.fitted", lambda *given: None)
+
+
+@pytest.fixture(params=["started", pytest.param("full", marks=pytest.mark.slow)])
+def either_search(request, monkeypatch):
+    if request.param == "full":
+        request.getfixturevalue("full_search")
+    else:
+        monkeypatch.setattr("surfspec.eigensolvers.beyn_search.Search.run", None)
+
+
 def roots(polynomial, contour):
     return [root for value in SPHERE for root in np.roots(polynomial(value)) if contour.contains(root, 1e-8)]
 
@@ -25,33 +39,33 @@ def roots(polynomial, contour):
         (ss.Circle(-0.05 + 1j * np.sqrt(2 - 0.0025), 1e-5), None, 3),
     ],
 )
-def test_damped_waves(s, matches, contour, m, count):
+def test_damped_waves(s, matches, either_search, contour, m, count):
     spectrum = ss.beyn(lambda z: z**2 * s.I + 0.1 * z * s.I + s.L, contour, m)
     matches(spectrum, roots(lambda value: [1, 0.1, value], contour), 1e-8)
     assert len(spectrum) == count and spectrum.residuals.max(initial=0) < 1e-3
     assert spectrum.functions.norms() == pytest.approx(np.ones(count))
 
 
-def test_five_roots_share_each_eigenfunction(ball, matches):
+def test_five_roots_share_each_eigenfunction(ball, matches, either_search):
     s, contour = ball(8), ss.Circle(0, 1)
     matches(
         ss.beyn(lambda z: (z**5 + 0.5) * s.I + s.L, contour), roots(lambda v: [1, 0, 0, 0, 0, v + 0.5], contour), 1e-10
     )
 
 
-def test_damping_in_the_leading_part(s, matches):
+def test_damping_in_the_leading_part(s, matches, either_search):
     contour = ss.Circle(1.4j, 0.5)
     spectrum = ss.beyn(lambda z: z**2 * s.I + (1 + 0.1 * z) * s.L, contour)
     matches(spectrum, roots(lambda value: [1, 0.1 * value, value], contour), 1e-9)
 
 
-def test_a_double_root_is_defective(ball, matches):
+def test_a_double_root_is_defective(ball, matches, either_search):
     s = ball(8)
     matches(ss.beyn(lambda z: (z - 1) ** 2 * s.I + s.L, ss.Circle(1.1, 0.5)), [1, 1], 1e-10)
 
 
 @pytest.mark.parametrize("contour", [ss.Circle(1, 1), ss.Circle(2 - np.exp(1j * np.pi / 32), 1)])
-def test_eigenvalues_on_the_contour_or_a_node(s, matches, contour):
+def test_eigenvalues_on_the_contour_or_a_node(s, matches, either_search, contour):
     spectrum = ss.beyn(lambda z: z * s.I - s.L, contour)
     matches(spectrum, roots(lambda value: [1, -value], contour), 1e-9)
     assert spectrum.values.dtype == float and spectrum.functions.rank() == len(spectrum)
@@ -102,7 +116,7 @@ def test_critical_damping_is_no_false_alarm(ball, matches, order, l):
     assert spectrum.values.mean() == pytest.approx(root, abs=1e-7)
 
 
-def test_a_scalar_factor_changes_nothing(ball, matches):
+def test_a_scalar_factor_changes_nothing(ball, matches, either_search):
     s = ball(10)
     matches(ss.beyn(lambda z: np.exp(5 * z) * (z * s.I - s.L), ss.Circle(3, 4)), SPHERE[:9], 1e-5)
 
@@ -120,11 +134,32 @@ def test_eigenvalues_that_gather_inside_are_reported(ball, weight):
         assert not ss.beyn(lambda z: (z - 1) * (s.L + s.I) + weight * s.I, ss.Circle(1.1, 0.5)).complete
 
 
-def test_a_search_cut_short_says_so(ball, monkeypatch):
+def test_a_search_cut_short_says_so(ball, monkeypatch, full_search):
     monkeypatch.setattr("surfspec.eigensolvers.beyn_search._PASSES", 1)
     s = ball(8)
     with pytest.warns(sf.AccuracyWarning, match="did not settle"):
         assert not ss.beyn(lambda z: z * s.I - s.L, ss.Circle(6, 1), m=2).complete
+
+
+@pytest.mark.slow
+def test_more_roots_than_nodes(ball, matches):
+    """On 32 nodes, z³⁶ is a multiple of z⁴."""
+    s = ball(4)
+    spectrum = ss.beyn(lambda z: (z**36 - 0.8**36) * s.I + s.L, ss.Circle(0, 0.9))
+    matches(spectrum, 0.8 * np.exp(2j * np.pi * np.arange(36) / 36), 1e-8)
+
+
+@pytest.mark.parametrize("bc", ["dirichlet", "neumann", sf.Robin(2)])
+def test_a_rough_damping_and_a_flow_match_a_dense_solver(matches, either_search, bc):
+    from scipy.linalg import eigvals
+
+    mesh, contour = sf.rectangle(order=8, patches=(2, 1)), ss.Circle(-0.2 + 2.6j, 1.1)
+    x, y, _ = sf.coordinates(mesh)
+    L, I = -sf.laplacian(mesh).with_bc(bc), sf.identity(mesh)
+    C = 0.3 * np.exp(-4 * x**2) * I + 0.2 * y * sf.partial(mesh, "x") + 0.02 * L
+    (K, M), D = (A.toarray() for A in L.matrices()), C.matrices()[0].toarray()
+    dense = eigvals(np.block([[0 * K, np.eye(len(K))], [-np.linalg.solve(M, K), -np.linalg.solve(M, D)]]))
+    matches(ss.beyn(lambda z: z * z * I + z * C + L, contour), dense[contour.contains(dense)], 1e-9)
 
 
 def test_bad_input(s):
