@@ -4,21 +4,24 @@ import gzip
 import os
 import subprocess
 import sys
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from io import BytesIO
 from pathlib import Path
+from subprocess import DEVNULL, PIPE
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..kernels import Array
-from ..runtime import FilePath, muted_warnings, require_memory
+from ..runtime import FilePath, checkpoint, muted_warnings, require_memory
 
 _MEMORY_PER_BYTE = 25  # What a parser may need, for a text of short words.
 ARRAY_MEMORY = 8  # The same for single-precision arrays, which are copied and then doubled in precision.
 _SLOWEST_RATE = 1e5  # Bytes a second.
+_GLANCE = 0.1  # The seconds between two looks at a script's progress.
 _PIECE = 2**20  # A gzipped file is unpacked by so many bytes at a time.
 
 
@@ -86,24 +89,22 @@ class Isolated(NamedTuple):
     """A script that calls a library in a process of its own, where a crash cannot end the user's session.
 
     Its arguments are the file to read, an .npz file with a question, and an .npz file for its answer. It fails by
-    exiting with a message.
+    exiting with a message. It may log its progress in a file with the name of the answer and the suffix .log.
     """
 
     script: Path
     library: str
     seconds: float  # It counts as hanging after this long, and a little more for each byte.
 
-    def __call__(self, data: bytes, name: str, question: Mapping[str, Any]) -> tuple[dict[str, Array], str]:
-        """The arrays of the answer, and what the library printed."""
+    def __call__(
+        self, data: bytes, name: str, question: Mapping[str, Any], watch: Callable[[str], None] = lambda log: None
+    ) -> tuple[dict[str, Array], str]:
+        """The arrays of the answer, and what the library printed. Meanwhile `watch` is shown the log so far."""
         with on_disk(data, name) as path:
             np.savez(asked := f"{path}.question.npz", **question)
             command = [sys.executable, "-P", str(self.script), path, asked, answered := f"{path}.answer.npz"]
-            environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
-            limit = self.seconds + len(data) / _SLOWEST_RATE
-            try:
-                run = subprocess.run(command, input=b"", capture_output=True, env=environment, timeout=limit)
-            except subprocess.TimeoutExpired:
-                raise ValueError(f"{self.library} hangs on it") from None
+            (log := Path(f"{answered}.log")).touch()
+            run = self._run(command, self.seconds + len(data) / _SLOWEST_RATE, lambda: watch(log.read_text()))
             said = run.stderr.decode(errors="replace").strip().rpartition("\n")[2].replace(path, "it")
             if run.returncode == 1 and said.startswith(("OSError", "ImportError", "ModuleNotFoundError")):
                 raise ImportError(f"{self.library} cannot start ({said}). Install the system library that it names.")
@@ -111,3 +112,18 @@ class Isolated(NamedTuple):
                 raise ValueError(said if run.returncode == 1 else f"{self.library} crashes on it")
             with np.load(answered) as file:
                 return dict(file), (run.stdout + run.stderr).decode(errors="replace")
+
+    def _run(self, command: list[str], limit: float, glance: Callable[[], None]) -> subprocess.CompletedProcess[bytes]:
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+        end = time.monotonic() + limit
+        with subprocess.Popen(command, stdin=DEVNULL, stdout=PIPE, stderr=PIPE, env=environment) as process:
+            try:
+                while time.monotonic() < end:
+                    with suppress(subprocess.TimeoutExpired):
+                        printed = process.communicate(timeout=_GLANCE)
+                        return subprocess.CompletedProcess(command, process.returncode, *printed)
+                    checkpoint()
+                    glance()
+            finally:
+                process.kill()
+        raise ValueError(f"{self.library} hangs on it")

@@ -79,6 +79,7 @@ def read_mesh(
     smooth: bool = False,
     elements: str | None = None,
     size: float | None = None,
+    progress: bool | None = None,
 ) -> SurfaceMesh:
     """The surface in a file, gzipped or not.
 
@@ -88,7 +89,8 @@ def read_mesh(
     that nor `order`, the mesh gets what suits its size, as in `from_polygons`.
 
     With the extra `cad` it also reads STEP, IGES and BREP models. Their patches lie on the exact faces and are no
-    wider than `size`, and `mesh.units` is the file's unit of length.
+    wider than `size`, and `mesh.units` is the file's unit of length. A long read of one shows a bar in a terminal
+    or a notebook, unless `progress` is False.
 
     >>> import tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -110,4 +112,4 @@ def read_mesh(
         if smooth or elements:
             option = "smooth=True" if smooth else "elements="
             raise ValueError(f"its patches are already curved, and {option} is for flat faces. Leave it out.")
-        return read_cad(kind, data, order, size) if kind in CAD_FORMATS else read_rhino(data, order)
+        return read_cad(kind, data, order, size, progress) if kind in CAD_FORMATS else read_rhino(data, order)

@@ -78,9 +78,8 @@ def _from_file(path: Path, options: Namespace) -> "sf.SurfaceMesh":
         saved: Any = load(path)
         mesh = sf.as_mesh(getattr(saved, "mesh", saved), order=options.order, elements=options.elements)
     else:
-        mesh = sf.read_mesh(
-            path, order=options.order, smooth=options.smooth, elements=options.elements, size=options.size
-        )
+        chosen = {name: getattr(options, name) for name in ("order", "smooth", "elements", "size")}
+        mesh = sf.read_mesh(path, **chosen, progress=False if options.quiet else None)
     return mesh if options.mask is None else mesh.submesh(sf.read_mask(options.mask, mesh))
 
 

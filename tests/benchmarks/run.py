@@ -30,6 +30,7 @@ CASES = {
     "scans": "evolution",
     "ten_lines": "contours",
     "dask": "cluster",
+    "cad": "models",
     "readers": "files",
     "startup": "latency",
     "interrupt": "latency",

@@ -4,6 +4,7 @@ import json
 import pickle
 import re
 import sys
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from scipy.linalg import eigh
 
 import surfacefunpy as sf
 import surfspec as ss
+from surfacefunpy.io.cad.headers import inspected
 from surfspec.cli import main
 
 try:
@@ -26,8 +28,44 @@ def block_with_a_hole(occ):
     occ.cut([(3, occ.addBox(0, 0, 0, 3, 2, 1))], [(3, occ.addCylinder(1.2, 1, -1, 0, 0, 3, 0.5))])
 
 
-def rounded_cube(occ):
-    occ.fillet([occ.addBox(0, 0, 0, 2, 2, 2)], [tag for _, tag in occ.getEntities(1)], [0.5])
+def filleted(radius, *sides):
+    """A box with all its edges rounded, which has 26 faces; its area; and its Euler characteristic."""
+    a, b, c = np.array(sides) - 2 * radius
+    area = 2 * (a * b + b * c + c * a) + 2 * PI * radius * (a + b + c) + 4 * PI * radius**2
+    return lambda occ: occ.fillet([occ.addBox(0, 0, 0, *sides)], list(range(1, 13)), [radius]), area, 2
+
+
+def spindle(centre, *angles):
+    """The solid that arcs of radius 2 sweep, about a point at this distance from the axis. Its area is by Pappus."""
+
+    def build(occ):
+        ends = [occ.addPoint(centre + 2 * np.cos(angle), 0, 2 * np.sin(angle)) for angle in angles]
+        middle = occ.addPoint(centre, 0, 0)
+        curves = [occ.addCircleArc(a, middle, b) for a, b in pairwise(ends)] + [occ.addLine(ends[-1], ends[0])]
+        face = [(2, occ.addPlaneSurface([occ.addCurveLoop(curves)]))]
+        occ.revolve(face, 0, 0, 0, 0, 0, 1, 2 * PI)
+        occ.remove(face)
+
+    return build, 8 * PI * (centre * angles[-1] + 2 * np.sin(angles[-1])), 2
+
+
+def web(occ):
+    """A prism on a square less a quarter disk, whose arc leaves a side at 1e-9 radians."""
+    a, b, centre, c = (occ.addPoint(x, y, 0) for x, y in [(0, 0), (1, 0), (-1e-9, 1), (1 - 1e-9, 1)])
+    loop = occ.addCurveLoop([occ.addLine(a, b), occ.addLine(b, c), occ.addCircleArc(c, centre, a)])
+    occ.extrude([(2, occ.addPlaneSurface([loop]))], 0, 0, 1)
+
+
+def blade(occ):
+    """A prism on a triangle with an angle of 1e-4."""
+    corners = [occ.addPoint(x, y, 0) for x, y in [(0, 0), (1, 0), (1, 1e-4)]]
+    loop = occ.addCurveLoop([occ.addLine(corners[k - 1], corners[k]) for k in range(3)])
+    occ.extrude([(2, occ.addPlaneSurface([loop]))], 0, 0, 0.3)
+
+
+def bitten_cube(occ):
+    """A ball at one edge of a cube, whose seam lies in a face of the cube."""
+    occ.cut([(3, occ.addBox(0, 0, 0, 2, 2, 2))], [(3, occ.addSphere(0, 2, 1, 0.5))])
 
 
 def spline_sheet(occ):
@@ -53,9 +91,20 @@ MODELS = {
     "cylinder": (lambda occ: occ.addCylinder(0, 0, 0, 0, 0, 2, 1), 6 * PI, 2),
     "block": (block_with_a_hole, 22 + PI / 2, 0),
     "cone": (lambda occ: occ.addCone(0, 0, 0, 0, 0, 4, 3, 0), 24 * PI, 2),
-    "rounded": (rounded_cube, 6 + 4 * PI, 2),
+    "rounded": filleted(1, 100, 60, 20),
+    "apple": spindle(1, -2 * PI / 3, 0, 2 * PI / 3),
+    "lemon": spindle(-1, -PI / 3, PI / 3),
     "disk": (lambda occ: occ.addDisk(1000, 0, 0, 1, 1), PI, 1),
 }
+SLOW_MODELS = {
+    "finely_rounded": filleted(0.02, 100, 60, 20),
+    "halved_lemon": spindle(-1, -PI / 3, 0, PI / 3),
+    "bitten": (bitten_cube, 24, 2),
+    "rod": (lambda occ: occ.addCylinder(0, 0, 0, 0, 0, 500, 1), 1002 * PI, 2),
+    "foil": (lambda occ: occ.addBox(0, 0, 0, 100, 100, 0.01), 20004, 2),
+}
+BUILDERS = {name: model[0] for name, model in (MODELS | SLOW_MODELS).items()}
+BUILDERS |= {"spline": spline_sheet, "web": web, "blade": blade, "wire": lambda occ: occ.addCircle(0, 0, 0, 1)}
 
 
 @pytest.fixture(scope="module")
@@ -68,7 +117,7 @@ def made(tmp_path_factory):
             gmsh.initialize(readConfigFiles=False, interruptible=False)
             try:
                 gmsh.option.setNumber("General.Terminal", 0)
-                (spline_sheet if path.stem == "spline" else MODELS[path.stem][0])(gmsh.model.occ)
+                BUILDERS[path.stem](gmsh.model.occ)
                 gmsh.model.occ.synchronize()
                 gmsh.write(str(path))
             finally:
@@ -95,6 +144,34 @@ def test_exact_areas(model, name):
     assert mesh.area == pytest.approx(area, rel=1e-7 if "iges" in name else 1e-10)
     assert (characteristic(mesh), mesh.n_components, mesh.is_closed) == (chi, 1, chi != 1)
     assert mesh.units == (None if "brep" in name else "mm")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("suffix", ["step", "brep"])
+@pytest.mark.parametrize("name", SLOW_MODELS)
+def test_exact_areas_of_awkward_models(model, name, suffix):
+    mesh, (_, area, chi) = model(f"{name}.{suffix}"), SLOW_MODELS[name]
+    assert (mesh.area, characteristic(mesh), mesh.is_closed) == (pytest.approx(area, rel=1e-10), chi, True)
+    assert mesh.n_patches < 3000
+
+
+def test_small_fillets_do_not_refine_whole_faces(model):
+    assert model("rounded.step").n_patches < 1500
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("outer", "name"), [("T", "apple"), ("F", "lemon")])
+def test_a_degenerate_torus_is_the_part_that_it_selects(made, read, outer, name):
+    torus = f"DEGENERATE_TOROIDAL_SURFACE('',#15,1.,2.,.{outer}.);"
+    text = re.sub(r"SURFACE_OF_REVOLUTION[^;]*;", torus, made("lemon.step").read_text())
+    assert read("a.step", text).area == pytest.approx(MODELS[name][1], rel=1e-10)
+
+
+@pytest.mark.parametrize("name", ["web", pytest.param("blade", marks=pytest.mark.slow)])
+def test_a_nearly_tangent_corner_moves_no_eigenvalue(model, name):
+    low, high = (ss.eigs(-sf.laplacian(model(f"{name}.step").resample(order)), 4).values for order in (6, 10))
+    assert abs(low[0]) + abs(high[0]) < 1e-8 * high[1]
+    assert low[1:] == pytest.approx(high[1:], rel=1e-5)
 
 
 def test_nodes_lie_on_the_faces_and_creases_are_kept(model):
@@ -142,26 +219,83 @@ def test_refining_goes_back_to_a_spline_that_no_polynomial_holds(made):
         assert abs(z - (x - 0.3).clip(0) ** 3).max() < 1e-11
 
 
+MILLIMETRE = "( LENGTH_UNIT() NAMED_UNIT(*) SI_UNIT(.MILLI.,.METRE.) );"
+RADIAN = "( NAMED_UNIT(*) PLANE_ANGLE_UNIT() SI_UNIT($,.RADIAN.) );"
+
+
+def converted(measure, base=MILLIMETRE, kind="LENGTH", n=900):
+    """A unit that is a multiple of `base`, which `measure` calls #base."""
+    unit = f"( CONVERSION_BASED_UNIT('a;#1=(',#{n}1) {kind}_UNIT() NAMED_UNIT(#{n}3) );"
+    powers = f"#{n}3=DIMENSIONAL_EXPONENTS({int(kind == 'LENGTH')}.,0.,0.,0.,0.,0.,0.);"
+    return f"{unit}\n#{n}1={measure.replace('base', f'{n}2')};\n{powers}\n#{n}2={base}"
+
+
+INCH = converted("LENGTH_MEASURE_WITH_UNIT(25.4,#base)")
+UNITS = [
+    (MILLIMETRE.replace(".MILLI.", "$"), "m", 1),
+    (converted("LENGTH_MEASURE_WITH_UNIT(LENGTH_MEASURE(2.54),#base)", MILLIMETRE.replace("MILLI", "CENTI")), "in", 1),
+    (converted("LENGTH_MEASURE_WITH_UNIT(/* #7; */ POSITIVE_LENGTH_MEASURE(+2.53999996E+001),\n#base)"), "in", 1),
+    (converted("(LENGTH_MEASURE_WITH_UNIT() MEASURE_WITH_UNIT(LENGTH_MEASURE(12.),#base))", INCH, n=800), "ft", 1),
+    (converted("LENGTH_MEASURE_WITH_UNIT(3.,#base)"), "mm", 3),
+    (converted("LENGTH_MEASURE_WITH_UNIT($,#base)"), None, 1),
+]
+
+
+@pytest.mark.parametrize(("new", "unit", "scale"), UNITS)
+def test_each_spelling_of_a_unit_is_understood(made, new, unit, scale):
+    assert inspected("STEP", made("cylinder.step").read_text().replace(MILLIMETRE, new).encode()).unit == unit
+
+
 @pytest.mark.parametrize(
-    ("new", "unit"),
-    [
-        ("SI_UNIT($,.METRE.) );", "m"),
-        (
-            "CONVERSION_BASED_UNIT('INCH',#9001) );\n#9001=LENGTH_MEASURE_WITH_UNIT(LENGTH_MEASURE(2.54),#9002);\n"
-            "#9002=(LENGTH_UNIT() NAMED_UNIT(*) SI_UNIT(.CENTI.,.METRE.));\n"
-            "#9003=DIMENSIONAL_EXPONENTS(1.,0.,0.,0.,0.,0.,0.);",
-            "in",
-        ),
-    ],
+    ("new", "unit", "scale"), [(INCH, "in", 1), *(pytest.param(*case, marks=pytest.mark.slow) for case in UNITS)]
 )
-def test_the_numbers_stay_in_the_files_units(made, read, new, unit):
-    start = "( LENGTH_UNIT() NAMED_UNIT(*) "
-    if unit == "in":
-        new = "( " + new.replace(" );", " LENGTH_UNIT() NAMED_UNIT(#9003) );", 1)
-    text = made("cylinder.step").read_text().replace(f"{start}SI_UNIT(.MILLI.,.METRE.) );", start * (unit == "m") + new)
+def test_the_numbers_stay_in_the_files_units(made, read, new, unit, scale):
+    degree = converted(f"PLANE_ANGLE_MEASURE_WITH_UNIT({PI / 180},#base)", RADIAN, "PLANE_ANGLE", 700)
+    text = made("cone.step").read_text().replace(MILLIMETRE, new).replace(RADIAN, degree)
+    text, count = re.subn(r"(CONICAL_SURFACE[^;]*,)([^,]*)\);", lambda m: f"{m[1]}{np.degrees(float(m[2]))});", text)
     mesh = read("part", text.replace("\n", "\r\n"), order=8)
-    assert (mesh.units, mesh.area) == (unit, pytest.approx(6 * PI))
-    assert f"area 18.8496 {unit}^2" in repr(mesh.refine())
+    assert (count, mesh.units, mesh.area) == (1, unit, pytest.approx(24 * PI * scale**2))
+    assert unit is None or f" {unit}^2" in repr(mesh.refine())
+
+
+TRIANGLES = """#9001=COORDINATES_LIST('',3,((0.,0.,5.),(1.,0.,5.),(0.,1.,5.)));
+#9002=TRIANGULATED_FACE('',#9001,3,(),$,(1,2,3),((1,2,3)));
+#9003=TESSELLATED_SHELL('',(#9002),$);
+#9004=TESSELLATED_SHAPE_REPRESENTATION('',(#9003),#{context});
+#9005=SHAPE_REPRESENTATION_RELATIONSHIP('','',#10,#9004);
+"""
+REFERENCE = """#9001=DOCUMENT_TYPE('');
+#9002=DOCUMENT_FILE('left wheel.stp','',$,#9001,'',$);
+#9003=APPLIED_DOCUMENT_REFERENCE(#9002,'',(#5));
+"""
+
+
+@pytest.mark.parametrize(("more", "words"), [(TRIANGLES, "tessellated"), (REFERENCE, r"other files \(left wheel.stp")])
+@pytest.mark.parametrize("alone", [True, pytest.param(False, marks=pytest.mark.slow)])
+def test_what_is_not_read_is_named_and_not_called_damaged(made, read, more, words, alone):
+    text = made("sphere.step").read_text()
+    more = more.format(context=re.search(r"#(\d+) = \( GEOMETRIC_REPRESENTATION_CONTEXT\(3", text)[1])
+    text = text.replace("ENDSEC;\nEND-ISO", more + "ENDSEC;\nEND-ISO")
+    if alone:
+        text = re.sub(r"#\d+ = (MANIFOLD_SOLID_BREP|CLOSED_SHELL|ADVANCED_FACE)[^;]*;", "", text)
+        with pytest.raises(ValueError, match=words) as error:
+            read("a.step", text.replace("ADVANCED_BREP_SHAPE", "SHAPE").replace("(#11,#15)", "(#11)"))
+        assert not re.search("sound|damaged", str(error.value))
+    else:
+        with pytest.warns(sf.MeshWarning, match=words):
+            assert read("a.step", text).area == pytest.approx(4 * PI)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("suffix", ["step", "iges", "brep"])
+def test_a_model_of_curves_is_not_called_damaged(made, suffix):
+    with pytest.raises(ValueError, match=f"{suffix}: it has no faces, only curves"):
+        sf.read_mesh(made(f"wire.{suffix}"))
+
+
+def test_a_read_shows_its_progress_on_request(made, capsys):
+    sf.read_mesh(made("rounded.step"), order=4, progress=True)
+    assert re.search(r"opening the model(?s:.*) faces: .* \d+/26 ", capsys.readouterr().err)
 
 
 def test_a_saved_mesh_opens_and_refines_without_the_library(model, made, tmp_path, monkeypatch):
@@ -216,6 +350,12 @@ def test_iges_units_come_from_their_columns(made, read):
     assert (mesh.units, mesh.area) == ("in", pytest.approx(MODELS["block"][1]))
     with pytest.raises(ValueError, match="80 columns"):
         read("a.igs", text.replace(",2,2HMM,", ",1,4HINCH,"))
+
+
+@pytest.mark.slow
+def test_an_iges_unit_may_be_given_by_name(made, read):
+    mesh = read("a.igs", made("block.iges").read_text().replace(",2,2HMM,", ",3,2HFT,"), order=8)
+    assert (mesh.units, mesh.area) == ("ft", pytest.approx(MODELS["block"][1]))
 
 
 def test_options_that_do_not_apply(made, read):
