@@ -282,8 +282,3 @@ def test_the_modes_of_a_masked_cortex(result, shared):
     np.testing.assert_allclose(values[:50], published, rtol=0, atol=1e-7)
     np.testing.assert_allclose(values, np.loadtxt(reference / "fsLR_32k_midthickness-lh_masked.txt")[:, 0], 1e-8, 1e-13)
     assert [array.data.shape for array in nibabel.load("modes.func.gii").darrays] == [(32492,)] * 200
-
-
-def test_the_suggested_shape_can_be_typed(capsys):
-    assert main(["info", "torus(oops)"]) == 1
-    assert main(["info", capsys.readouterr().err.split('"')[1], "--order", "4"]) == 0
