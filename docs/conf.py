@@ -29,12 +29,14 @@ def _escape_bars(app: Any, what: str, name: str, obj: Any, options: Any, lines: 
 
 # Members by which the layers serve each other. They are no part of the public interface, and may change.
 _INTERNAL = {
-    "SurfaceMesh": """assembled atlas cells glued is_compact is_related is_same least_order local_xyz metric nodal
-        nodal_shape quadrature require_same side_weights source stored_shape topology transfer weights""",
-    "SurfaceFun": "stored wrap",
-    "SurfaceVec": "stored wrap",
-    "Quasimatrix": "stored wrap",
-    "Pencil": "errors factor_bytes release resolves",
+    "SurfaceMesh": """assembled atlas cells glued is_related is_same kept least_order local_xyz metric nodal_shape of
+        quadrature require_same side_weights source space stored_shape tiling topology transfer weights""",
+    "SurfaceFun": "held space stack stored wrap",
+    "SurfaceVec": "held space stack stored wrap",
+    "Quasimatrix": "held space stack stored wrap",
+    "SurfaceOp": "space",
+    "SteklovPencil": "space",
+    "Pencil": "errors factor_bytes release resolves space",
     "Refiner": "outlook resolving uncertainty",
     "Mixed": "from_record map record",
     "Spectrum": "estimates following has_functions negated only place problem",

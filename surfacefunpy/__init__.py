@@ -12,7 +12,6 @@ from .functions.vector import SurfaceVec
 from .io.objects import as_mesh
 from .io.reading import read_mesh
 from .mesh.levelset.implicit import implicit
-from .mesh.moving import displacement as _displacement  # noqa: F401  (It gives SurfaceMesh its displace.)
 from .mesh.parametric import parametric
 from .mesh.polygons import from_polygons
 from .mesh.shapes import blob, cube, cyclide, disk, ellipsoid, hemisphere, mobius, rectangle, sphere, stellarator, torus
@@ -31,7 +30,7 @@ from .plot.surfaces import plot_mesh
 from .runtime import AccuracyWarning, MeshWarning
 
 __version__ = "0.2.0"
-_numpy_functions.register()
+_numpy_functions.wrap_special_functions()
 
 __all__ = [
     "AccuracyWarning",

@@ -6,10 +6,10 @@ import numpy as np
 
 from ..kernels import Array
 from ..mesh.lagrange import rule, to_rule
-from ..solver.triangles.forms import TriangleForm
+from ..solver.leaves.elements import ElementLeaves
 
 # A wave that turns by the phase θ along an edge has an eigenvalue that is too high by about this times θ^(2 degree).
-_DISPERSION = {1: 1 / 12, 2: 1 / 720, 3: 1 / 100_800}
+_DISPERSION = {1: 1 / 12, 2: 1 / 720, 3: 1 / 100_800, 4: 1 / 25_401_600}
 # At the corners of a polyhedron the modes are singular, so higher degrees gain at most about this factor on the first.
 _SINGULAR_GAIN = 30
 _UNRESOLVED = 0.25  # The distortion, by that formula, at which a triangle can hide a mode.
@@ -21,8 +21,8 @@ _SAFETY, _MOST = 2.0, 2.0  # A factor on the distortion by slivers, and the most
 class Waves:
     """Near the eigenvalue λ, a mode is locally a wave whose wavenumber follows from the coefficients of K - λ M."""
 
-    def __init__(self, stiffness: TriangleForm, mass: TriangleForm) -> None:
-        self._stiffness, self._mass, self._mesh = stiffness, mass, stiffness.mesh
+    def __init__(self, stiffness: ElementLeaves, mass: ElementLeaves) -> None:
+        self._stiffness, self._mass, self._space = stiffness, mass, stiffness.space
         least, most = self._means(abs(stiffness.form.principal_values))
         self._speed = np.maximum(least, 1e-6 * most).clip(1e-300)
         self._gauge = stiffness.by_triangle(np.linalg.norm(stiffness.form.b - stiffness.form.c, axis=0)) / 2
@@ -30,7 +30,7 @@ class Waves:
         speed = np.sqrt(self._speed) * np.sqrt(most.clip(1e-300))
         density = self._means(abs(mass.form.d)) / speed.clip(1e-3 * speed.max())
         # The mean gap between eigenvalues, by Weyl's law.
-        self.spacing = float(4 * np.pi / max((self._mesh.triangulation.areas * density).sum(), 1e-300))
+        self.spacing = float(4 * np.pi / max((self._space.triangulation.areas * density).sum(), 1e-300))
 
     def _means(self, coefficient: Array) -> Array:
         return self._stiffness.by_triangle(coefficient).real.mean(axis=-1)
@@ -44,11 +44,11 @@ class Waves:
             squares = ((carrier + np.sqrt(own.clip(0))) ** 2 * (own > 0)).mean(axis=-1)
         else:
             squares = self._means(excess.clip(0)) / self._speed
-        return np.broadcast_to(squares, len(self._mesh.labels))[triangles]
+        return np.broadcast_to(squares, len(self._space.labels))[triangles]
 
     def _distortion(self, squares: Array, triangles: Array | slice = slice(None)) -> Array:
-        degree = self._mesh.degree
-        return _DISPERSION[degree] * (squares * self._mesh.triangulation.widths[triangles] ** 2) ** degree
+        degree = self._space.degree
+        return _DISPERSION[degree] * (squares * self._space.triangulation.widths[triangles] ** 2) ** degree
 
     @cached_property
     def _reach(self) -> Array:
@@ -57,23 +57,25 @@ class Waves:
         A triangle with an angle near 180 degrees magnifies the error of a gradient by one over that angle's sine. At
         worst it ties the solution to a polynomial along its whole length, which is felt about as far away.
         """
-        (short, middle, long), areas = self._mesh.triangulation.edge_lengths, self._mesh.triangulation.areas
+        (short, middle, long), areas = self._space.triangulation.edge_lengths, self._space.triangulation.areas
         sines = np.where(long**2 > short**2 + middle**2, 2 * areas / short / middle, 1)
         return np.minimum(areas / sines**2, long**2 / 2)
 
     def expected_error(self, value: float) -> float:
         """A generous size for the error of an eigenvalue near `value`."""
         squares = self._squares(value)
-        singular = _DISPERSION[1] * squares * self._mesh.triangulation.widths**2 / _SINGULAR_GAIN
+        singular = _DISPERSION[1] * squares * self._space.triangulation.widths**2 / _SINGULAR_GAIN
         relative = np.maximum(self._distortion(squares), singular).clip(max=1)
         return float((self._reach * squares) @ relative) / (4 * np.pi) * self.spacing
 
     def resolves(self, value: float) -> bool:
         """Whether the triangles that are too coarse for the waves at `value` have no room for a mode worth the name."""
-        alpha, triangulation = self._stiffness.boundary.alpha.real, self._mesh.triangulation
-        if alpha.min() < 0 and not self._mesh.is_closed:  # A mode then clings to the boundary, as exp(alpha depth).
+        alpha, triangulation = self._stiffness.boundary.alpha.real, self._space.triangulation
+        if (
+            alpha.min() < 0 and not self._space.mesh.is_closed
+        ):  # A mode then clings to the boundary, as exp(alpha depth).
             decay = alpha.min(axis=1).clip(max=0) ** 2
-            if self._distortion(decay, self._stiffness.rim.triangle).max() > _UNRESOLVED:
+            if self._distortion(decay, self._stiffness.rim.cells).max() > _UNRESOLVED:
                 return False
         modes = (squares := self._squares(value)) / (4 * np.pi)
         hidden = (self._reach * modes)[self._distortion(squares) > _UNRESOLVED].sum()
@@ -81,7 +83,7 @@ class Waves:
 
     def misses(self, value: float, richer: "Waves") -> bool:
         """Whether the richer elements' points show a part of the coefficients, such as a well, that binds a mode."""
-        areas = self._mesh.triangulation.areas
+        areas = self._space.triangulation.areas
         own, other = (waves._integrals(value) for waves in (self, richer))
         return bool(
             areas @ (abs(own - other) / self._speed) / (4 * np.pi)
@@ -91,7 +93,7 @@ class Waves:
     def _integrals(self, value: float) -> Array:
         """The mean over each triangle of the square of the wavenumber times the diffusivity, by the quadrature rule."""
         excess = self._sign * (value * self._mass.form.d.real - self._stiffness.form.d.real)
-        excess, n = self._stiffness.by_triangle(excess).real.clip(0), self._mesh.order + 1
+        excess, n = self._stiffness.by_triangle(excess).real.clip(0), self._space.mesh.order + 1
         return excess[:, 0] if excess.shape[-1] == 1 else excess @ (to_rule(n, n) @ rule(n)[1])
 
     def unseen(self, values: Array, U: Array) -> Array:
@@ -100,12 +102,12 @@ class Waves:
         There a richer space is as stiff as this one, or holds modes that this one lacks. So the distortion of a wave
         along the longest edge is charged in full, for the mode as it lies or spread evenly, whichever costs more.
         """
-        triangulation, errors = self._mesh.triangulation, np.zeros(len(values))
+        triangulation, errors = self._space.triangulation, np.zeros(len(values))
         slender = np.interp(triangulation.widths**2 / (2 * triangulation.areas), _SLENDER, (0, 1))
         highest = self._squares(values.max() if self._sign > 0 else values.min())
         poor = np.flatnonzero((slender > 0) | (self._distortion(highest) > _UNRESOLVED))
         weight = np.broadcast_to(self._means(abs(self._mass.form.d)), len(slender))
-        even, corners = 1 / max(weight @ triangulation.areas, 1e-300), self._mesh.labels[poor, :3].T
+        even, corners = 1 / max(weight @ triangulation.areas, 1e-300), self._space.labels[poor, :3].T
         stiffness, slender = (self._reach * self._speed)[poor], slender[poor]
         for j in range(len(values) if len(poor) else 0):
             distortion = self._distortion(squares := self._squares(values[j], poor), poor)

@@ -7,13 +7,13 @@ import numpy as np
 
 from ..kernels import Array
 from ..mesh import metric
-from ..mesh.surface import SurfaceMesh, whole_number
-from ..mesh.triangles import TriangleMesh
-from ..solver.action import action
+from ..mesh.arguments import whole_number
+from ..mesh.surface import SurfaceMesh
+from ..solver.action import Action
 from ..solver.divergence import weak_divergence
 from ..solver.form import Boundary, Form
-from ..solver.triangles.action import projected
-from ..spaces.assembly import Assembly
+from ..solver.leaves.choice import conforming
+from ..spaces.space import Space, Stored
 
 
 def axis_number(axis: Any) -> int:
@@ -38,18 +38,16 @@ def gradient(mesh: SurfaceMesh, values: Array) -> Array:
     return mesh.metric.gradient(values)
 
 
-def divergence(mesh: SurfaceMesh, field: Array) -> Array:
+def divergence(mesh: SurfaceMesh, field: Array) -> Stored:
     """The surface divergence, with the jumps of the flow between patches."""
-    values = weak_divergence(mesh, field)
-    return projected(mesh, values[None])[0] if isinstance(mesh, TriangleMesh) else values
+    return conforming(Form(mesh), Boundary()).projected(weak_divergence(mesh, field)[None]).columns(0)
 
 
-def laplacian(mesh: SurfaceMesh, values: Array) -> Array:
+def laplacian(space: Space, array: Array) -> Stored:
     """The Laplace-Beltrami operator, with the kinks between patches."""
-    apply = action(Form(mesh, a=-np.ones((1, 1, 1))), Boundary()).apply
-    lead = values.shape[: -1 if mesh.is_compact(values) else -3]
-    result = apply(values.reshape(-1, *values.shape[len(lead) :]))
-    return result.reshape(*lead, *result.shape[1:])
+    action = Action(Form(space.mesh, a=-np.ones((1, 1, 1))), Boundary())
+    made, result = action.apply(Stored(space, array.reshape(-1, *space.shape)))
+    return Stored(made, result.reshape(*array.shape[: -len(space.shape)], *made.shape))
 
 
 def curl(mesh: SurfaceMesh, field: Array) -> Array:
@@ -78,18 +76,16 @@ def magnitude(mesh: SurfaceMesh, field: Array) -> Array:
     return np.hypot.reduce(abs(field))
 
 
-def averaged(mesh: SurfaceMesh, values: Array) -> Array:
-    """The values, with their mean at every node that patches share."""
-    assembly = Assembly.of(mesh)
-    return assembly.summed(values.copy()) / assembly.summed(np.ones(mesh.nodal_shape))
+def averaged(space: Space, array: Array) -> Array:
+    """The functions, with their mean at every node that cells share."""
+    return space.continuous(array)
 
 
-def take(mesh: SurfaceMesh, values: Array, index: Any) -> Array:
+def take(space: Space, array: Array, index: Any) -> Array:
     """Some columns or components."""
-    return values[index]
+    return array[index]
 
 
-def join(mesh: SurfaceMesh, *stacks: Array) -> Array:
+def join(space: Space, *stacks: Array) -> Array:
     """Functions and stacks of functions as one stack."""
-    shape = mesh.stored_shape if mesh.is_compact(stacks[0]) else mesh.nodal_shape
-    return np.concatenate([stack.reshape(-1, *shape) for stack in stacks])
+    return np.concatenate([stack.reshape(-1, *space.shape) for stack in stacks])

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..mesh.geodesics import distances
 from ..mesh.surface import SurfaceMesh
+from ..spaces.geodesics import distances
 from .sampling import require_mesh
 from .scalar import SurfaceFun
 
@@ -23,7 +23,7 @@ def distance(mesh: SurfaceMesh, source: ArrayLike | str) -> SurfaceFun:
     if isinstance(source, str) and source == "boundary":
         if mesh.is_closed:
             raise ValueError("The surface is closed, so it has no boundary. Give a point (x, y, z) as the source.")
-        return SurfaceFun.wrap(mesh, distances(mesh, None))
+        return SurfaceFun.wrap(mesh.space, distances(mesh, None))
     points = np.asarray(source)
     if points.dtype.kind not in "iuf" or points.shape[-1:] != (3,) or not points.size or not np.isfinite(points).all():
         given = repr(source) if points.size < 9 else f"an array of {points.dtype} with the shape {points.shape}"
@@ -31,4 +31,4 @@ def distance(mesh: SurfaceMesh, source: ArrayLike | str) -> SurfaceFun:
             f'The source is a finite point (x, y, z), an array of them with the shape (m, 3), or "boundary", not '
             f"{given}. For vertices, by their numbers or by a mask, give mesh.vertices[which]."
         )
-    return SurfaceFun.wrap(mesh, distances(mesh, points.reshape(-1, 3).astype(float)))
+    return SurfaceFun.wrap(mesh.space, distances(mesh, points.reshape(-1, 3).astype(float)))

@@ -3,24 +3,29 @@
 import numpy as np
 
 from ..kernels import Array
-from ..mesh.surface import SurfaceMesh
+from ..kernels.dense import lengths, product
 from ..runtime import require_memory, serial_blas
-from .quadrature import gram, lengths, product, unweighted, weighted
+from ..spaces.space import Space, Stored
 
 
 class Householder:
-    """F = Q R, with the L2-orthonormal Q kept as the reflections I - V T V*, and the diagonal of R non-negative."""
+    """F = Q R, with the L2-orthonormal Q kept as the reflections I - V T V*, and the diagonal of R non-negative.
 
-    def __init__(self, mesh: SurfaceMesh, values: Array) -> None:
+    Where the space's weighting is only near its inner product, the reflections leave columns that are so well
+    conditioned in L2 that the Cholesky factor U of their Gram matrix finishes the work, to rounding.
+    """
+
+    def __init__(self, space: Space, values: Array) -> None:
         from scipy.linalg import get_lapack_funcs
 
         require_memory(3 * values.nbytes, f"Factoring {len(values):,} columns", "Use fewer, or a smaller mesh.")
-        self._mesh = mesh
-        A = self._weighted(values).T
+        self._space = space
+        self._U: Array | None = None
+        A = space.weighted(values).T
         k = min(A.shape)
         # The pivot rows take the rounding errors, and are the columns that complete Q when F lacks rank. The heaviest
         # nodes serve best: they lie inside the largest patches, and unweighting magnifies their errors least.
-        heaviest = np.argpartition(-self._weights, max(k - 1, 0))[:k]
+        heaviest = np.argpartition(-space.node_weights, max(k - 1, 0))[:k]
         self._swaps = np.setdiff1d(np.arange(k), heaviest), heaviest[heaviest >= k]
         self._swap(A)
         T = np.zeros((0, 0))
@@ -34,18 +39,26 @@ class Householder:
         self.R = self._signs * R
         self._V, self._T = A[:, :k], np.triu(T)
         self._V[:k] = np.tril(self._V[:k], -1) + np.eye(k)
+        if not space.is_weighting_exact:
+            self._rough, self._V = self.times(np.eye(k)), np.empty((len(A), 0))
+            self._U = np.linalg.cholesky(space.gram(self._rough, Stored(space, self._rough))).conj().T
+            self.R = self._U @ self.R
 
     def times(self, C: Array) -> Array:
-        """The nodal values of Q @ C."""
+        """The array of Q @ C."""
+        if self._U is not None:
+            return product(np.linalg.solve(self._U, C).T, self._rough)
         C, k = self._signs * C, len(C)
         vectors = product(-product(self._T, product(self._V[:k].conj().T, C)).T, self._V.T)
         vectors[:, :k] += C.T
         self._swap(vectors.T)
-        return self._unweighted(vectors)
+        return self._space.unweighted(vectors)
 
-    def project(self, values: Array) -> Array:
-        """Q* G, for the nodal values of G."""
-        B, k = self._weighted(self._mesh.nodal(values)).T, len(self.R)
+    def project(self, G: Stored) -> Array:
+        """Q* G."""
+        if self._U is not None:
+            return np.linalg.solve(self._U.conj().T, self._space.gram(self._rough, G))
+        B, k = self._space.weighted(G.within(self._space)).T, len(self.R)
         self._swap(B)
         return self._signs * (B[:k] - self._V[:k] @ (self._T.conj().T @ product(B.conj().T, self._V).conj().T))
 
@@ -57,7 +70,7 @@ class Householder:
             raise ValueError(f"rtol must be a number of at least 0, not {rtol!r}.")
         return int((s > rtol * s.max(initial=0)).sum())
 
-    def least_squares(self, values: Array, rtol: float | None) -> Array:
+    def least_squares(self, G: Stored, rtol: float | None) -> Array:
         """The C that minimizes the norm of F C - G. A column is never dropped for being small."""
         sizes = lengths(self.R.T)
         sizes[sizes == 0] = 1
@@ -66,53 +79,12 @@ class Householder:
         # Only the unscaled factors give the shortest of many solutions.
         shortest = rank < len(sizes) and rank == self.rank(plain[1], rtol)
         U, s, Vh = plain if shortest else scaled
-        C = Vh[:rank].conj().T @ (U[:, :rank].conj().T @ self.project(values) / s[:rank, None])
+        C = Vh[:rank].conj().T @ (U[:, :rank].conj().T @ self.project(G) / s[:rank, None])
         return C if shortest else C / sizes[:, None]
-
-    @property
-    def _weights(self) -> Array:
-        return self._mesh.weights.ravel()
-
-    def _weighted(self, values: Array) -> Array:
-        return weighted(self._mesh, values)
-
-    def _unweighted(self, vectors: Array) -> Array:
-        return unweighted(self._mesh, vectors)
 
     def _swap(self, A: Array) -> None:
         first, second = self._swaps
         A[first], A[second] = A[second], A[first]
-
-
-class Compact(Householder):
-    """The same for the coefficients of triangle elements, whose mass matrix is not diagonal.
-
-    Reflections make the columns orthonormal for its diagonal. They are then so well conditioned in L2 that the Cholesky
-    factor of their Gram matrix finishes the work, to rounding.
-    """
-
-    def __init__(self, mesh: SurfaceMesh, values: Array) -> None:
-        super().__init__(mesh, values)
-        self._rough = super().times(np.eye(len(self.R)))
-        self._V = np.empty((len(self._V), 0))
-        self._U = np.linalg.cholesky(gram(mesh, self._rough, self._rough)).conj().T
-        self.R = self._U @ self.R
-
-    def times(self, C: Array) -> Array:
-        return product(np.linalg.solve(self._U, C).T, self._rough)
-
-    def project(self, values: Array) -> Array:
-        return np.linalg.solve(self._U.conj().T, gram(self._mesh, self._rough, values))
-
-    @property
-    def _weights(self) -> Array:
-        return self._mesh.mass.diagonal()
-
-    def _weighted(self, values: Array) -> Array:
-        return values * np.sqrt(self._weights)
-
-    def _unweighted(self, vectors: Array) -> Array:
-        return np.divide(vectors, np.sqrt(self._weights), out=vectors)
 
 
 def svd(R: Array) -> tuple[Array, Array, Array]:

@@ -47,14 +47,14 @@ def decompose(field: Field, boundary: str) -> HodgeParts[Field]:
     """Two least-squares problems, posed at the quadrature nodes so that the parts are orthogonal at any resolution."""
     if boundary not in _OTHER:
         raise ValueError(f'boundary must be "neumann" or "dirichlet", not {boundary!r}.')
-    mesh, metric = field.mesh, field.mesh.quadrature
+    mesh, space, metric = field.mesh, field.space, field.mesh.quadrature
     n = signs(mesh, "The Hodge decomposition") * metric.normal
 
     def nodal(values: Array) -> Field:
-        return field.wrap(mesh, from_lobatto(values))
+        return field.wrap(space, from_lobatto(values))
 
     tangent = field.tangential()
-    v = to_lobatto(require_finite(mesh, tangent.values))
+    v = to_lobatto(require_finite(space, tangent.values))
     if (lost := (field - tangent).norm()) > 1e-4 * field.norm():
         warn(
             f"The field is not tangent: its normal part, {lost / field.norm():.2g} of its norm, is in none of the "
@@ -64,4 +64,4 @@ def decompose(field: Field, boundary: str) -> HodgeParts[Field]:
     psi = potential(mesh, from_lobatto(cross(v, n)), boundary=_OTHER[boundary])
     downhill, around = metric.gradient(to_lobatto(u)), cross(n, metric.gradient(to_lobatto(psi)))
     parts = nodal(downhill), nodal(around), nodal(v - downhill - around)
-    return HodgeParts(*parts, SurfaceFun.wrap(mesh, u), SurfaceFun.wrap(mesh, psi))
+    return HodgeParts(*parts, SurfaceFun.wrap(space, u), SurfaceFun.wrap(space, psi))

@@ -11,16 +11,14 @@ from ..kernels import Array, frozen
 from ..kernels.chebyshev import coefficients
 from ..kernels.scattered import evaluate
 from ..mesh.surface import SurfaceMesh
-from ..mesh.tessellation import to_pyvista
-from ..mesh.vertex_data import at_vertices
-from . import calculus, quadrature
+from ..spaces.choice import space_for
+from ..spaces.space import Space, Stored, common
+from . import calculus
 from .locating import locate
 from .recipes import Recipe
 from .sampling import floating
 
-# The handler of NumPy's functions that are no ufuncs. It needs the subclasses, so it puts itself here.
-NUMPY_FUNCTIONS: list[Callable[..., Any]] = []
-# These take functions of a space of triangle elements, and constants, to functions of that space.
+# These take the functions of any space, and constants, to functions of that space.
 _LINEAR = np.add, np.subtract, np.negative, np.positive, np.conjugate, np.real, np.imag
 
 
@@ -58,41 +56,41 @@ def _operator(ufunc: np.ufunc, reflected: bool = False) -> Callable[..., Any]:
 
 
 class Nodal:
-    """Immutable values of shape (..., patches, n, n) at the Chebyshev points of a mesh.
+    """A space, and an immutable array that holds functions in it."""
 
-    On a mesh of triangle elements they may be held in compact form, as coefficients of shape (..., unknowns).
-    """
-
-    _stacked: ClassVar[str] = ""  # What the first axis counts, if there is one before the patches.
-    _mesh: SurfaceMesh
+    _stacked: ClassVar[str] = ""  # What the first axis counts, if there is one before those of the space.
+    _space: Space
     _stored: Array
     _recipe: Recipe | None
     _truth: bool | None = None
 
-    def _set(self, mesh: SurfaceMesh, values: Array, recipe: Recipe | None = None) -> None:
-        self._mesh, self._stored, self._recipe = mesh, frozen(values.view()), recipe
+    def _set(self, space: Space, array: Array, recipe: Recipe | None = None) -> None:
+        self._space, self._mesh, self._stored, self._recipe = space, space.mesh, frozen(array.view()), recipe
 
     @classmethod
-    def wrap(cls, mesh: SurfaceMesh, values: Array, recipe: Recipe | None = None) -> Self:
-        """An object that holds these very values or coefficients, unchecked."""
+    def wrap(cls, space: Space | SurfaceMesh, array: Array, recipe: Recipe | None = None) -> Self:
+        """An object that holds this very array, unchecked. A mesh stands for its space that has the array's shape."""
         made = cls.__new__(cls)
-        made._set(mesh, values, recipe)
+        made._set(space if isinstance(space, Space) else space_for(space, array), array, recipe)
         return made
 
     @classmethod
-    def _make(cls, mesh: SurfaceMesh, rule: Callable[..., Array], *operands: Any, linear: bool = False) -> Self:
-        """The object with the values `rule(mesh, *operands)`. It has a recipe if every function among them has.
+    def _make(cls, mesh: SurfaceMesh, rule: Callable[..., Any], *operands: Any, linear: bool = False) -> Self:
+        """The object that `rule(mesh, *operands)` gives. It has a recipe if every function among them has.
 
-        A `linear` rule works on compact coefficients as it does on nodal values.
+        A rule takes nodal values. A `linear` one works in any space, and gets the operands' own in place of the mesh.
+        Either gives an array in the same space, or a `Stored` that names another.
         """
         functions = [a for a in operands if isinstance(a, Nodal)]
         for function in functions:
             mesh.require_same(function._mesh)
-        compact = linear and all(mesh.is_compact(function._stored) for function in functions)
-        values = rule(mesh, *((a._stored if compact else a._values) if isinstance(a, Nodal) else a for a in operands))
+        space = common(*(function._space for function in functions)) if linear else mesh.space.nodal_space
+        made = rule(space if linear else mesh, *(a.held.within(space) if isinstance(a, Nodal) else a for a in operands))
+        space, array = made if isinstance(made, Stored) else (space, made)
         if any(function._recipe is None for function in functions):
-            return cls.wrap(mesh, values)
-        return cls.wrap(mesh, values, Recipe.of(rule, *(a._recipe if isinstance(a, Nodal) else a for a in operands)))
+            return cls.wrap(space, array)
+        steps = (a._recipe if isinstance(a, Nodal) else a for a in operands)
+        return cls.wrap(space, array, Recipe.of(rule, *steps, linear=linear))
 
     @property
     def mesh(self) -> SurfaceMesh:
@@ -100,9 +98,24 @@ class Nodal:
         return self._mesh
 
     @property
+    def space(self) -> Space:
+        """The space that `stored` lies in."""
+        return self._space
+
+    @property
+    def held(self) -> Stored:
+        """The space and the array."""
+        return Stored(self._space, self._stored)
+
+    @property
+    def stack(self) -> Stored:
+        """The same with an axis of columns or components, even if there is just one function."""
+        return Stored(self._space, self._stored if self._stacked else self._stored[None])
+
+    @property
     def _values(self) -> Array:
         """The nodal values, which unlike `values` are not kept if they have to be made."""
-        return self._mesh.nodal(self._stored)
+        return self._space.nodal(self._stored)
 
     @cached_property
     def values(self) -> Array:
@@ -135,7 +148,7 @@ class Nodal:
 
     def integral(self) -> Any:
         """The integral over the surface: a number, or one for each column or component."""
-        integrals = quadrature.integrals(self._mesh, self._stored)
+        integrals = self._space.integrals(self._stored)
         return integrals if self._stacked else integrals.item()
 
     def mean(self) -> Any:
@@ -152,7 +165,7 @@ class Nodal:
 
     def continuous(self) -> Self:
         """The function with its jumps between patches removed, by averaging at the nodes that they share."""
-        return self if self._mesh.is_compact(self._stored) else self._make(self._mesh, calculus.averaged, self)
+        return self._make(self._mesh, calculus.averaged, self, linear=True)
 
     def coefficients(self) -> Array:
         """The Chebyshev coefficients on each patch, shaped like `values`: [..., i, j] multiplies T_i(s) T_j(t)."""
@@ -168,15 +181,16 @@ class Nodal:
         if not isinstance(mesh, SurfaceMesh):
             raise TypeError(f"on() takes a SurfaceMesh, not {type(mesh).__name__}.")
         if self._mesh.is_same(mesh):
-            return self.wrap(mesh, self._stored, self._recipe)
-        if self._mesh.is_compact(self._stored) and (embedding := self._mesh.embedding(mesh)) is not None:
-            return self.wrap(mesh, np.ascontiguousarray((embedding @ self._stored.T).T), self._recipe)
+            return self.wrap(self._space.on(mesh), self._stored, self._recipe)
+        if (embedded := self._space.embedded(self._stored, mesh)) is not None:
+            return self.wrap(*embedded, self._recipe)
+        space = mesh.space.nodal_space
         if self._recipe is not None and (values := self._recipe.move(self._values, self._mesh, mesh)) is not None:
-            return self.wrap(mesh, values, self._recipe)
+            return self.wrap(space, values, self._recipe)
         if self._mesh.is_related(mesh):
-            return self.wrap(mesh, self._mesh.transfer(self._values, mesh))
+            return self.wrap(space, self._mesh.transfer(self._values, mesh))
         try:
-            return self.wrap(mesh, evaluate(self._values, *locate(self._mesh, (mesh.points,), None)))
+            return self.wrap(space, evaluate(self._values, *locate(self._mesh, (mesh.points,), None)))
         except ValueError as error:
             raise ValueError(
                 f"{mesh} is another surface than {self._mesh}, so values cannot move to it. Use a mesh from refine or "
@@ -189,21 +203,16 @@ class Nodal:
         Columns or components lie along a last axis. A point within `tol` of the surface counts as the nearest point
         on it; by default that is sqrt(area / 4π) / 1000, or the mesh's own error if larger.
         """
-        sites = locate(self._mesh, points, tol)
-        values = (
-            self._mesh.at(self._stored, *sites)
-            if self._mesh.is_compact(self._stored)
-            else evaluate(self._stored, *sites)
-        )
+        values = self._space.at(self._stored, locate(self._mesh, points, tol))
         return np.moveaxis(values, 0, -1) if self._stacked else values[()]
 
     def at_vertices(self) -> Array:
         """The values at the vertices of the mesh's file, in its order. Columns or components lie along a last axis."""
-        return at_vertices(self._mesh, self._stored).T
+        return self._space.at_vertices(self._stored).T
 
     def to_pyvista(self, name: str = "f", samples: int | None = None) -> Any:
         """A PyVista mesh of the surface that holds the values as the point array `name`."""
-        return to_pyvista(self._mesh, {name: self.stored}, samples)
+        return self._space.to_pyvista({name: self._stored}, samples)
 
     __add__, __radd__ = _operator(np.add), _operator(np.add, True)
     __sub__, __rsub__ = _operator(np.subtract), _operator(np.subtract, True)
@@ -229,7 +238,9 @@ class Nodal:
         return pointwise(ufunc, operands)
 
     def __array_function__(self, function: Any, types: Any, operands: tuple[Any, ...], options: dict[str, Any]) -> Any:
-        return NUMPY_FUNCTIONS[0](function, *operands, **options)
+        from .numpy_functions import dispatch  # Upward: it needs the subclasses.
+
+        return dispatch(function, *operands, **options)
 
     def __bool__(self) -> bool:
         if self._truth is not None:
@@ -240,7 +251,7 @@ class Nodal:
         return self
 
     def __getstate__(self) -> tuple[Any, ...]:
-        return self._mesh, self._stored, self._recipe and self._recipe.packed()
+        return self._space, self._stored, self._recipe and self._recipe.packed()
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         self._set(state[0], state[1], Recipe.unpacked(state[2]))
@@ -260,7 +271,8 @@ def pointwise(function: Callable[..., Any], operands: tuple[Any, ...]) -> Any:
     if len(counts := {len(a._stored) for a in stacks} - {1}) > 1:
         raise ValueError(f"The operands have {min(counts)} and {max(counts)} {leader._stacked}; they need as many.")
     scaling = len(nodal) == 1 and (function is np.multiply or (function is np.divide and operands[0] is leader))
-    return leader._make(leader._mesh, _apply, function, *arguments, linear=scaling or function in _LINEAR)
+    linear = scaling or function in _LINEAR
+    return leader._make(leader._mesh, _apply_in if linear else _apply, function, *arguments, linear=linear)
 
 
 def _constant(operand: Any, leader: Nodal) -> Any:
@@ -282,9 +294,13 @@ def _constant(operand: Any, leader: Nodal) -> Any:
     )
 
 
+def _apply_in(space: Space, function: Callable[..., Any], *arguments: Any) -> Array:
+    """A linear function in any space. Rows of numbers, which were shaped for nodal values, are shaped for that."""
+    row = -1, *[1] * len(space.shape)
+    return floating(function(*(a.reshape(row) if np.shape(a)[1:] == (1, 1, 1) else a for a in arguments)))
+
+
 def _apply(mesh: SurfaceMesh, function: Callable[..., Any], *arguments: Any) -> Array:
-    if any(isinstance(a, np.ndarray) and mesh.is_compact(a) for a in arguments):  # Rows must then broadcast to it.
-        arguments = tuple(a[..., 0, 0] if np.ndim(a) == 4 else a for a in arguments)
     if function is np.power and isinstance(arguments[1], int | float):
         if arguments[1] in range(3, 9):  # A few products take a tenth of the time of the general power.
             return reduce(np.multiply, [arguments[0]] * int(arguments[1]))

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from ..kernels import Array
-from .nodal import NUMPY_FUNCTIONS, Nodal, pointwise
+from .nodal import Nodal, pointwise
 from .quasimatrix import Quasimatrix
 
 _POINTWISE = """where clip real imag angle sinc round around nan_to_num isclose isreal iscomplex real_if_close fix i0
@@ -107,7 +107,8 @@ def _transpose(function: Any, F: Any) -> Any:
     return F.T
 
 
-def _dispatch(function: Any, *operands: Any, **options: Any) -> Any:
+def dispatch(function: Any, *operands: Any, **options: Any) -> Any:
+    """What a NumPy function that is no ufunc does with our functions."""
     if function not in _HANDLERS:
         raise refusal(function)
     return _HANDLERS[function](function, *operands, **options)
@@ -160,10 +161,8 @@ def _accepting_functions(call: Callable[..., Any]) -> Callable[..., Any]:
     return wrapper
 
 
-def register() -> None:
-    """Make NumPy and SciPy hand our functions to this module."""
-    if not NUMPY_FUNCTIONS:
-        NUMPY_FUNCTIONS.append(_dispatch)
-        if not isinstance(special.sph_harm_y, np.ufunc):
-            family: Any = type(special.sph_harm_y)
-            family.__call__ = _accepting_functions(family.__call__)
+def wrap_special_functions() -> None:
+    """Make those of SciPy's special functions that are no ufuncs take our functions."""
+    family: Any = type(special.sph_harm_y)
+    if family is not np.ufunc and not hasattr(family.__call__, "__wrapped__"):
+        family.__call__ = _accepting_functions(family.__call__)

@@ -2,18 +2,20 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..kernels import Array
+from ..kernels.dense import product
 from ..mesh.surface import SurfaceMesh
-from ..mesh.tessellation import to_pyvista
-from ..mesh.vertex_data import from_vertices
-from . import calculus, quadrature
-from .factorizations import Compact, Householder, svd
+from ..spaces.choice import space_for
+from ..spaces.space import Space
+from . import calculus
+from .factorizations import Householder, svd
 from .nodal import Nodal
+from .norms import norm
 from .sampling import floating, numbers, require_finite, require_mesh
 from .scalar import SurfaceFun
 
@@ -42,18 +44,18 @@ class Quasimatrix(Nodal):
         if not parts:
             raise ValueError("An empty list does not say which mesh to use. F[:0] is a quasimatrix with no columns.")
         joined = self._make(parts[0].mesh, calculus.join, *parts, linear=True)
-        self._set(joined._mesh, joined._stored, joined._recipe)
+        self._set(joined._space, joined._stored, joined._recipe)
 
     @classmethod
     def from_values(cls, mesh: SurfaceMesh, values: ArrayLike, *, copy: bool = True) -> "Quasimatrix":
         """The quasimatrix with these nodal values (columns, patches, n, n). Without `copy`, they must not change."""
         require_mesh(mesh)
         array = numbers(values, "The values of a quasimatrix") if copy else floating(np.asarray(values))
-        if array.shape[1:] not in (mesh.nodal_shape, mesh.stored_shape):
+        if array.shape[1:] != (space := space_for(mesh, array)).shape:
             raise ValueError(
                 f"values must have shape (columns, {str(mesh.nodal_shape)[1:]} on this mesh, not {array.shape}."
             )
-        return cls.wrap(mesh, require_finite(mesh, array))
+        return cls.wrap(space, require_finite(space, array))
 
     @classmethod
     def from_vertices(cls, mesh: SurfaceMesh, values: ArrayLike) -> "Quasimatrix":
@@ -61,13 +63,19 @@ class Quasimatrix(Nodal):
         require_mesh(mesh)
         if np.ndim(values) != 2:
             raise ValueError(f"values must have the shape (vertices, columns), not {np.shape(values)}.")
-        return cls.wrap(mesh, from_vertices(mesh, np.transpose(values)))
+        return cls.wrap(mesh.space, mesh.space.from_vertices(np.transpose(values)))
 
     def __len__(self) -> int:
         return len(self._stored)
 
     def __iter__(self) -> Iterator[SurfaceFun]:
         return (self[j] for j in range(len(self)))
+
+    @overload
+    def __getitem__(self, index: int | np.integer | tuple[slice, int]) -> SurfaceFun: ...
+
+    @overload
+    def __getitem__(self, index: Any) -> "Quasimatrix": ...
 
     def __getitem__(self, index: Any) -> Any:
         if isinstance(index, tuple) and len(index) == 2 and isinstance(index[0], slice) and index[0] == slice(None):
@@ -108,7 +116,7 @@ class Quasimatrix(Nodal):
     def norms(self, p: float = 2) -> Array:
         """The Lp norm of each column."""
         if p == 2:
-            return quadrature.norms(self._mesh, self._stored)
+            return self._space.norms(self._stored)
         return np.array([column.norm(p) for column in self])
 
     def norm(self, p: int | str = "fro") -> float:
@@ -119,7 +127,7 @@ class Quasimatrix(Nodal):
             )
         if p == 2:
             return float(svd(self._factored().R)[1].max(initial=0))
-        return quadrature.norm(self._mesh, self._stored)
+        return norm(self.stack)
 
     def grad(self) -> tuple["Quasimatrix", "Quasimatrix", "Quasimatrix"]:
         """The x, y and z components of the columns' surface gradients."""
@@ -128,13 +136,13 @@ class Quasimatrix(Nodal):
     def qr(self) -> tuple["Quasimatrix", Array]:
         """Q and R with F = Q @ R: Q is orthonormal in L2, and R upper triangular with a non-negative diagonal."""
         factors = self._factored()
-        return self.wrap(self._mesh, factors.times(np.eye(len(factors.R)))), factors.R
+        return self.wrap(self._space, factors.times(np.eye(len(factors.R)))), factors.R
 
     def svd(self) -> tuple["Quasimatrix", Array, Array]:
         """U, s and Vh with F = (U * s) @ Vh: U is orthonormal in L2, and s descends."""
         factors = self._factored()
         U, s, Vh = svd(factors.R)
-        return self.wrap(self._mesh, factors.times(U)), s, Vh[: len(s)]
+        return self.wrap(self._space, factors.times(U)), s, Vh[: len(s)]
 
     def rank(self, rtol: float | None = None) -> int:
         """The number of singular values above `rtol` times the largest; by default, above rounding error."""
@@ -145,7 +153,7 @@ class Quasimatrix(Nodal):
         """An orthonormal basis of the span of the columns: the first `rank(rtol)` left singular functions."""
         factors = self._factored()
         U, s, _ = svd(factors.R)
-        return self.wrap(self._mesh, factors.times(U[:, : factors.rank(s, rtol)]))
+        return self.wrap(self._space, factors.times(U[:, : factors.rank(s, rtol)]))
 
     def null(self, rtol: float | None = None) -> Array:
         """An array whose orthonormal columns span the vectors c with F @ c = 0."""
@@ -158,31 +166,31 @@ class Quasimatrix(Nodal):
         if not isinstance(f, SurfaceFun | Quasimatrix):
             raise TypeError(f"lstsq fits a SurfaceFun or a Quasimatrix, not {type(f).__name__}.")
         self._mesh.require_same(f.mesh)
-        given = require_finite(f.mesh, f.stored)
-        C = self._factored().least_squares(given if isinstance(f, Quasimatrix) else given[None], rtol)
+        require_finite(*f.held)
+        C = self._factored().least_squares(f.stack, rtol)
         return C if isinstance(f, Quasimatrix) else C[:, 0]
 
     def plot(self, target: Any = None, **options: Any) -> Any:
         """Draw the columns in a grid, in a window or into `target`, such as a file name."""
         from ..plot.surfaces import plot_grid
 
-        return plot_grid(self._mesh, self.stored, target, **options)
+        return plot_grid(self._space, self.stored, target, **options)
 
     def animate(self, path: Any = None, **options: Any) -> Any:
         """Show a film with one frame for each column, or write it to `path`."""
         from ..plot.animation import animate
 
-        return animate(self._mesh, self.stored, path, **options)
+        return animate(self._space, self.stored, path, **options)
 
     def to_pyvista(self, name: str = "f", samples: int | None = None) -> Any:
         """A PyVista mesh of the surface that holds the columns as the point arrays f0, f1 and so on."""
-        return to_pyvista(self._mesh, {f"{name}{j}": column for j, column in enumerate(self.stored)}, samples)
+        return self._space.to_pyvista({f"{name}{j}": column for j, column in enumerate(self.stored)}, samples)
 
     def __repr__(self) -> str:
         return self._describe(f"{len(self)} {'real' if self.is_real else 'complex'} column{'s' * (len(self) != 1)}")
 
     def _factored(self) -> Householder:
-        return (Compact if self._mesh.is_compact(self._stored) else Householder)(self._mesh, self._stored)
+        return Householder(self._space, self._stored)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -196,9 +204,8 @@ class Adjoint:
         if not isinstance(other, SurfaceFun | Quasimatrix):
             return NotImplemented
         self.H.mesh.require_same(other.mesh)
-        if isinstance(other, SurfaceFun):
-            return quadrature.gram(other.mesh, self.H.stored, other.stored[None])[:, 0]
-        return quadrature.gram(other.mesh, self.H.stored, other.stored)
+        products = self.H.space.gram(self.H.stored, other.stack)
+        return products[:, 0] if isinstance(other, SurfaceFun) else products
 
     @property
     def T(self) -> Quasimatrix:
@@ -249,8 +256,8 @@ class Outer:
     def __matmul__(self, other: Any) -> Any:
         if isinstance(other, Outer):
             return Outer(self @ other.columns, other.rows)
-        product = self.rows @ other  # Numbers if `other` holds functions, and further rows if it is an operator.
-        return self.columns @ product if isinstance(product, np.ndarray) else Outer(self.columns, product)
+        inner = self.rows @ other  # Numbers if `other` holds functions, and further rows if it is an operator.
+        return self.columns @ inner if isinstance(inner, np.ndarray) else Outer(self.columns, inner)
 
 
 def _matrix(operand: Any) -> Array | None:
@@ -260,5 +267,5 @@ def _matrix(operand: Any) -> Array | None:
     return None
 
 
-def _combine(mesh: SurfaceMesh, values: Array, C: Array) -> Array:
-    return quadrature.product(C.T, quadrature.rows(values)).reshape(*C.shape[1:], *values.shape[1:])
+def _combine(space: Space, array: Array, C: Array) -> Array:
+    return product(C.T, space.rows(array)).reshape(*C.shape[1:], *space.shape)

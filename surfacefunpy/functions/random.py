@@ -1,16 +1,14 @@
 """Smooth random functions."""
 
-from math import prod
-
 import numpy as np
 
 from ..kernels import Array
-from ..kernels.chebyshev import to_lobatto
 from ..kernels.waves import cosine_of_turns
+from ..mesh.arguments import whole_number
 from ..mesh.shapes import positive_number
-from ..mesh.surface import SurfaceMesh, whole_number
-from ..mesh.triangles import TriangleMesh
+from ..mesh.surface import SurfaceMesh
 from ..runtime import parallel_map, require_memory
+from ..spaces.space import Space
 from .quasimatrix import Quasimatrix
 from .sampling import require_mesh
 
@@ -31,10 +29,10 @@ def random_functions(
     20
     """
     require_mesh(mesh)
-    m, nodes = whole_number(m, "m", 0), prod(mesh.stored_shape)
+    m, nodes = whole_number(m, "m", 0), mesh.space.size
     count = m + m // 2 + 128
     require_memory(8 * m * (nodes + count), f"{m:,} functions on {nodes:,} nodes", "Ask for fewer.")
-    points, owner, centres, resolved = _layout(mesh, m)
+    points, owner, centres, resolved = _layout(mesh.space, m)
     wavenumber = resolved[owner, None] if wavelength is None else 2 * np.pi / positive_number(wavelength, "wavelength")
 
     rng = np.random.default_rng(seed)
@@ -53,24 +51,17 @@ def random_functions(
         values[:, block] = amplitudes @ turns.T
 
     list(parallel_map(fill, range(0, nodes, _BLOCK)))
-    return Quasimatrix.wrap(mesh, values.reshape(m, *mesh.stored_shape))
+    return Quasimatrix.wrap(mesh.space, values.reshape(m, *mesh.space.shape))
 
 
-def _layout(mesh: SurfaceMesh, m: int) -> tuple[Array, Array, Array, Array]:
+def _layout(space: Space, m: int) -> tuple[Array, Array, Array, Array]:
     """The points where functions are stored and their components; each component's centre and largest wavenumber.
 
     The centre is that of mass, which refining does not move. The wavenumber is what the nodes resolve, and by Weyl's
     law leaves room for 4 m modes.
     """
-    if isinstance(mesh, TriangleMesh):
-        points, owner = np.stack([mesh.coordinate(axis) for axis in range(3)], axis=1), mesh.pieces
-        areas, component = mesh.triangulation.areas, owner[mesh.labels[:, 0]]
-        moments, spacings = points[mesh.labels[:, :3]].mean(axis=1).T * areas, np.sqrt(2 * areas) / mesh.degree
-    else:
-        areas, component = mesh.weights.sum(axis=(1, 2)), mesh.topology.components
-        points, owner = mesh.points.reshape(-1, 3), np.repeat(component, (mesh.order + 1) ** 2)
-        moments = (to_lobatto(np.moveaxis(mesh.points, -1, 0)) * mesh.weights).sum(axis=(2, 3))
-        spacings = np.sqrt(areas) / mesh.order
-    total, spacing, *centre = (np.bincount(component, part) for part in (areas, areas * spacings, *moments))
+    points, owner = space.points.reshape(-1, 3), np.broadcast_to(space.pieces, space.shape).ravel()
+    total, spacing = (np.bincount(space.cell_pieces, space.cell_areas * part) for part in (1, space.spacings))
+    centre = np.array([np.bincount(owner, space.shape_integrals * axis) for axis in points.T])
     resolved = np.maximum(2 * np.pi * total / (_NODES_PER_WAVELENGTH * spacing), np.sqrt(16 * np.pi * m / total))
     return points, owner, (centre / total).T, resolved

@@ -11,6 +11,7 @@ import numpy as np
 from ..kernels import Array
 from ..mesh.surface import SurfaceMesh
 from ..runtime import Formula, held_warnings, warn
+from ..spaces.space import Stored
 
 # Past these limits a function is its values alone, so that a long loop cannot grow without bound.
 MAX_STEPS = 2000
@@ -25,8 +26,9 @@ class NotFiniteError(ValueError):
 class _Step:
     """The values `rule(mesh, *arguments)`, where an argument is a constant or an earlier step."""
 
-    rule: Callable[..., Array]
+    rule: Callable[..., Any]
     arguments: tuple[Any, ...]
+    linear: bool  # Whether the rule takes a space in place of the mesh.
 
 
 class Recipe:
@@ -37,7 +39,7 @@ class Recipe:
         self._packers: set[int] = set()
 
     @classmethod
-    def of(cls, rule: Callable[..., Array], *arguments: Any) -> "Recipe | None":
+    def of(cls, rule: Callable[..., Any], *arguments: Any, linear: bool = False) -> "Recipe | None":
         """The recipe of `rule(mesh, *arguments)`, for arguments that are recipes or constants; None if too large."""
         earlier = dict.fromkeys(chain.from_iterable(a.steps for a in arguments if isinstance(a, Recipe)))
         if len(earlier) >= MAX_STEPS or any(isinstance(a, np.ndarray) and a.size > _MAX_CONSTANT for a in arguments):
@@ -47,16 +49,16 @@ class Recipe:
         kept = (
             a.steps[-1] if isinstance(a, Recipe) else a.copy() if isinstance(a, np.ndarray) else a for a in arguments
         )
-        return cls((*earlier, _Step(rule, tuple(kept))))
+        return cls((*earlier, _Step(rule, tuple(kept), linear)))
 
     def follow(self, mesh: SurfaceMesh) -> Array:
         """The nodal values on a mesh."""
         last_use = {a: step for step in self.steps for a in step.arguments if isinstance(a, _Step)}
         known: dict[_Step, Array] = {}
         for step in self.steps:
-            known[step] = mesh.nodal(
-                step.rule(mesh, *(known[a] if isinstance(a, _Step) else a for a in step.arguments))
-            )
+            arguments = (known[a] if isinstance(a, _Step) else a for a in step.arguments)
+            made = step.rule(mesh.space.nodal_space if step.linear else mesh, *arguments)
+            known[step] = made.nodal if isinstance(made, Stored) else made
             for a in step.arguments:
                 if isinstance(a, _Step) and last_use[a] is step:
                     known.pop(a, None)

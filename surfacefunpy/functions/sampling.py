@@ -7,6 +7,7 @@ import numpy as np
 
 from ..kernels import Array
 from ..mesh.surface import SurfaceMesh
+from ..spaces.space import Space
 from .recipes import NotFiniteError
 
 
@@ -29,14 +30,10 @@ def require_mesh(mesh: Any) -> None:
         raise TypeError(f"The first argument must be a SurfaceMesh, such as sphere(), not {type(mesh).__name__}.")
 
 
-def require_finite(mesh: SurfaceMesh, values: Array) -> Array:
-    """The nodal values, or an error that says where they are not finite."""
+def require_finite(space: Space, values: Array) -> Array:
+    """The array of some functions, or an error that says where they are not finite."""
     if not (finite := np.isfinite(values)).all():
-        if mesh.is_compact(values):
-            with np.errstate(invalid="ignore"):
-                require_finite(mesh, mesh.nodal(values[~finite.all(axis=-1)][0]))
-        where = np.unravel_index(finite.argmin(), values.shape)
-        x, y, z = mesh.points[where[-3:]]
+        x, y, z = space.points.reshape(-1, 3)[finite.argmin() % space.size]
         raise NotFiniteError(
             f"The function is NaN or infinite at {finite.size - finite.sum()} of {finite.size} nodes, such as "
             f"({x:.6g}, {y:.6g}, {z:.6g}). It must be finite on the whole surface; np.where can fill in a limit."
@@ -54,7 +51,7 @@ def nodal_values(mesh: SurfaceMesh, given: Any, name: str = "The values of a fun
             f"{name} must be one number or have the shape {mesh.nodal_shape} of the mesh's nodes, not {values.shape}. "
             "For one value at each vertex of a mesh file, use SurfaceFun.from_vertices."
         )
-    return require_finite(mesh, values)
+    return require_finite(mesh.space.nodal_space, values)
 
 
 def call(mesh: SurfaceMesh, f: Callable[..., Any]) -> Any:

@@ -1,7 +1,7 @@
 """Functions on a surface."""
 
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,12 +10,15 @@ from ..kernels import Array
 from ..kernels.extrema import peak
 from ..kernels.scattered import evaluate
 from ..mesh.surface import SurfaceMesh
-from ..mesh.triangles import TriangleMesh
-from ..mesh.vertex_data import from_vertices
-from . import calculus, quadrature
+from ..spaces.space import Stored
+from . import calculus
 from .nodal import Nodal
+from .norms import norm
 from .recipes import Recipe
 from .sampling import nodal_values, numbers, require_finite, require_mesh, sample
+
+if TYPE_CHECKING:
+    from .vector import SurfaceVec
 
 
 class SurfaceFun(Nodal):
@@ -30,23 +33,21 @@ class SurfaceFun(Nodal):
     True
     """
 
-    _vector: ClassVar[type[Nodal]]  # SurfaceVec, which is made of functions and so puts itself here.
-
     def __init__(self, mesh: SurfaceMesh, f: "Callable[..., Any] | ArrayLike | SurfaceFun" = 0) -> None:
         require_mesh(mesh)
         if isinstance(f, SurfaceFun):
             moved = f.on(mesh)
-            self._set(mesh, moved._stored, moved._recipe)
+            self._set(moved._space, moved._stored, moved._recipe)
         elif isinstance(f, Nodal):
             raise TypeError(f"A {type(f).__name__} holds several functions. Pick one by indexing it.")
         elif callable(f):
-            self._set(mesh, sample(mesh, f), Recipe.of(sample, f))
+            self._set(mesh.space.nodal_space, sample(mesh, f), Recipe.of(sample, f))
         elif np.ndim(f):
-            self._set(mesh, nodal_values(mesh, f))
+            self._set(mesh.space.nodal_space, nodal_values(mesh, f))
         else:
             constant = numbers(f, "The values of a function")
-            values = np.full(mesh.stored_shape, constant) if np.isfinite(constant) else nodal_values(mesh, f)
-            self._set(mesh, values, Recipe.of(nodal_values, f))
+            values = np.full(mesh.space.shape, constant) if np.isfinite(constant) else nodal_values(mesh, f)
+            self._set(mesh.space, values, Recipe.of(nodal_values, f))
 
     @classmethod
     def from_vertices(cls, mesh: SurfaceMesh, values: ArrayLike) -> "SurfaceFun":
@@ -57,18 +58,18 @@ class SurfaceFun(Nodal):
                 f"values must hold one number for each vertex, not have the shape {np.shape(values)}. "
                 "For several functions use Quasimatrix.from_vertices."
             )
-        return cls.wrap(mesh, from_vertices(mesh, values))
+        return cls.wrap(mesh.space, mesh.space.from_vertices(values))
 
     def inner(self, other: "SurfaceFun") -> Any:
         """The integral of conj(f) g, where f is this function, as in `np.vdot`."""
         if not isinstance(other, SurfaceFun):
             raise TypeError(f"inner takes a SurfaceFun, not {type(other).__name__}. For a quasimatrix use F.H @ f.")
         self._mesh.require_same(other._mesh)
-        return quadrature.gram(self._mesh, self._stored[None], other._stored[None]).item()
+        return self._space.gram(self._stored[None], other.stack).item()
 
     def norm(self, p: float = 2) -> float:
         """The Lp norm, (∫ |f|^p)^(1/p), for p from 1 to `np.inf`."""
-        return quadrature.norm(self._mesh, self._stored[None], p)
+        return norm(self.stack, p)
 
     def max(self) -> float:
         """The largest value of a real function, between the nodes too."""
@@ -86,15 +87,17 @@ class SurfaceFun(Nodal):
         """A point (x, y, z) where the function takes its smallest value."""
         return self._extremum(-1)[1]
 
-    def grad(self) -> Any:
+    def grad(self) -> "SurfaceVec":
         """The surface gradient, a tangent `SurfaceVec`."""
-        return self._vector._make(self._mesh, calculus.gradient, self)
+        from .vector import SurfaceVec  # Upward: a vector field is made of functions.
+
+        return SurfaceVec._make(self._mesh, calculus.gradient, self)
 
     def plot(self, target: Any = None, **options: Any) -> Any:
         """Draw the function in a window, or into `target`: a file name, a PyVista plotter or Matplotlib axes."""
         from ..plot.surfaces import plot_function
 
-        return plot_function(self._mesh, self.stored, target, **options)
+        return plot_function(self._space, self.stored, target, **options)
 
     def __repr__(self) -> str:
         if self.is_real:
@@ -104,10 +107,9 @@ class SurfaceFun(Nodal):
     def _extremum(self, sign: int) -> tuple[float, Array]:
         if not self.is_real:
             raise TypeError("Complex values have no order. Use f.real or f.imag, or f.norm(np.inf) for the modulus.")
-        if isinstance(self._mesh, TriangleMesh) and self._mesh.degree == 1 and self._mesh.is_compact(self._stored):
-            vertex = (sign * require_finite(self._mesh, self._stored)).argmax()
-            return float(self._stored[vertex]), np.array([self._mesh.coordinate(axis)[vertex] for axis in range(3)])
-        scale = abs(require_finite(self._mesh, self._values)).max() or 1.0
+        if (node := self._space.highest(sign * require_finite(*self.held))) is not None:
+            return float(self._stored.flat[node]), self._space.points.reshape(-1, 3)[node].copy()
+        scale = abs(self._values).max() or 1.0
         value, patch, (s, t) = peak(self._values[None] / (sign * scale))
         point = evaluate(np.moveaxis(self._mesh.points[patch, None], -1, 0), np.array(0), s, t)
         return float(sign * scale * value) + 0.0, point
@@ -126,5 +128,5 @@ def coordinates(mesh: SurfaceMesh) -> tuple[SurfaceFun, SurfaceFun, SurfaceFun]:
     return x, y, z
 
 
-def _coordinate(mesh: SurfaceMesh, axis: int) -> Array:
-    return mesh.coordinate(axis) if isinstance(mesh, TriangleMesh) else np.ascontiguousarray(mesh.points[..., axis])
+def _coordinate(mesh: SurfaceMesh, axis: int) -> Stored:
+    return Stored(mesh.space, np.ascontiguousarray(mesh.space.points[..., axis]))

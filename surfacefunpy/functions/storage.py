@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 from ..io.archive import Members, read_archive, reporting_damage, write_archive
-from ..io.packing import Unpacker, pack_mesh
+from ..io.packing import Unpacker, pack_mesh, version_for
 from ..io.readers.vtk import write_vtu
 from ..kernels import Array
 from ..mesh.surface import SurfaceMesh
 from ..runtime import FilePath
+from ..spaces.choice import space_for
+from ..spaces.space import common
 from .quasimatrix import Quasimatrix
 from .scalar import SurfaceFun
 from .vector import SurfaceVec
@@ -57,8 +59,8 @@ def _unpack(item: dict[str, Any], arrays: dict[str, Array], meshes: list[Surface
         case "mesh":
             return meshes[item["mesh"]]
     (cls, axes), mesh = _FUNCTIONS[item["type"]], meshes[item["mesh"]]
-    shape = mesh.stored_shape if mesh.is_compact(arrays[item["array"]]) else mesh.nodal_shape
-    return cls.wrap(mesh, Unpacker(arrays).array(item["array"], "fc", *axes, *shape))
+    space = space_for(mesh, arrays[item["array"]])
+    return cls.wrap(space, Unpacker(arrays).array(item["array"], "fc", *axes, *space.shape))
 
 
 def save(path: FilePath, obj: Any) -> None:
@@ -82,7 +84,7 @@ def save(path: FilePath, obj: Any) -> None:
     items = {name: _pack(name, value, members, meshes) for name, value in named.items()}
     records = [pack_mesh(mesh, members, f"mesh{k}") for mesh, k in meshes.items()]
     contents = {"items": items} if named is obj else {"item": items["values"]}
-    write_archive(path, {**contents, "meshes": records}, members, 2 if any(mesh.elements for mesh in meshes) else 1)
+    write_archive(path, {**contents, "meshes": records}, members, max(map(version_for, records), default=1))
 
 
 def load(path: FilePath) -> Any:
@@ -119,11 +121,12 @@ def export_vtu(path: FilePath, obj: Any, *, samples: int | None = None) -> None:
         meshes.append(item if isinstance(item, SurfaceMesh) else item.mesh)
         meshes[0].require_same(meshes[-1])
         if isinstance(item, Quasimatrix):
-            arrays += [(f"{name}{j}", column) for j, column in enumerate(item.stored)]
+            arrays += [(f"{name}{j}", item.held.columns(j)) for j in range(len(item))]
         elif not isinstance(item, SurfaceMesh):
-            arrays.append((str(name), item.stored))
+            arrays.append((str(name), item.held))
     if not meshes:
         raise ValueError("The dict is empty, so there is nothing to export.")
     if len(dict(arrays)) < len(arrays):
         raise ValueError("Two arrays would get one name: the columns of a quasimatrix u take u0, u1 and so on.")
-    write_vtu(path, meshes[0], dict(arrays), samples)
+    space = common(*(held.space for _, held in arrays)) if arrays else meshes[0].space
+    write_vtu(path, space, {name: held.within(space) for name, held in arrays}, samples)

@@ -7,9 +7,10 @@ import numpy as np
 
 from ..kernels import Array
 from ..mesh.surface import SurfaceMesh
-from . import calculus, quadrature
+from . import calculus
 from .hodge import HodgeParts, decompose
 from .nodal import Nodal
+from .norms import norm
 from .orientation import unit_normal
 from .sampling import call, nodal_values
 from .scalar import SurfaceFun
@@ -44,8 +45,8 @@ class SurfaceVec(Nodal):
                 components = [part if isinstance(part, SurfaceFun) else SurfaceFun(mesh, part) for part in components]
             else:
                 components = [SurfaceFun(mesh, part) for part in components]
-            made = self._make(mesh, calculus.join, *components)
-        self._set(mesh, made._values, made._recipe)
+            made = self._make(mesh, calculus.join, *components, linear=True)
+        self._set(made._space.nodal_space, made._values, made._recipe)
 
     def __len__(self) -> int:
         return 3
@@ -57,7 +58,7 @@ class SurfaceVec(Nodal):
         if axis not in ("x", "y", "z", *range(-3, 3)):
             raise IndexError(f'Pick one component, with 0, 1 or 2, or with "x", "y" or "z", not with {axis!r}.')
         index = "xyz".index(axis) if isinstance(axis, str) else int(axis)
-        return SurfaceFun._make(self._mesh, calculus.take, self, index)
+        return SurfaceFun._make(self._mesh, calculus.take, self, index, linear=True)
 
     def dot(self, other: Any) -> SurfaceFun:
         """The pointwise product with a field or a constant vector. Like `np.dot`, it conjugates neither."""
@@ -82,7 +83,7 @@ class SurfaceVec(Nodal):
 
     def norm(self, p: float = 2) -> float:
         """The Lp norm of the magnitude, a number."""
-        return quadrature.norm(self._mesh, self._values, p)
+        return norm(self.stack, p)
 
     def inner(self, other: Any) -> Any:
         """The integral of conj(v) · w, where v is this field."""
@@ -121,7 +122,7 @@ class SurfaceVec(Nodal):
         """Draw the field as arrows, in a window or into `target`, such as a file name."""
         from ..plot.surfaces import plot_field
 
-        return plot_field(self._mesh, self.stored, target, **options)
+        return plot_field(self._space, self.stored, target, **options)
 
     def __repr__(self) -> str:
         size = self.magnitude().values.max()
@@ -133,9 +134,6 @@ class SurfaceVec(Nodal):
         if isinstance(other, list | tuple | np.ndarray):
             return SurfaceVec(self._mesh, other)
         raise TypeError(f"The other operand must be a SurfaceVec or three numbers, not {type(other).__name__}.")
-
-
-SurfaceFun._vector = SurfaceVec
 
 
 def _three(parts: Any) -> list[Any]:

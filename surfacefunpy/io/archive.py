@@ -14,7 +14,7 @@ from numpy.lib.format import read_array, write_array
 from ..kernels import Array
 from ..runtime import FilePath, replacing, require_memory
 
-FORMAT, VERSION = "surfacefunpy", 2
+FORMAT, VERSION = "surfacefunpy", 3
 _HEADER = "_header"
 _PLAIN_NAME = re.compile(r"[A-Za-z][\w.-]{0,99}(?<!\.npy)", re.ASCII)
 
@@ -35,7 +35,7 @@ class Members(dict[str, Array]):
 
 
 def write_archive(path: FilePath, header: dict[str, Any], members: Members, version: int = 1) -> None:
-    """Write the file atomically. Only triangle elements need version 2, so earlier releases open all other files."""
+    """Write the file atomically. It has the lowest version that holds it, so earlier releases open all they can."""
     text = np.array(json.dumps({"format": FORMAT, "version": version, **header}))
     with replacing(path) as draft, ZipFile(draft, "w") as archive:
         for name, array in {_HEADER: text, **members}.items():

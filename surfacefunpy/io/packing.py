@@ -9,14 +9,22 @@ import numpy as np
 from ..kernels import Array
 from ..mesh.arguments import whole_number
 from ..mesh.charts.atlas import Atlas, Blend, Chart, PolynomialChart, Sites, Split
+from ..mesh.elements import ELEMENTS
 from ..mesh.polygonal.faces import Faces
 from ..mesh.polygonal.subdivision import LimitChart
 from ..mesh.polygonal.triangulation import Triangulation
 from ..mesh.polygons import Polygons, checked_points
 from ..mesh.surface import SurfaceMesh
 from ..mesh.topology import Topology
-from ..mesh.triangles import ELEMENTS, TriangleMesh
+from ..mesh.triangles import Triangles
 from .archive import Members
+
+_BY_DEGREE = "linear", "quadratic", "cubic"  # The elements of version 2, whose records give only the degree.
+
+
+def version_for(record: dict[str, Any]) -> int:
+    """The first version of the format that has such a mesh."""
+    return 3 if "elements" in record else 2 if "degree" in record else 1
 
 
 def pack_mesh(mesh: SurfaceMesh, members: Members, prefix: str) -> dict[str, Any]:
@@ -31,10 +39,13 @@ def pack_mesh(mesh: SurfaceMesh, members: Members, prefix: str) -> dict[str, Any
         record["polygons"] = (
             given | {"kind": source.kind} | ({"structure": source.structure} if source.structure else {})
         )
-    if isinstance(mesh, TriangleMesh):
-        root = mesh.triangulation.root
-        sound = put("", corners=root.faces.corners, same=root.same)
-        return record | sound | {"degree": mesh.degree, "level": mesh.triangulation.level}
+    if isinstance(tiling := mesh.tiling, Triangles):
+        root, element = tiling.triangulation.root, tiling.element
+        record |= put("", corners=root.faces.corners, same=root.same) | {
+            "degree": element.degree,
+            "level": tiling.splits,
+        }
+        return record if element.name in _BY_DEGREE else record | {"elements": element.name}
     atlas, topology = mesh.atlas, mesh.topology
     record |= put(
         "", points=mesh.points, edges=topology.edges, reversed=topology.reversed, collapsed=topology.collapsed
@@ -100,8 +111,8 @@ class Unpacker:
         faces = Faces.from_blocks([self.array(record["corners"], "i", None, within=numbers).reshape(-1, 3)])
         same = self.array(record["same"], "i", len(source.vertices), within=numbers)
         triangulation = Triangulation(checked_points(source.vertices, faces.corners)[0], faces, same, source)
-        degree = whole_number(record["degree"], "degree", 1, len(ELEMENTS))
-        return TriangleMesh(triangulation, degree).refine(record["level"])
+        name = record.get("elements") or _BY_DEGREE[whole_number(record["degree"], "degree", 1, len(_BY_DEGREE)) - 1]
+        return SurfaceMesh.of(Triangles(triangulation, ELEMENTS[name])).refine(record["level"])
 
     def _new_chart(self, points: str, quads: str | None = None) -> tuple[Chart, int]:
         if quads is None:

@@ -8,7 +8,8 @@ from ..mesh.polygonal.cleaning import without_gaps
 from ..mesh.polygonal.curved import Elements, from_elements
 from ..mesh.polygonal.faces import Faces
 from ..mesh.polygons import from_faces
-from ..mesh.surface import SurfaceMesh, require_room
+from ..mesh.surface import SurfaceMesh
+from ..mesh.tiling import require_room
 from ..runtime import FilePath
 from .cad.models import read_cad
 from .parsing import contents, naming
@@ -85,8 +86,8 @@ def read_mesh(
 
     The formats are OBJ, STL, PLY, OFF, 3MF, glTF, GLB, VTK, VTP, VTU, Gmsh, GIFTI, FreeSurfer, MNI and Rhino CSV.
     Faces and curved elements become patches of the very same surface. `smooth=True` takes the Catmull-Clark limit of
-    the faces instead. `elements` is "linear" or "quadratic" for finite elements on a mesh of triangles. With neither
-    that nor `order`, the mesh gets what suits its size, as in `from_polygons`.
+    the faces instead. `elements` is "linear", "lumped", "quadratic" or "cubic" for finite elements on a mesh of
+    triangles. With neither that nor `order`, the mesh gets what suits its size, as in `from_polygons`.
 
     With the extra `cad` it also reads STEP, IGES and BREP models. Their patches lie on the exact faces and are no
     wider than `size`, and `mesh.units` is the file's unit of length. A long read of one shows a bar in a terminal

@@ -1,13 +1,30 @@
-"""The product of a sparse matrix with a block of columns."""
+"""Sparse matrices: summed from those of cells, and multiplied with a block of columns."""
 
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
+from ..runtime import require_memory
 from ..runtime.threads import in_ranges
 from . import Array
 from .blas import at, kernel
 from .narrow import MANY_ENTRIES, WIDTH, combine_rows
+
+
+def assemble(local: Array, rows: Array, columns: Array | None = None, shape: Any = None) -> sparse.csr_array:
+    """The sum of the matrices (cells, a, b), in the rows (cells, a) and the columns (cells, b).
+
+    The columns are the rows by default. Entries that lie outside the `shape` are dropped.
+    """
+    require_memory(40 * local.size, f"A sparse matrix on {len(local):,} cells", "Use a coarser mesh.")
+    index = np.int32 if local.size < 2**31 else np.int64
+    i, j = rows.astype(index), (rows if columns is None else columns).astype(index)
+    whole = int(i.max()) + 1, int(j.max()) + 1
+    places = np.repeat(i, j.shape[1], axis=1).ravel(), np.tile(j, i.shape[1]).ravel()
+    matrix = sparse.csr_array((local.ravel(), places), whole)
+    matrix.resize(shape or whole)
+    return matrix.copy()  # Without the room that the repeated entries took.
 
 
 def times(A: Any, x: Array, out: Array | None = None) -> Array:

@@ -1,35 +1,29 @@
 """A fine mesh of triangle elements as it stands, for pictures and for other programs: no patches are made."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from ..kernels import Array
+from .polygonal.triangulation import Triangulation
 
-# With more triangles than this each covers a few pixels, and values at its corners show all that there is to see.
-_FINE = 10_000
 # Facets whose normals are within this cosine of their mean are shaded as one smooth surface.
 CREASE = np.cos(np.radians(33))
-
-
-def is_fine(mesh: Any) -> bool:
-    """Whether a mesh has triangle elements, and so many that they need not be cut up."""
-    return mesh.elements is not None and len(mesh.triangulation.triangles) > _FINE
 
 
 class Facets:
     """The corners of the triangles, triangle by triangle, with the methods of a `Tessellation` that pictures need."""
 
-    def __init__(self, mesh: Any) -> None:
-        self.mesh, self.vertices = mesh, mesh.triangulation.triangles.ravel()
+    def __init__(self, triangulation: Triangulation) -> None:
+        self._triangulation, self.vertices = triangulation, triangulation.triangles.ravel()
+        self.area, self.boundary = float(triangulation.areas.sum()), triangulation.boundary
         self.size = len(self.vertices)
-        self.points = mesh.triangulation.points[self.vertices]
+        self.points = triangulation.points[self.vertices]
         self.triangles = np.arange(self.size).reshape(-1, 3)
 
     def sample(self, values: Array) -> Array:
-        """Stored functions at the points, of shape (..., points). Each patch starts at a corner of its triangle."""
-        return values[..., self.mesh.labels[:, :3].ravel()] if self.mesh.is_compact(values) else values[..., 0, 0]
+        """Nodal values at the points, of shape (..., points). Each patch starts at a corner of its triangle."""
+        return values[..., 0, 0]
 
     @property
     def sides(self) -> Array:
@@ -39,7 +33,7 @@ class Facets:
     @cached_property
     def normals(self) -> Array:
         """Unit normals for shading, of shape (points, 3), that follow the triangles' turn and round off creases."""
-        first, second = self.mesh.triangulation.arms()
+        first, second = self._triangulation.arms()
         own = np.repeat(np.cross(first, second, axis=0), 3, axis=1)
         own /= np.hypot.reduce(own)
         mean = np.array([np.bincount(self.vertices, part) for part in own])

@@ -8,10 +8,12 @@ import numpy as np
 
 from ..kernels import Array
 from ..runtime import Formula
+from .arguments import whole_number
 from .charts.atlas import Atlas, Chart, node_sites
 from .charts.guarded import GuardedChart
 from .refining.splits import grid_split, strip_pieces
-from .surface import SurfaceMesh, require_room, whole_number
+from .surface import SurfaceMesh
+from .tiling import require_room
 
 # Sides are matched at no lower order than this: at order 1 the two halves of a circle are the same chord.
 _MATCHING_ORDER = 5

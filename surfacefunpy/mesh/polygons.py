@@ -1,8 +1,9 @@
 """Meshes from vertices and faces."""
 
+import json
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from math import log, sqrt
+from math import sqrt
 from typing import Any
 
 import numpy as np
@@ -11,14 +12,16 @@ from numpy.typing import ArrayLike
 from ..kernels import Array, frozen
 from ..runtime import require_memory
 from .charts.atlas import Atlas, Blend, Chart, PolynomialChart, Sites
+from .elements import ELEMENTS, OFFERED
 from .polygonal.cleaning import tidy, weld, without_gaps
 from .polygonal.convex import is_convex, triangulate
 from .polygonal.faces import Faces, corner_weights
 from .polygonal.subdivision import ControlMesh, LimitChart
 from .polygonal.triangulation import Triangulation
-from .surface import MAX_COORDINATE, SurfaceMesh
+from .surface import SurfaceMesh
+from .tiling import MAX_COORDINATE
 from .topology import CORNERS
-from .triangles import ELEMENTS, TriangleMesh
+from .triangles import Triangles
 
 _USUAL_UNKNOWNS, _MOST_UNKNOWNS = 100_000, 2_000_000
 _HIGHEST_DEFAULT = 16
@@ -131,18 +134,14 @@ class Polygons:
 
     def mesh_like(self, like: SurfaceMesh) -> SurfaceMesh:
         """The mesh of these polygons with the elements or the order of another, and refined as often."""
-        if isinstance(like, TriangleMesh):
-            mesh = from_faces(self.vertices, self.faces, None, False, like.elements, self.structure)
-            return mesh.refine(like.triangulation.level)
-        splits = like.atlas.splits
-        growth = like.n_patches / (splits[0].parent[-1] + 1) if splits else 1
-        mesh = from_faces(self.vertices, self.faces, like.order, self.kind == "smooth", None, self.structure)
-        return mesh.refine(int(log(growth + 0.5, 4)))
+        order = None if like.elements else like.order
+        mesh = from_faces(self.vertices, self.faces, order, self.kind == "smooth", like.elements, self.structure)
+        return mesh.refine(like.tiling.splits)
 
 
 def _check_elements(elements: str | None, order: int | None, smooth: bool) -> None:
-    if elements not in (None, *ELEMENTS[:2]):
-        raise ValueError(f'elements must be "linear", "quadratic" or None, not {elements!r}.')
+    if elements not in (None, *OFFERED):
+        raise ValueError(f"elements must be {', '.join(map(json.dumps, OFFERED))} or None, not {elements!r}.")
     if elements and order is not None:
         raise ValueError("Give elements= for triangle elements or order= for quadrilateral patches, but not both.")
     if elements and smooth:
@@ -181,9 +180,9 @@ def from_faces(
     else:
         raise ValueError("Some faces are too tangled to be cut into triangles. Triangulate the mesh first.")
     if elements:
-        triangles = TriangleMesh(Triangulation(points, faces, same, source), ELEMENTS.index(elements) + 1)
+        triangles = Triangles(Triangulation(points, faces, same, source), ELEMENTS[elements])
         triangles.warn_of_defects()
-        return triangles
+        return SurfaceMesh.of(triangles)
 
     faces, cut = faces.by_size(), not faces.all_quads
     blend = Blend(tuple((faces.corners[block], corner_weights(block.shape[1], cut)) for block in faces.blocks()))
@@ -208,10 +207,11 @@ def from_polygons(
 ) -> SurfaceMesh:
     """The surface with these vertices, of shape (vertices, 3) or (vertices, 2), and faces, numbered from 0.
 
-    `elements` is "linear" or "quadratic" for finite elements on a mesh of triangles. `order` asks for quadrilateral
-    patches of that order instead: a convex quadrilateral is one patch if all faces are such, and otherwise each face is
-    cut into one patch for each corner. With neither, over 5,333 triangles get quadratic elements, and any other mesh
-    gets an order that suits its size. `smooth=True` takes the Catmull-Clark limit surface of the faces.
+    `elements` is "linear", "lumped", "quadratic" or "cubic" for finite elements on a mesh of triangles. `order` asks
+    for quadrilateral patches of that order instead: a convex quadrilateral is one patch if all faces are such, and
+    otherwise each face is cut into one patch for each corner. With neither, over 5,333 triangles get quadratic
+    elements, and any other mesh gets an order that suits its size. `smooth=True` takes the Catmull-Clark limit surface
+    of the faces.
 
     >>> from_polygons([[0, 0, 0], [1, 0, 0], [0, 1, 0]], [[0, 1, 2]], order=4)
     SurfaceMesh(3 patches, order 4, area 0.5, 1 component, 1 boundary loop)

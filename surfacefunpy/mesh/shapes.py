@@ -8,10 +8,11 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ..kernels import Array
+from .arguments import whole_number
 from .charts.atlas import Chart
 from .charts.blocks import deformed, on_cube, on_disk, on_hemisphere, on_sphere
 from .parametric import _interval, from_chart, parametric
-from .surface import SurfaceMesh, whole_number
+from .surface import SurfaceMesh
 
 Patches: TypeAlias = tuple[int, int] | int
 

@@ -1,36 +1,25 @@
-"""The mesh of high-order quadrilateral patches."""
+"""The mesh that users hold, whatever it is made of."""
 
-from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..kernels import Array, frozen
-from ..kernels.chebyshev import chebyshev_points, lobatto_rule, resample, to_lobatto
-from ..runtime import require_memory
+from ..kernels import Array
+from ..kernels.chebyshev import resample
 from .arguments import whole_number
 from .charts.atlas import Atlas, PolynomialChart, Sites, Source, Split, interpolate, node_sites
 from .defects import warn_of_closed_slits, warn_of_folds, warn_of_seams
 from .matching import match_sides
 from .metric import Metric
-from .refining.splits import grid_split
-from .tessellation import to_pyvista
+from .tiling import Patches, Tiling
 from .topology import Topology
 
 if TYPE_CHECKING:
     import pyvista
 
-MAX_ORDER = 100
-MAX_COORDINATE = 1e60  # The squares of areas must not overflow.
-_BYTES_PER_NODE = 400
-
-
-def require_room(patches: int, order: int) -> None:
-    """Refuse a bad order, or a mesh too large for memory, before anything is allocated."""
-    n = whole_number(order, "order", 1, MAX_ORDER) + 1
-    require_memory(_BYTES_PER_NODE * patches * n * n, f"A mesh of {patches:,} patches at order {order}")
+    from ..spaces.space import Space
 
 
 class NoPolygonsError(ValueError, AttributeError):
@@ -48,108 +37,86 @@ class SurfaceMesh:
     SurfaceMesh(1 patch, order 2, area 4, 1 component, 1 boundary loop)
     """
 
-    topology: Topology
-    atlas: Atlas
+    tiling: Tiling
     least_order: int | None = None  # Where the order was chosen for the user, `tol=` may come down to this one.
-    elements: str | None = None  # "linear" or "quadratic" where the solver works with triangle elements.
-    _displace: ClassVar[Callable[..., Any]]  # It needs every kind of mesh, so displacement.py puts it here.
 
     def __init__(self, points: ArrayLike) -> None:
         if np.iscomplexobj(points):
             raise ValueError("The points of a mesh must be real.")
-        self._set_points(np.array(points, dtype=float))
-        self.atlas = Atlas(PolynomialChart(self._points))
-        self._find_neighbours(0.0)
+        given = np.array(points, dtype=float, order="C")
+        self.tiling = self.glued(given, Atlas(PolynomialChart(given))).tiling
+
+    @staticmethod
+    def of(tiling: Tiling) -> "SurfaceMesh":
+        """The mesh of a tiling."""
+        mesh = SurfaceMesh.__new__(SurfaceMesh)
+        mesh.tiling = tiling
+        return mesh
 
     @classmethod
     def glued(cls, points: Array, atlas: Atlas, slack: float | None = 0.0) -> "SurfaceMesh":
         """A mesh of known origin whose neighbours are found from its points. See `match_sides` for `slack`."""
-        mesh = cls.__new__(cls)
-        mesh._set_points(points)
-        mesh.atlas = atlas
-        mesh._find_neighbours(slack)
+        mesh = cls.of(patches := Patches(points, atlas))
+        patches.topology = match_sides(mesh.points, mesh.weights.sum(axis=(1, 2)), slack)
+        warn_of_closed_slits(mesh.points, mesh.topology)
+        mesh._warn_of_seams()
+        mesh._warn_of_folds()
         return mesh
 
     @classmethod
     def assembled(cls, points: Array, topology: Topology, atlas: Atlas) -> "SurfaceMesh":
         """A mesh whose topology and origin are already known."""
-        mesh = cls.__new__(cls)
-        mesh._set_points(points)
-        mesh.topology, mesh.atlas = topology, atlas
-        return mesh
+        return cls.of(Patches(points, atlas, topology))
 
     @classmethod
     def _sample(cls, atlas: Atlas, topology: Topology, order: int) -> "SurfaceMesh":
-        """The atlas's surface, sampled at the given order."""
-        patches = len(topology.edges)
-        require_room(patches, order)
-        return SurfaceMesh.assembled(atlas(node_sites(patches, order + 1)), topology, atlas)
-
-    def _set_points(self, points: Array) -> None:
-        shape = points.shape
-        if (
-            len(shape) != 4
-            or shape[0] < 1
-            or shape[1] != shape[2]
-            or shape[3] != 3
-            or not 1 < shape[1] <= MAX_ORDER + 1
-        ):
-            raise ValueError(
-                f"points must have shape (patches, n, n, 3) with n from 2 to {MAX_ORDER + 1}, not {shape}."
-            )
-        if not (finite := (abs(points) < MAX_COORDINATE).all(axis=(1, 2, 3))).all():
-            raise ValueError(f"Patch {finite.argmin()} has a point that is NaN, infinite or huge. Mend or remove it.")
-        self._points = frozen(np.ascontiguousarray(points))
-        extent = abs(points - points[:, :1, :1]).reshape(shape[0], -1).max(axis=1)
-        if (flat := ~(self.weights.sum(axis=(1, 2)) > 1e-14 * extent**2)).any():
-            raise ValueError(f"Patch {flat.argmax()} has no area: its points lie on one curve. Remove it.")
-
-    def _find_neighbours(self, slack: float | None) -> None:
-        self.topology = match_sides(self._points, self.weights.sum(axis=(1, 2)), slack)
-        warn_of_closed_slits(self._points, self.topology)
-        self._warn_of_seams()
-        self._warn_of_folds()
+        return cls.of(Patches.sampled(atlas, topology, order))
 
     def _warn_of_seams(self) -> None:
-        warn_of_seams(self._points, self.weights.sum(axis=(1, 2)), self.topology)
+        warn_of_seams(self.points, self.weights.sum(axis=(1, 2)), self.topology)
 
     def _warn_of_folds(self) -> None:
-        warn_of_folds(self._points, self.quadrature)
+        warn_of_folds(self.points, self.quadrature)
 
     @property
     def points(self) -> Array:
         """The nodes, of shape (patches, n, n, 3)."""
-        return self._points
+        return self.tiling.points
 
     @property
     def n_patches(self) -> int:
         """The number of patches."""
-        return len(self._points)
+        return self.tiling.n_patches
 
     @property
     def order(self) -> int:
         """The polynomial degree of a patch in each parameter: n - 1."""
-        return int(self._points.shape[1]) - 1
+        return self.tiling.order
+
+    @property
+    def elements(self) -> str | None:
+        """The name of the mesh's triangle elements, such as "linear"; None on a mesh of patches."""
+        return self.tiling.elements
 
     @property
     def area(self) -> float:
         """The area of the surface."""
-        return float(self.weights.sum())
+        return self.tiling.area
 
     @property
     def units(self) -> str | None:
         """The unit of length that the mesh's CAD file states, such as "mm"; None for any other mesh."""
-        return None if self.elements else self.atlas.units
+        return self.tiling.units
 
     @property
     def boundary_length(self) -> float:
         """The length of the boundary; 0 on a closed surface."""
-        return 0.0 if self.is_closed else float(self.side_weights[self.topology.boundary].sum())
+        return self.tiling.boundary_length
 
     @property
     def is_closed(self) -> bool:
         """Whether the surface has no boundary."""
-        return not self.topology.boundary.any()
+        return self.tiling.is_closed
 
     @property
     def is_orientable(self) -> bool:
@@ -159,12 +126,12 @@ class SurfaceMesh:
     @property
     def n_components(self) -> int:
         """The number of connected pieces."""
-        return int(self.topology.components.max()) + 1
+        return self.tiling.n_components
 
     @property
     def n_boundary_loops(self) -> int:
         """The number of connected pieces of the boundary."""
-        return self.topology.n_boundary_loops
+        return self.tiling.n_boundary_loops
 
     @property
     def vertices(self) -> Array:
@@ -196,14 +163,13 @@ class SurfaceMesh:
         return source
 
     def refine(self, times: int = 1) -> "SurfaceMesh":
-        """The mesh with every patch cut into 4**times. A shape from a formula is sampled again."""
-        pieces = 2 ** whole_number(times, "times", 0, 30)
-        require_room(self.n_patches * pieces**2, self.order)
-        return self._split(grid_split(np.full((self.n_patches, 2), pieces))) if times else self
+        """The mesh with every patch or triangle cut into 4**times. A shape from a formula is sampled again."""
+        return self.of(self.tiling.refined(times)) if whole_number(times, "times", 0, 30) else self
 
     def resample(self, order: int) -> "SurfaceMesh":
-        """The same patches at another order. A shape from a formula is sampled again."""
-        return self if order == self.order else self._sample(self.atlas, self.topology, order)
+        """The same patches at another order, three to a triangle. A shape from a formula is sampled again."""
+        same = order == self.order and isinstance(self.tiling, Patches)
+        return self if same else self._sample(self.atlas, self.topology, order)
 
     def displace(self, V: Any) -> "SurfaceMesh":
         """The mesh with each point x moved to x + V(x). It raises ValueError if that folds a patch or a triangle.
@@ -215,11 +181,13 @@ class SurfaceMesh:
         >>> round(sf.disk().displace(sf.SurfaceVec(sf.disk(), lambda x, y, z: (x, 0, 0))).area / np.pi, 9)
         2.0
         """
-        return self._displace(V)
+        from .moving.motions import displace  # Upward: it makes every kind of mesh.
+
+        return displace(self, V)
 
     def to_pyvista(self, samples: int | None = None) -> "pyvista.PolyData":
         """The surface as flat cells, with `samples` points along the side of each patch."""
-        return to_pyvista(self, samples=samples)
+        return self.space.to_pyvista({}, samples)
 
     def __repr__(self) -> str:
         def some(count: int, noun: str) -> str:
@@ -231,83 +199,82 @@ class SurfaceMesh:
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: self.__dict__[name] for name in ("_points", "topology", "atlas")}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state, _points=frozen(state["_points"]))
+        return {"tiling": self.tiling}
 
     # What follows serves the other layers of the package.
 
     @property
-    def cells(self) -> str:
-        """What the mesh consists of, in words."""
-        return f"{self.n_patches} patch{'es' * (self.n_patches != 1)}, order {self.order}"
+    def space(self) -> "Space":
+        """The space that solutions on this mesh lie in."""
+        from ..spaces.choice import space_of  # Upward: spaces are built on meshes.
 
-    @property
-    def source(self) -> Source | None:
-        """The polygons that the mesh was made from, if it was."""
-        return self.atlas.source
-
-    @property
-    def nodal_shape(self) -> tuple[int, ...]:
-        """The shape of a function's nodal values."""
-        return self._points.shape[:3]
+        return space_of(self)
 
     @property
     def stored_shape(self) -> tuple[int, ...]:
         """The shape of the array that holds a solution."""
-        return self.nodal_shape
+        return self.space.shape
 
-    def is_compact(self, array: Array) -> bool:
-        """Whether an array of functions holds the coefficients of triangle elements, and not nodal values."""
-        return False
+    @cached_property
+    def kept(self) -> dict[Any, Any]:
+        """What higher layers have derived from this mesh. None of it may refer to the mesh, or both would linger."""
+        return {}
 
-    def nodal(self, array: Array) -> Array:
-        """The nodal values of functions that are held in either way."""
-        return array
+    @property
+    def topology(self) -> Topology:
+        """How the patches are glued."""
+        return self.tiling.topology
 
-    if TYPE_CHECKING:  # Where `is_compact` holds, the mesh is a TriangleMesh and has these.
-        mass: Any
-        shape_integrals: Any
+    @property
+    def atlas(self) -> Atlas:
+        """Where the points of the patches come from."""
+        return self.tiling.atlas
 
-        def at(self, array: Array, patch: Array, s: Array, t: Array) -> Array: ...
+    @property
+    def cells(self) -> str:
+        """What the mesh consists of, in words."""
+        return self.tiling.cells
 
-        def loads(self, stack: Array) -> Array: ...
+    @property
+    def source(self) -> Source | None:
+        """The polygons that the mesh was made from, if it was."""
+        return self.tiling.source
 
-        def embedding(self, other: "SurfaceMesh") -> Any: ...
+    @property
+    def nodal_shape(self) -> tuple[int, ...]:
+        """The shape of a function's nodal values."""
+        return self.tiling.nodal_shape
 
     def local_xyz(self) -> Array:
-        return np.ascontiguousarray(np.moveaxis(self._points - self._points[:, :1, :1], -1, 0))
+        """The coordinates (3, patches, n, n), measured from the first node of each patch."""
+        return self.tiling.local_xyz()
 
-    @cached_property
+    @property
     def metric(self) -> Metric:
         """The geometry at the Chebyshev points, where functions live."""
-        return Metric(self.local_xyz(), chebyshev_points(self.order + 1))
+        return self.tiling.metric
 
-    @cached_property
+    @property
     def quadrature(self) -> Metric:
         """The geometry at the Gauss-Lobatto points, where integrals are taken."""
-        if self.order <= 2:
-            return self.metric
-        return Metric(to_lobatto(self.local_xyz()), lobatto_rule(self.order + 1)[0])
+        return self.tiling.quadrature
 
-    @cached_property
+    @property
     def weights(self) -> Array:
         """Positive weights of shape (patches, n, n): the integral of f is `(to_lobatto(f) * weights).sum()`."""
-        w = lobatto_rule(self.order + 1)[1]
-        return frozen(self.quadrature.jacobian * np.outer(w, w))
+        return self.tiling.weights
 
-    @cached_property
+    @property
     def side_weights(self) -> Array:
         """The Gauss-Lobatto weights of arc length along each side, of shape (patches, 4, n)."""
-        return self.quadrature.side_speed * lobatto_rule(self.order + 1)[1]
+        return self.tiling.side_weights
 
     def _split(self, split: Split, order: int | None = None) -> "SurfaceMesh":
-        return SurfaceMesh._sample(self.atlas.split(split), split.topology(self.topology), order or self.order)
+        return self.of(Patches.cut(self.tiling, split, order))
 
     def is_same(self, other: "SurfaceMesh") -> bool:
-        """Whether nodal values mean the same on both meshes."""
-        return self is other or (other.elements is None and np.array_equal(self._points, other._points))
+        """Whether stored functions mean the same on both meshes."""
+        return self.tiling is other.tiling or self.tiling.is_same(other.tiling)
 
     def require_same(self, other: "SurfaceMesh") -> None:
         if not self.is_same(other):

@@ -1,8 +1,8 @@
 """A mesh cut into small flat cells, for pictures and for other programs."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,9 +11,9 @@ from ..kernels.chebyshev import along_both, chebyshev_points, interpolation_matr
 from ..runtime import require_memory
 from ..runtime.notebook import import_pyvista
 from .arguments import whole_number
-from .facets import CREASE, is_fine
-from .metric import Metric
-from .topology import Topology, side_nodes
+from .facets import CREASE
+from .surface import SurfaceMesh
+from .topology import side_nodes
 
 if TYPE_CHECKING:
     import pyvista
@@ -25,35 +25,7 @@ _EXPORTED_NUMBERS = 20_000_000
 _JUMP = 1e-3
 
 
-class Patches(Protocol):
-    """What a mesh must tell in order to be cut up."""
-
-    topology: Topology
-
-    @property
-    def points(self) -> Array: ...
-
-    @property
-    def n_patches(self) -> int: ...
-
-    @property
-    def order(self) -> int: ...
-
-    @property
-    def nodal_shape(self) -> tuple[int, ...]: ...
-
-    @property
-    def area(self) -> float: ...
-
-    @property
-    def metric(self) -> Metric: ...
-
-    def is_compact(self, array: Array) -> bool: ...
-
-    def nodal(self, array: Array) -> Array: ...
-
-
-def default_samples(mesh: Patches, cells: float = _CELLS) -> int:
+def default_samples(mesh: SurfaceMesh, cells: float = _CELLS) -> int:
     """The points along a patch's side: four a degree if that makes no more than `cells` cells, and at least one."""
     wanted = max(4 * mesh.order, np.sqrt(_FEWEST_CELLS / mesh.n_patches))
     return 1 + max(mesh.order, int(min(wanted, np.sqrt(cells / mesh.n_patches))))
@@ -62,8 +34,8 @@ def default_samples(mesh: Patches, cells: float = _CELLS) -> int:
 class Tessellation:
     """Each patch sampled on an even grid of its parameters. Points are listed patch by patch, so edges repeat."""
 
-    def __init__(self, mesh: Patches, samples: int | None = None) -> None:
-        self.mesh = mesh
+    def __init__(self, mesh: SurfaceMesh, samples: int | None = None) -> None:
+        self.mesh, self.area, self.boundary = mesh, mesh.area, mesh.topology.boundary
         self.samples = default_samples(mesh) if samples is None else whole_number(samples, "samples", 2)
         self.size = mesh.n_patches * self.samples**2
         require_memory(400 * self.size, f"Sampling the surface at {self.size:,} points", "Ask for fewer samples.")
@@ -72,8 +44,8 @@ class Tessellation:
         self._grid = np.arange(self.size).reshape(-1, self.samples, self.samples)
 
     def sample(self, values: Array) -> Array:
-        """Stored functions at the points, of shape (..., points)."""
-        first = (values := self.mesh.nodal(values))[..., :1, :1]
+        """Nodal values at the points, of shape (..., points)."""
+        first = values[..., :1, :1]
         return (along_both(self._matrix, values - first) + first).reshape(*values.shape[:-3], self.size)
 
     @cached_property
@@ -137,38 +109,26 @@ def _unit(vectors: Array) -> Array:
     return vectors / np.maximum(np.linalg.norm(vectors, axis=0), 1e-300)
 
 
-def _real_arrays(mesh: Patches, arrays: Mapping[str, Array]) -> Iterator[tuple[str, Array]]:
+def real_arrays(arrays: Mapping[str, Array]) -> dict[str, Array]:
+    """The arrays, with `name_real` and `name_imag` in place of each complex one."""
+    named = []
     for name, values in arrays.items():
-        values = np.asarray(values)
-        if values.shape not in (mesh.nodal_shape, (3, *mesh.nodal_shape)) and not mesh.is_compact(values):
-            raise ValueError(
-                f"{name!r} must have shape {mesh.nodal_shape} or {(3, *mesh.nodal_shape)}, not {values.shape}."
-            )
         if np.iscomplexobj(values):
-            yield from ((f"{name}_real", values.real), (f"{name}_imag", values.imag))
+            named += [(f"{name}_real", values.real), (f"{name}_imag", values.imag)]
         else:
-            yield str(name), values.astype(float, copy=False)
-
-
-def _from_triangles(mesh: Any, named: list[tuple[str, Array]]) -> "pyvista.PolyData":
-    """The triangles themselves, with the coefficients that lie at their vertices."""
-    triangles = mesh.labels[:, :3]
-    points = np.empty((triangles.max() + 1, 3))
-    points[triangles] = mesh.triangulation.points[mesh.triangulation.triangles]
-    surface = import_pyvista().PolyData.from_regular_faces(points, triangles, deep=True)
-    for name, values in named:
-        surface.point_data[name] = np.array(values[..., : len(points)].T, order="C")
-    return surface
+            named.append((str(name), np.asarray(values, float)))
+    if len(dict(named)) < len(named):
+        raise ValueError("Two arrays would get one name: a complex array takes name_real and name_imag. Rename one.")
+    return dict(named)
 
 
 def to_pyvista(
-    mesh: Patches, arrays: Mapping[str, Array] | None = None, samples: int | None = None
+    mesh: SurfaceMesh, arrays: Mapping[str, Array] | None = None, samples: int | None = None
 ) -> "pyvista.PolyData":
     """The surface as quadrilateral cells, with nodal values (patches, n, n) or (3, patches, n, n) as point data.
 
     A complex array becomes `name_real` and `name_imag`. `samples` is the number of points along a patch's side.
-    Patches share their points except where an array jumps. The cell array `patch` numbers them. A fine mesh of
-    triangle elements gives its own triangles instead, unless `samples` is given or a function is held as nodal values.
+    Patches share their points except where an array jumps. The cell array `patch` numbers them.
 
     >>> from surfacefunpy import SurfaceMesh
     >>> s, t = np.meshgrid([-1, 1], [-1, 1], indexing="ij")
@@ -176,12 +136,12 @@ def to_pyvista(
     >>> to_pyvista(square, {"x": square.points[..., 0]}, samples=3).n_points
     9
     """
-    pyvista, named = import_pyvista(), list(_real_arrays(mesh, arrays or {}))
-    if len(dict(named)) < len(named):
-        raise ValueError("Two arrays would get one name: a complex array takes name_real and name_imag. Rename one.")
-    if samples is None and is_fine(mesh) and all(mesh.is_compact(values) for _, values in named):
-        return _from_triangles(mesh, named)
-    named = [(name, mesh.nodal(values)) for name, values in named]
+    pyvista, named = import_pyvista(), list(real_arrays(arrays or {}).items())
+    for name, values in named:
+        if values.shape not in (mesh.nodal_shape, (3, *mesh.nodal_shape)):
+            raise ValueError(
+                f"{name!r} must have shape {mesh.nodal_shape} or {(3, *mesh.nodal_shape)}, not {values.shape}."
+            )
     columns = 3 + sum(3 if values.ndim == 4 else 1 for _, values in named)
     if samples is None:
         samples = default_samples(mesh, min(_CELLS, _EXPORTED_NUMBERS / columns))

@@ -6,7 +6,6 @@ from numpy.typing import ArrayLike
 from ..kernels import Array
 from .charts.atlas import Atlas, Sites, interpolate, node_sites
 from .surface import SurfaceMesh
-from .triangles import TriangleMesh
 
 _NO_VERTICES = (
     "This mesh has no vertices of its own: only one from read_mesh or from_polygons has. "
@@ -15,25 +14,23 @@ _NO_VERTICES = (
 
 
 def from_vertices(mesh: SurfaceMesh, values: ArrayLike) -> Array:
-    """The functions, as they are stored, that interpolate values (..., vertices) given in the file's order.
+    """The nodal values of the functions that interpolate values (..., vertices) given in the file's order.
 
     The interpolant is linear on triangles, bilinear on quadrilaterals and of the element's degree on curved ones.
     Of vertices that were welded, the first counts. Values at vertices that no face uses are ignored.
     """
-    if isinstance(mesh, TriangleMesh):
-        root = TriangleMesh(mesh.triangulation.root, 1)
-        used = np.flatnonzero(np.bincount(root.triangulation.faces.corners))
-        linear = _checked(values, len(root.triangulation.same), used)[..., used]
-        return np.ascontiguousarray(linear if root.is_same(mesh) else (root.embedding(mesh) @ linear.T).T)
     atlas = mesh.atlas
     if atlas.vertices is None or atlas.blend is None:
         raise ValueError(_NO_VERTICES)
     used = np.unique(np.concatenate([vertices.ravel() for vertices, _ in atlas.blend.groups]))
     sites = atlas.translate(node_sites(mesh.n_patches, mesh.order + 1), Atlas(atlas.chart))
-    return np.ascontiguousarray(interpolate(atlas.blend(_checked(values, len(atlas.vertices.patch), used)), sites))
+    return np.ascontiguousarray(
+        interpolate(atlas.blend(checked_at_vertices(values, len(atlas.vertices.patch), used)), sites)
+    )
 
 
-def _checked(given: ArrayLike, count: int, used: Array) -> Array:
+def checked_at_vertices(given: ArrayLike, count: int, used: Array) -> Array:
+    """Values (..., count) as doubles, or an error if they are not finite at the vertices in use."""
     values = np.asarray(given)
     if values.dtype.kind not in "biufc":
         raise ValueError(f"The values at the vertices must be numbers, not {values.dtype}.")
@@ -54,12 +51,7 @@ def _checked(given: ArrayLike, count: int, used: Array) -> Array:
 
 
 def at_vertices(mesh: SurfaceMesh, values: Array) -> Array:
-    """Stored functions at the file's vertices, in its order; NaN at those that no face uses."""
-    if isinstance(mesh, TriangleMesh) and mesh.is_compact(values):
-        corners = mesh.triangulation.vertex_corners
-        found = np.take(values, mesh.labels[corners // 3, corners % 3], axis=-1)
-        found[..., corners < 0] = np.nan
-        return found
+    """Nodal values at the file's vertices, in its order; NaN at those that no face uses."""
     if (sites := mesh._vertex_sites) is None:
         raise ValueError(_NO_VERTICES)
     patch, s, t = sites

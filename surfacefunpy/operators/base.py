@@ -8,7 +8,7 @@ import numpy as np
 
 from ..mesh.surface import SurfaceMesh
 from ..solver.form import Boundary, Form
-from ..solver.leaves.weak import WeakForm
+from ..spaces.space import Space
 from . import conditions
 from .conditions import Condition
 from .expressions import Expression
@@ -26,6 +26,11 @@ class OperatorBase(ABC):
     def mesh(self) -> SurfaceMesh:
         """The mesh of the functions that it acts on."""
         return self._expression.mesh
+
+    @property
+    def space(self) -> Space:
+        """The space that its solutions lie in."""
+        return self.mesh.space
 
     @property
     def bc(self) -> Condition:
@@ -71,10 +76,3 @@ class OperatorBase(ABC):
     @cached_property
     def _boundary(self) -> Boundary:
         return conditions.for_solver(self._condition)
-
-    @cached_property
-    def _weak(self) -> WeakForm | None:
-        """The weak form of an operator that differentiates and has one."""
-        if not self._expression.has_weak_form or self._form.order == 0:
-            return None
-        return WeakForm(self._form, self._boundary)

@@ -57,6 +57,7 @@ class Robin:
 
 
 Kind: TypeAlias = str | Robin
+STEKLOV = "steklov"  # The kind that `SteklovPencil` gives its part of the boundary. Users cannot name it.
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,7 +127,7 @@ def checked(mesh: SurfaceMesh, kind: Any, where: Any = None, rest: Condition = N
     """The condition that a user asks for on this mesh: `kind` on the part `where`, and `rest` elsewhere."""
     if where is None and isinstance(kind, Mixed):
         return _on_parts(kind, mesh).map(lambda each: _kind(mesh, _moved(each, mesh)))
-    condition = _kind(mesh, kind) if where is None else _layered(rest or "dirichlet", _kind(mesh, kind), mesh, where)
+    condition = _kind(mesh, kind) if where is None else layered(rest, _kind(mesh, kind), mesh, where)
     if isinstance(kind, Robin):
         _warn_of_jumps(for_solver(condition).alpha.real)
     return condition
@@ -144,9 +145,9 @@ def _kind(mesh: SurfaceMesh, kind: Any) -> Kind:
     return kind.lower()
 
 
-def _layered(rest: Kind | Mixed, kind: Kind, mesh: SurfaceMesh, where: Any) -> Kind | Mixed:
+def layered(rest: Condition, kind: Kind, mesh: SurfaceMesh, where: Any) -> Kind | Mixed:
     """`kind` on a part and `rest` elsewhere; a plain kind if one holds everywhere."""
-    if "unbounded" in (rest, kind):
+    if "unbounded" in (rest := rest or "dirichlet", kind):
         raise ValueError('"unbounded" holds on the whole outer edge, and does not combine with where=.')
     kinds, parts = (rest.kinds, rest._parts) if isinstance(rest, Mixed) else ((rest,), ())
     mixed = Mixed((*kinds, kind), (*parts, Part.of(mesh, where)))
@@ -202,7 +203,7 @@ def _cuts(mixed: Mixed) -> tuple[Array, Array]:
 
 def fitted(condition: Condition, mesh: SurfaceMesh) -> SurfaceMesh:
     """The mesh, cut so that it has a vertex wherever the condition changes."""
-    if isinstance(condition, Mixed) and not mesh.elements and (cuts := _cuts(condition))[0].size:
+    if isinstance(condition, Mixed) and mesh.space.can_be_cut and (cuts := _cuts(condition))[0].size:
         return cut_at(mesh, *cuts)
     return mesh
 
@@ -211,12 +212,13 @@ def for_solver(condition: Condition) -> Boundary:
     """The condition as arrays."""
     if isinstance(condition, Robin):
         return Boundary("robin", condition._values)
+    if condition == STEKLOV:
+        return Boundary("robin", steklov=np.ones(1, bool))
     if not isinstance(condition, Mixed):
         return Boundary("robin" if condition == "neumann" else condition or "dirichlet")
     kinds, labels = condition.kinds, condition.labels
     alpha = sum(for_solver(kind).alpha * (labels == k)[:, None] for k, kind in enumerate(kinds))
     alpha = alpha + np.zeros(condition.mesh.order + 1)
-    fixed = np.array([kind == "dirichlet" for kind in kinds])[labels]
-    if fixed.all() or not fixed.any():
-        return Boundary("dirichlet" if fixed.all() else "robin", alpha)
-    return Boundary("mixed", alpha, fixed)
+    fixed, steklov = (np.array([kind == name for kind in kinds])[labels] for name in ("dirichlet", STEKLOV))
+    whole = "dirichlet" if fixed.all() else "mixed" if fixed.any() else "robin"
+    return Boundary(whole, alpha, fixed if whole == "mixed" else None, steklov if steklov.any() else None)

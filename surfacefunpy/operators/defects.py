@@ -15,7 +15,6 @@ from ..kernels.leaves import spread
 from ..solver.elimination.factorization import Factorization
 from ..solver.form import Boundary, Form
 from ..solver.leaves.galerkin import Galerkin
-from ..solver.leaves.weak import WeakForm
 from .operator import SurfaceOp
 
 
@@ -85,4 +84,4 @@ class WeakResidual:
         if A._form.order == 0:
             d = A._form.d.real if A.is_real else A._form.d
             return leaves.summed(u * (leaves.mesh.weights * (d if d.size == 1 else to_lobatto(d))), leaves.size)
-        return leaves.summed((A._weak or WeakForm(A._form, A._boundary)).loads(u), leaves.size)
+        return leaves.summed(A._expression.action(A._boundary).nodal_leaves.weak.loads(u), leaves.size)

@@ -12,8 +12,9 @@ from ..functions.scalar import SurfaceFun
 from ..kernels import Array
 from ..mesh.metric import dot
 from ..mesh.surface import SurfaceMesh
-from ..solver.action import Action, action
+from ..solver.action import Action
 from ..solver.form import Boundary, Form
+from ..spaces.space import Stored, added
 from .coefficients import Coefficient, conjugate, moved, nodal
 
 
@@ -57,15 +58,19 @@ class Expression(ABC):
         """What applies an expression that has a weak form. The last one is kept."""
         known = vars(self).get("_action")
         if known is None or known[0] is not boundary:
-            known = vars(self)["_action"] = boundary, action(self.form, boundary)
+            known = vars(self)["_action"] = boundary, Action(self.form, boundary)
         return known[1]
 
-    def apply(self, values: Array, boundary: Boundary) -> Array:
+    def apply(self, f: Stored, boundary: Boundary) -> Stored:
         """The operator applied to a stack of functions: by its weak form if it has one, and else part by part."""
-        return self.action(boundary).apply(values) if self.has_weak_form else self._by_parts(values, boundary)
+        return self.action(boundary).apply(f) if self.has_weak_form else self._by_parts(f, boundary)
 
-    def _by_parts(self, values: Array, boundary: Boundary) -> Array:
-        return self.patchwise(self.mesh.nodal(values))
+    def _by_parts(self, f: Stored, boundary: Boundary) -> Stored:
+        return self.pointwise(f)
+
+    def pointwise(self, f: Stored) -> Stored:
+        """`patchwise`, for a stack in any space."""
+        return Stored(f.space.nodal_space, self.patchwise(f.nodal))
 
     def skew_terms(self, free: Array, scale: complex = 1) -> Form | None:
         """What keeps `scale` times the operator from being self-adjoint, with the sides `free` not held; or None.
@@ -166,9 +171,8 @@ class Sum(Expression):
     def patchwise(self, values: Array) -> Array:
         return reduce(add, (term.patchwise(values) for term in self.terms))
 
-    def _by_parts(self, values: Array, boundary: Boundary) -> Array:
-        parts = (term.apply(values, boundary) for term in self.terms)
-        return reduce(lambda a, b: a + b if a.ndim == b.ndim else self.mesh.nodal(a) + self.mesh.nodal(b), parts)
+    def _by_parts(self, f: Stored, boundary: Boundary) -> Stored:
+        return reduce(added, (term.apply(f, boundary) for term in self.terms))
 
     def skew_terms(self, free: Array, scale: complex = 1) -> Form | None:
         rest = [form for term in self.terms if (form := term.skew_terms(free, scale)) is not None]
@@ -196,8 +200,8 @@ class Product(Expression):
     def patchwise(self, values: Array) -> Array:
         return self.outer.patchwise(self.inner.patchwise(values))
 
-    def _by_parts(self, values: Array, boundary: Boundary) -> Array:
-        return self.outer.apply(self.inner.apply(values, boundary), boundary)
+    def _by_parts(self, f: Stored, boundary: Boundary) -> Stored:
+        return self.outer.apply(self.inner.apply(f, boundary), boundary)
 
     def skew_terms(self, free: Array, scale: complex = 1) -> Form | None:
         for factor, other in (self.outer, self.inner), (self.inner, self.outer):

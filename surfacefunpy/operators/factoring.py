@@ -6,7 +6,6 @@ shift is the conjugate of the one just found. Each rests on a comparison of coef
 """
 
 import hashlib
-import math
 import threading
 import weakref
 from collections import deque
@@ -23,8 +22,11 @@ from ..kernels import Array
 from ..mesh.surface import SurfaceMesh
 from ..runtime import cores, held_warnings, serial_blas, warn
 from ..runtime.memory import reclaimers
+from ..solver.direct import Solver, Solves
 from ..solver.form import Boundary, Form, radiates
-from ..solver.pencils import DiscretePencil, Solves, discrete_pencil, factored
+from ..solver.leaves.choice import conforming, leaves_for
+from ..solver.modal.pencil import DiscretePencil
+from ..spaces.space import Stored
 from .combinations import Basis, Plane
 from .conditions import Condition, for_solver
 from .expressions import Expression, Multiply
@@ -50,7 +52,7 @@ def solver_for(expression: Expression, condition: Condition, method: str) -> Sol
     _met.update(zip(basis.key, basis.parts))
     found = factorizations.get(key) or dict(block.solvers if block else ()).get(key)
     if found is None:
-        with held_warnings() as held, _blas_for(math.prod(form.mesh.stored_shape)):
+        with held_warnings() as held, _blas_for(form.mesh.space.size):
             found = _Made(_factor(expression, basis, boundary, method), flipped, deque(maxlen=1))
         for warning in held:
             warn(*warning)
@@ -71,6 +73,16 @@ def pencil_for(L: Expression, B: Expression | None, condition: Condition) -> Dis
     if _is_hermitian(L.form) and _is_hermitian(B.form) and (M := basis.vector(B)).any():
         _family(basis, boundary).lent[pencil] = Plane(basis.vector(L), M)
     return pencil
+
+
+def factored(form: Form, boundary: Boundary, method: str) -> Solver:
+    """A new factorization of a second-order operator, which nothing keeps or shares."""
+    return Solver(leaves_for(form, boundary, method))
+
+
+def discrete_pencil(stiffness: Form, mass: Form, boundary: Boundary) -> DiscretePencil:
+    """K - z M, for the Galerkin matrices of two Hermitian forms of which the second is positive definite."""
+    return DiscretePencil(conforming(stiffness, boundary), conforming(mass, boundary))
 
 
 def forget() -> bool:
@@ -132,19 +144,19 @@ class _Mirrored(NamedTuple):
     def nbytes(self) -> int:
         return self.made.nbytes
 
-    def solve(self, f: Array, data: Array | None = None) -> Array:
+    def solve(self, f: Stored, data: Array | None = None) -> Stored:
         solver, block = self.made.solver, announced.get()
         recent = block.solves if block else self.made.latest
         for other, conjugate, known, u in tuple(recent) if data is None else ():
-            if other is solver and conjugate != self.conjugate and np.array_equal(known.conj(), f):
+            if other is solver and conjugate != self.conjugate and np.array_equal(known.conj(), f.array):
                 return u.conj()
-        with _blas_for(math.prod(f.shape[1:])):
+        with _blas_for(f.space.size):
             if self.conjugate:
                 u = solver.solve(f.conj(), None if data is None else data.conj()).conj()
             else:
                 u = solver.solve(f, data)
-        if data is None and (block or f.nbytes < u.nbytes <= _SMALL_BYTES):
-            recent.append((solver, self.conjugate, f, u))
+        if data is None and (block or f.array.nbytes < u.array.nbytes <= _SMALL_BYTES):
+            recent.append((solver, self.conjugate, f.array, u))
         return u
 
 
@@ -159,13 +171,13 @@ class _Scaled:
     def with_data(self) -> Solves:
         return self.plain()
 
-    def solve(self, f: Array, data: Array | None = None) -> Array:
+    def solve(self, f: Stored, data: Array | None = None) -> Stored:
         if data is not None:
             return self.with_data.solve(f, data)
-        u = self.shifted.solve(f)
-        if self.factor == 1:
-            return u
-        return np.multiply(u, self.factor, out=u if np.can_cast(type(self.factor), u.dtype) else None)
+        space, u = self.shifted.solve(f)
+        if self.factor != 1:
+            u = np.multiply(u, self.factor, out=u if np.can_cast(type(self.factor), u.dtype) else None)
+        return Stored(space, u)
 
 
 class _Family:

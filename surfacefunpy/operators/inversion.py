@@ -8,10 +8,11 @@ import numpy as np
 from ..kernels import Array
 from ..mesh.surface import SurfaceMesh
 from ..runtime import warn
-from ..solver.action import Multiplication
-from ..solver.direct import METHODS
+from ..solver.direct import Solves
 from ..solver.form import Boundary, Form, radiates
-from ..solver.pencils import Solves
+from ..solver.leaves.choice import METHODS
+from ..solver.multiplication import Multiplication
+from ..spaces.space import Stored
 from .base import OperatorBase
 from .expressions import Expression
 from .factoring import solver_for
@@ -22,15 +23,15 @@ class _Division:
     """The inverse of an operator with no derivatives."""
 
     def __init__(self, form: Form) -> None:
-        self._form, d = form, form.d
+        d = form.d
         if not d.all():
             raise np.linalg.LinAlgError("The operator multiplies by a function that vanishes, so it has no inverse.")
         self._multiplication, self.nbytes = Multiplication(d), d.nbytes
 
-    def solve(self, f: Array, data: Array | None = None) -> Array:
+    def solve(self, f: Stored, data: Array | None = None) -> Stored:
         if data is not None:
             raise ValueError("An operator with no derivatives takes no boundary data. Leave out boundary=.")
-        return self._multiplication.apply(f if self._form.d.size == 1 else self._form.mesh.nodal(f), np.divide)
+        return self._multiplication.apply(f, np.divide)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,19 +71,19 @@ class Inverted(Expression):
     def _solvability(self) -> Solvability:
         return Solvability(self.operator, self.method)
 
-    def solve(self, f: Array, data: Array | None = None) -> Array:
-        """The solutions for right-hand sides (m, patches, n, n) and boundary data (m, boundary sides, n)."""
-        if not np.isfinite(f).all():
+    def solve(self, f: Stored, data: Array | None = None) -> Stored:
+        """The solutions for a stack of right-hand sides, and boundary data (m, boundary sides, n)."""
+        if not np.isfinite(f.array).all():
             raise ValueError("The right-hand side is NaN or infinite somewhere. It must be finite everywhere.")
         u = self.solver.solve(f, data)
         self._solvability.check(f, data, u)
         return u
 
     def patchwise(self, values: Array) -> Array:
-        return self.mesh.nodal(self.solve(values))
+        return self.solve(Stored(self.mesh.space.nodal_space, values)).nodal
 
-    def _by_parts(self, values: Array, boundary: Boundary) -> Array:
-        return self.solve(values)
+    def _by_parts(self, f: Stored, boundary: Boundary) -> Stored:
+        return self.solve(f)
 
     @property
     def radiates(self) -> bool:
@@ -119,8 +120,8 @@ class _Conjugated(Expression):
     def patchwise(self, values: Array) -> Array:
         return self.original.patchwise(values.conj()).conj()
 
-    def _by_parts(self, values: Array, boundary: Boundary) -> Array:
-        return self.original.apply(values.conj(), boundary).conj()
+    def _by_parts(self, f: Stored, boundary: Boundary) -> Stored:
+        return self.original.apply(f.conj(), boundary).conj()
 
     def adjoint(self) -> Expression:
         return self.original

@@ -26,8 +26,7 @@ _clock = count()
 class KeptFactors:
     """Announces solves at many shifts, and bounds the bytes of the factorizations that are kept for them.
 
-    `memory` is a third of the free memory by default. Contours use this class, and a plain loop needs none. Large
-    solutions are expected in such a sweep, so they are not checked against a richer mesh.
+    `memory` is a third of the free memory by default. Contours use this class, and a plain loop needs none.
 
     >>> import surfacefunpy as sf
     >>> I, L = sf.identity(mesh := sf.sphere(order=6)), -sf.laplacian(mesh)

@@ -4,16 +4,18 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
 from numbers import Integral
-from typing import Any
+from typing import Any, TypeAlias, TypeVar, overload
 
 import numpy as np
 
 from ..functions.quasimatrix import Adjoint, Quasimatrix
 from ..functions.scalar import SurfaceFun
-from ..kernels import Array
 from ..mesh.surface import SurfaceMesh
+from ..solver.direct import Solves
 from ..solver.elimination.factorization import by_columns
-from ..solver.pencils import Solves, matrices
+from ..solver.leaves.choice import conforming
+from ..solver.leaves.conforming import unit_mass
+from ..spaces.space import Stored
 from . import conditions
 from .base import OperatorBase
 from .coefficients import coefficient, number
@@ -22,6 +24,9 @@ from .expressions import Multiply, Product, Sum
 from .inversion import Inverted
 from .tolerance import solve_to_tolerance
 from .traces import trace
+
+Functions = TypeVar("Functions", SurfaceFun, Quasimatrix)
+Data: TypeAlias = SurfaceFun | complex | Callable[..., Any] | np.ndarray  # What stands for one function.
 
 _FEW_COLUMNS = 8  # More are applied to in batches, on all cores.
 
@@ -74,6 +79,21 @@ class SurfaceOp(OperatorBase):
         """The inverse, which holds the factorization. `method` is "galerkin", "collocation" or "impedance"."""
         return Inverse.of(self, method)
 
+    @overload
+    def solve(  # type: ignore[overload-overlap]
+        self, F: Quasimatrix, *, boundary: Any = None, method: str | None = None, tol: float | None = None
+    ) -> Quasimatrix: ...
+
+    @overload
+    def solve(  # type: ignore[overload-overlap]
+        self, F: Data, *, boundary: Quasimatrix, method: str | None = None, tol: float | None = None
+    ) -> Quasimatrix: ...
+
+    @overload
+    def solve(
+        self, F: Data, *, boundary: Data | None = None, method: str | None = None, tol: float | None = None
+    ) -> SurfaceFun: ...
+
     def solve(self, F: Any, *, boundary: Any = None, method: str | None = None, tol: float | None = None) -> Any:
         """The u with A u = F, for a function, quasimatrix, number or callable. `boundary` is the boundary data.
 
@@ -87,11 +107,12 @@ class SurfaceOp(OperatorBase):
         """The sparse Galerkin stiffness and mass matrices, on the unknowns that no condition fixes.
 
         On patches those are values at Gauss-Lobatto nodes. With linear elements they are the vertices in use, in
-        ascending order, and quadratic elements add the middles of the edges after them.
+        ascending order, and higher ones add their nodes on edges and inside triangles after them.
         """
         if self.bc == "unbounded":
             raise ValueError("The unbounded condition has no sparse matrix. Choose another with with_bc.")
-        return matrices(self._form, self._boundary)
+        leaves = conforming(self._form, self._boundary)
+        return leaves.sparse(), unit_mass(leaves).sparse()
 
     def __add__(self, other: Any) -> "SurfaceOp":
         if not isinstance(other, SurfaceOp):
@@ -147,6 +168,12 @@ class SurfaceOp(OperatorBase):
             result = result @ base
         return result
 
+    @overload
+    def __matmul__(self, other: "SurfaceOp") -> "SurfaceOp": ...
+
+    @overload
+    def __matmul__(self, other: Functions) -> Functions: ...
+
     def __matmul__(self, other: Any) -> Any:
         if not isinstance(other, SurfaceOp):
             return self._applied(other, partial(self._expression.apply, boundary=self._boundary))
@@ -154,40 +181,41 @@ class SurfaceOp(OperatorBase):
         product = Product(self.mesh, self._expression, other._expression)
         return SurfaceOp(product, conditions.merged(self._condition, other._condition))
 
-    def patchwise(self, F: Any) -> Any:
+    def patchwise(self, F: Functions) -> Functions:
         """The operator applied inside each patch alone, without the kinks between patches or the condition."""
-        return self._applied(F, lambda stack: self._expression.patchwise(self.mesh.nodal(stack)))
+        return self._applied(F, self._expression.pointwise)
 
-    def imbalance(self, F: Any) -> Any:
+    def imbalance(self, F: Functions) -> Functions:
         """What the residual of an equation is measured with: `patchwise`, except on triangle elements.
 
         Their second derivatives mean little, so there it is the weak form on the unknowns, over their areas.
         """
-        if self.mesh.is_compact(F.stored) and self._expression.has_form:
-            compact = self._expression.action(self._boundary).compact  # type: ignore[attr-defined]
-            return self._applied(F, compact.imbalance)
-        return self.patchwise(F)
+        if not self._expression.has_form:
+            return self.patchwise(F)
+        leaves = self._expression.action(self._boundary).leaves
+        return self._applied(F, partial(leaves.imbalance, patchwise=self._expression.pointwise))
 
-    def _applied(self, F: Any, apply: Callable[[Array], Array]) -> Any:
+    def _applied(self, F: Functions, apply: Callable[[Stored], Stored]) -> Functions:
         if not isinstance(F, SurfaceFun | Quasimatrix):
             raise TypeError(
                 f"An operator applies to a SurfaceFun or a Quasimatrix, not {type(F).__name__}. "
                 "SurfaceFun(mesh, f) makes one from a number, a callable or nodal values."
             )
         self.mesh.require_same(F.mesh)
-        stack = _stack(F)
-        if self._expression.has_form and len(stack) > _FEW_COLUMNS:
-            first = apply(stack[:1])  # This also prepares what the threads share.
+        stack = F.stack
+        if self._expression.has_form and len(stack.array) > _FEW_COLUMNS:
+            first = apply(stack.columns(slice(1)))  # This also prepares what the threads share.
 
             def fill(columns: slice, out: np.ndarray) -> None:
-                out[:] = apply(stack[columns])
+                out[:] = apply(stack.columns(columns)).array
 
-            values = by_columns(fill, (len(stack), *first.shape[1:]), first.dtype.type)
+            shape = len(stack.array), *first.space.shape
+            made = Stored(first.space, by_columns(fill, shape, first.array.dtype.type))
         else:
-            values = apply(stack)
-        return F.wrap(self.mesh, values if isinstance(F, Quasimatrix) else values[0])
+            made = apply(stack)
+        return F.wrap(*(made if isinstance(F, Quasimatrix) else made.columns(0)))
 
-    def __rmatmul__(self, other: Any) -> Any:
+    def __rmatmul__(self, other: Adjoint) -> "_Rows":
         if not isinstance(other, Adjoint):
             return NotImplemented
         self.mesh.require_same(other.H.mesh)
@@ -199,8 +227,7 @@ class SurfaceOp(OperatorBase):
         if self._expression.has_form:
             facts += ["real" if self.is_real else "complex", "not " * (not self.is_self_adjoint) + "self-adjoint"]
             facts += [str(self.bc)] * bool(self.bc and order)
-        patches = f"{self.mesh.n_patches} patch{'es' * (self.mesh.n_patches != 1)}"
-        return f"SurfaceOp({', '.join(facts)}, on {patches} of order {self.mesh.order})"
+        return f"SurfaceOp({', '.join(facts)}, on {self.mesh.cells.replace(', order', ' of order')})"
 
 
 class Inverse(SurfaceOp):
@@ -226,6 +253,15 @@ class Inverse(SurfaceOp):
     def is_self_adjoint(self) -> bool:
         return self._expression.operator.is_self_adjoint and not self._expression.radiates
 
+    @overload
+    def apply(self, F: Quasimatrix, *, boundary: Any = None) -> Quasimatrix: ...  # type: ignore[overload-overlap]
+
+    @overload
+    def apply(self, F: Data, *, boundary: Quasimatrix) -> Quasimatrix: ...  # type: ignore[overload-overlap]
+
+    @overload
+    def apply(self, F: Data, *, boundary: Data | None = None) -> SurfaceFun: ...
+
     def apply(self, F: Any, *, boundary: Any = None) -> Any:
         """The same as `A.solve(F, boundary=boundary)`, without factoring again."""
         mesh = self.mesh
@@ -237,14 +273,13 @@ class Inverse(SurfaceOp):
         if mesh.is_closed:
             raise ValueError("The surface is closed, so it takes no boundary data. Leave out boundary=.")
         mesh.require_same(F.mesh)
-        f, data = _stack(F), trace(mesh, boundary)
+        (space, f), data = F.stack, trace(mesh, boundary)
         if len(f) != len(data) and 1 not in (len(f), len(data)):
             raise ValueError(f"There are {len(f)} right-hand sides but {len(data)} columns of boundary data.")
         columns = np.broadcast_shapes(len(f), len(data))
-        u = self._expression.solve(*(np.broadcast_to(part, columns + part.shape[1:]) for part in (f, data)))
-        if isinstance(F, Quasimatrix) or isinstance(boundary, Quasimatrix):
-            return Quasimatrix.wrap(mesh, u)
-        return SurfaceFun.wrap(mesh, u[0])
+        f, data = (np.broadcast_to(part, columns + part.shape[1:]) for part in (f, data))
+        U = Quasimatrix.wrap(*self._expression.solve(Stored(space, f), data))
+        return U if isinstance(F, Quasimatrix) or isinstance(boundary, Quasimatrix) else U[0]
 
     def inverse(self, method: str | None = None) -> Any:
         return self._expression.operator
@@ -274,10 +309,5 @@ class _Rows:
             return self.left.H @ (A @ other)
         A.mesh.require_same(other.mesh)
         between = A._expression.action(A._boundary).between
-        matrix = between(self.left.stored, other.stored if isinstance(other, Quasimatrix) else _stack(other))
+        matrix = between(self.left.stack, other.stack)
         return matrix if isinstance(other, Quasimatrix) else matrix[:, 0]
-
-
-def _stack(F: SurfaceFun | Quasimatrix) -> Array:
-    """The array that holds some functions, with an axis of columns even if there is just one."""
-    return F.stored if isinstance(F, Quasimatrix) else F.stored[np.newaxis]

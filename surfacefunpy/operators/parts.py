@@ -99,7 +99,7 @@ class Part:
             f"where changes in the middle of an edge, at ({x:.6g}, {y:.6g}, {z:.6g})"
             f"{f' and {len(points) - 1} more places' * (len(points) > 1)}. On this mesh the change is moved to the "
             f"nearer end of the edge, by up to {moves.max():.2g}. "
-            f"{'Use a mesh with vertices there if that matters.' if mesh.elements else remedy}"
+            f"{remedy if mesh.space.can_be_cut else 'Use a mesh with vertices there if that matters.'}"
         )
 
 

@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..accuracy.bubbles import errors as bubble_errors
+from ..accuracy.gauges import gauge
 from ..functions.quasimatrix import Quasimatrix
 from ..functions.scalar import SurfaceFun
 from ..kernels.chebyshev import to_lobatto
 from ..mesh.surface import SurfaceMesh
 from ..solver.modal.lanczos import Lanczos
-from ..solver.triangles.pencil import TrianglePencil
+from ..solver.modal.pencil import DiscretePencil
+from ..spaces.space import Space
 from . import conditions
 from .builders import identity
 from .factoring import pencil_for
@@ -54,7 +55,7 @@ class Pencil:
         if max(L._form.order, B._form.order) < 2:
             raise ValueError("The operator has no second derivatives, so it has no discrete spectrum. Add -laplacian.")
         self._discrete = pencil_for(L._expression, weight, condition)
-        self._forms = self._discrete.forms
+        self._forms, self._gauge = (self._discrete.stiffness.form, self._discrete.mass.form), gauge(self._discrete)  # type: ignore[attr-defined]
 
     def prepare(self) -> "Pencil":
         """Diagonalize the patches now, on all cores, and not on first use, which may be inside one thread's task."""
@@ -68,6 +69,11 @@ class Pencil:
     def mesh(self) -> SurfaceMesh:
         """The mesh of L and B."""
         return self._L.mesh
+
+    @property
+    def space(self) -> Space:
+        """The space of the eigenfunctions."""
+        return self._discrete.stiffness.space
 
     @property
     def size(self) -> int:
@@ -92,13 +98,13 @@ class Pencil:
     @property
     def spacing(self) -> float:
         """The mean gap between neighbouring eigenvalues, by Weyl's law."""
-        return self._discrete.spacing
+        return self._gauge.spacing
 
     @property
     def lower_bound(self) -> float:
         """A number that no eigenvalue is below, or -inf if the coefficients do not show one."""
         stiffness, mass = self._forms
-        if self.sign < 1 or stiffness.b.any() or stiffness.c.any() or self._discrete.boundary.alpha.real.min() < 0:
+        if self.sign < 1 or stiffness.b.any() or stiffness.c.any() or self._L._boundary.alpha.real.min() < 0:
             return -np.inf
         potential, weight = (d.real if d.size == 1 else to_lobatto(d.real) for d in (stiffness.d, mass.d))
         return float((potential / weight).min()) if weight.min() > 0 else -np.inf
@@ -110,30 +116,21 @@ class Pencil:
 
     def expected_error(self, value: float) -> float:
         """A rough size for the error that the mesh gives an eigenvalue near `value`, without solving anything."""
-        return self._discrete.expected_error(value)
+        return self._gauge.expected_error(value)
 
     def resolves(self, value: float) -> bool:
         """Whether triangle elements are fine enough to show every mode up to `value`."""
-        waves, varying = self._triangles.waves, any(form.d.size > 1 for form in self._forms)
-        return self._triangles.resolves(value) and not (varying and waves.misses(value, self._richer().waves))
+        return self._gauge.resolves(value, self._richer)
 
-    def _richer(self) -> TrianglePencil:
-        fine = self._triangles.mesh.enriched()
-        return Pencil(self._L.on(fine), self._B.on(fine))._triangles
+    def _richer(self) -> DiscretePencil:
+        fine = self.space.richer().mesh
+        return Pencil(self._L.on(fine), self._B.on(fine))._discrete
 
     def errors(self, values: np.ndarray, functions: Quasimatrix) -> np.ndarray:
         """How far some eigenvalues on triangle elements are from the true ones, given their unit eigenfunctions."""
-        mesh, richer = self._triangles.mesh, self._richer()
-        errors = bubble_errors(mesh, *richer.forms, richer.boundary, values, functions.stored)
-        errors += self._triangles.waves.unseen(values, functions.stored)
+        errors = self._gauge.errors(values, functions.stored, self._richer)
         # The true eigenvalue lies below the computed one, but not below the potential.
         return np.minimum(errors, abs(values - self.lower_bound) + 1e-9 * errors)
-
-    @property
-    def _triangles(self) -> TrianglePencil:
-        if not isinstance(self._discrete, TrianglePencil):
-            raise ValueError("This is for triangle elements only. On other meshes, use the .errors of a spectrum.")
-        return self._discrete
 
     def release(self) -> None:
         """Free the memory that runs of Lanczos leave to each other."""
@@ -151,15 +148,9 @@ class Pencil:
         return Shifted(below, self._discrete.growth(factors, s), partial(Lanczos, self._discrete.modes, factors))
 
     def weighted(self, f: SurfaceFun) -> SurfaceFun:
-        """B f, as a right-hand side for `inverse`. Unlike `B @ f` it holds the jumps of the flux between patches."""
-        if isinstance(self._discrete, TrianglePencil) or (weak := self._B._weak) is None:
-            return self._B @ f
-        self.mesh.require_same(f.mesh)
-        leaves = self._discrete.modes.leaves
-        loads = leaves.summed(weak.loads(to_lobatto(f.values[None])), leaves.size)
-        masses = leaves.summed(self.mesh.weights[None].copy(), leaves.size)
-        leaves.nodal(loads / masses, values := np.empty((1, *self.mesh.nodal_shape), loads.dtype))
-        return SurfaceFun.wrap(self.mesh, values[0])
+        """B f, as a right-hand side for `inverse`. Unlike `B @ f` it takes the boundary condition as met."""
+        B = self._B
+        return B._applied(f, B._expression.action(B._boundary).imposed) if B._expression.has_weak_form else B @ f
 
     def inverse(self, z: complex) -> Inverse:
         """The same as `(L - z * B).inverse("galerkin")`, at a fraction of its cost."""

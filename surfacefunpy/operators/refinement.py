@@ -18,7 +18,8 @@ from ..functions.recipes import NotFiniteError
 from ..functions.scalar import SurfaceFun
 from ..kernels import Array
 from ..mesh.refining.grading import sliced
-from ..mesh.surface import MAX_ORDER, SurfaceMesh
+from ..mesh.surface import SurfaceMesh
+from ..mesh.tiling import MAX_ORDER
 from ..runtime import held_warnings, warn
 from .base import OperatorBase
 

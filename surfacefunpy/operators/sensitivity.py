@@ -38,14 +38,16 @@ class Sensitivity:
             self._operators, self._sign = [pencil._marked], pencil._sign
         else:
             self._operators, self._sign = [pencil._L, pencil._B], 1
-        self._alpha = self._operators[0]._boundary.alpha
+        self._boundary = self._operators[0]._boundary
         self._K, self._M = self._energies(*(A._form.hermitian_part() for A in self._operators))
 
     def _energies(self, stiffness: Form, mass: Form | None = None) -> tuple[Energy, Energy]:
-        form = stiffness.scaled(self._sign)
-        if mass is None:  # Only a Steklov problem then has a mass, on the part that is marked by an imaginary α.
-            return Energy(form, self._alpha.real), Energy(form, self._alpha.imag, inside=False)
-        return Energy(form, self._alpha.real), Energy(mass, self._alpha.real)
+        form, alpha, steklov = stiffness.scaled(self._sign), self._boundary.alpha.real, self._boundary.steklov
+        if mass is not None:
+            return Energy(form, alpha), Energy(mass, alpha)
+        # Only a Steklov problem then has a mass, on its part of the boundary.
+        on_part = np.zeros_like(alpha) + (0 if steklov is None else steklov[:, None])
+        return Energy(form, alpha), Energy(form, on_part, inside=False)
 
     def derivatives(self, values: Any, U: Quasimatrix, sizes: Sequence[int], change: Any) -> Array:
         """dλ/dt for values that come in groups of those `sizes`, each group being one multiple eigenvalue.

@@ -9,18 +9,17 @@ from functools import cached_property
 
 import numpy as np
 
-from ..functions import quadrature
 from ..functions.quasimatrix import Quasimatrix
 from ..kernels import Array
 from ..kernels.chebyshev import chebyshev_points, interpolation_matrix
 from ..kernels.decay import tails
-from ..mesh.surface import MAX_ORDER
-from ..mesh.triangles import TriangleMesh
+from ..mesh.tiling import MAX_ORDER
 from ..runtime import SingularWarning, held_warnings, warn
+from ..runtime.sweeps import near_singular_solves_expected
 from ..solver.direct import sizes
-from ..solver.pencils import factored
+from ..spaces.space import Stored
 from .base import OperatorBase
-from .keeping import announced
+from .factoring import factored
 
 _OF_GAP, _OF_SHIFT = 0.1, 0.01  # A solution is large if f / u is below these parts of the mean gap or of the shift.
 _MARGIN = 30  # On the error of an eigenvalue, as the last terms of its function show it.
@@ -47,28 +46,27 @@ class Solvability:
         absorbs = any((sign * d.imag).min() > 0 and (sign * alpha.imag).min() >= 0 for sign in (1, -1))
         return not absorbs and (d.real.min() < 0 or alpha.real.min() < 0)
 
-    def check(self, f: Array, data: Array | None, u: Array) -> None:
+    def check(self, f: Stored, data: Array | None, u: Stored) -> None:
         """Warn if the largest of the solutions u owes its size to an eigenvalue that may be 0."""
-        # A sweep of shifts, as along a contour, asks about the discrete operator, and makes checks of its own.
-        if announced.get() or not len(u) or not self._may_be_singular:
+        if near_singular_solves_expected.get() or not len(u.array) or not self._may_be_singular:
             return
         form, mesh = self._operator._form, self._operator.mesh
         gap = 4 * np.pi * abs(form.strength) / mesh.area
-        sources = sizes(f) + (0 if data is None else sizes(data) * self._weight_of_data(gap))
-        gains = sizes(u) / np.where(sources > 0, sources, np.inf)
+        sources = sizes(f.array) + (0 if data is None else sizes(data) * self._weight_of_data(gap))
+        gains = sizes(u.array) / np.where(sources > 0, sources, np.inf)
         j = int(gains.argmax())
         if not 1 < gains[j] * max(_OF_GAP * gap, _OF_SHIFT * abs(form.d).min()) < np.inf:
             return
-        size = abs(u[j]).max()
-        u, f, data = u[j, None] / size, f[j, None] / size, None if data is None else data[j, None] / size
-        mass = quadrature.norm(mesh, u) ** 2
-        distance = abs(quadrature.gram(mesh, u, f).item()) / mass if data is None else 1 / gains[j]
-        if isinstance(mesh, TriangleMesh):  # Linear elements raise an eigenvalue λ by at most about λ² h² / 12.
-            error = abs(form.d).max() ** 2 / abs(form.strength) * (mesh.triangulation.widths**2).mean() / 12
-            error /= _MARGIN * 10 ** (mesh.degree - 1)
+        size = abs(u.array[j]).max()
+        u, f = (Stored(part.space, part.array[j, None] / size) for part in (u, f))
+        data, mass = None if data is None else data[j, None] / size, u.space.norms(u.array)[0] ** 2
+        distance = abs(u.space.gram(u.array, f).item()) / mass if data is None else 1 / gains[j]
+        if mesh.elements:  # Linear elements raise an eigenvalue λ by at most about λ² h² / 12.
+            error = abs(form.d).max() ** 2 / abs(form.strength) * (mesh.space.triangulation.widths**2).mean() / 12  # type: ignore[attr-defined]
+            error /= _MARGIN * 10 ** (mesh.space.degree - 1)
         else:
             power = 2 if self._method == "galerkin" else 1  # Only Galerkin's eigenvalues have the squared error.
-            error = abs(form.strength) * mesh.order**3 * (tails(u) ** power).sum() / mass
+            error = abs(form.strength) * mesh.order**3 * (tails(u.array) ** power).sum() / mass
         if distance > _MARGIN * error + _ROUNDING * gap or distance > self._sound / 2:
             return
         if distance > 2 * self._unsound:
@@ -90,17 +88,17 @@ class Solvability:
             return max(gap, abs(A._form.d).min())
         return abs(A._form.strength) * A.mesh.boundary_length / A.mesh.area
 
-    def _survives(self, f: Array, data: Array | None, u: Array) -> bool:
+    def _survives(self, f: Stored, data: Array | None, u: Stored) -> bool:
         """Whether a mesh of higher order gives about the same solution."""
         mesh = self._operator.mesh
-        fine = mesh.enriched() if isinstance(mesh, TriangleMesh) else mesh.resample(mesh.order + 2)
-        f, u = (Quasimatrix.wrap(mesh, stack).on(fine).stored for stack in (f, u))
+        fine = mesh.space.richer().mesh
+        F, U = (Quasimatrix.wrap(*part).on(fine) for part in (f, u))
         if data is not None:
             data = data @ interpolation_matrix(chebyshev_points(mesh.order + 1), chebyshev_points(fine.order + 1)).T
         try:
             with held_warnings():
                 A = self._operator.on(fine)
-                other = factored(A._form, A._boundary, self._method).solve(f, data)
+                other = factored(A._form, A._boundary, self._method).solve(F.held, data)
         except (np.linalg.LinAlgError, MemoryError):
             return False
-        return quadrature.norm(fine, other - u) < _ANOTHER * quadrature.norm(fine, u)
+        return (Quasimatrix.wrap(*other) - U).norm() < _ANOTHER * U.norm()

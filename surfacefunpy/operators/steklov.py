@@ -6,16 +6,19 @@ from typing import Any
 
 import numpy as np
 
+from ..accuracy.gauges import gauge
 from ..functions.quasimatrix import Quasimatrix
 from ..mesh.surface import SurfaceMesh
-from ..solver.modal.skeleton import Skeleton, skeleton
+from ..solver.leaves.choice import conforming
+from ..solver.leaves.conforming import unit_mass
+from ..solver.modal.pencil import DiscretePencil
+from ..solver.modal.skeleton import Skeleton
 from ..solver.modal.steklov import BoundaryModes
-from .conditions import Mixed, Robin
+from ..spaces.space import Space
+from .conditions import STEKLOV, Mixed, Robin, layered
 from .operator import SurfaceOp
 from .pencil import Shifted
 
-# No self-adjoint operator has this condition, so it can mark the Steklov part through refining, cutting and pickling.
-_MARK = Robin(1j)
 _SOLVES_EACH, _SOLVES_ANYWAY = 5, 300  # What Lanczos and its counts cost, in solves. The whole map costs one a node.
 
 
@@ -38,7 +41,8 @@ class SteklovPencil:
             raise ValueError("The surface is closed, and Steklov eigenvalues belong to a boundary. Use eigs.")
         if L.bc == "unbounded":
             raise ValueError("An unbounded surface has no boundary for Steklov eigenvalues. Leave out that condition.")
-        self._marked, self._wanted = L.with_bc(_MARK, where), wanted
+        condition = STEKLOV if where is None else layered(L._condition, STEKLOV, L.mesh, where)
+        self._marked, self._wanted = SurfaceOp(L._expression, condition), wanted
         if (where is not None and not L.is_self_adjoint) or not self.at(0).is_self_adjoint:
             raise ValueError(
                 "L is not self-adjoint, so its Steklov eigenvalues cannot be counted. Find those inside a contour "
@@ -54,9 +58,10 @@ class SteklovPencil:
 
     @cached_property
     def _skeleton(self) -> Skeleton:
-        if not self._marked._boundary.alpha.imag.any():
+        boundary = self._marked._boundary
+        if boundary.steklov is None:
             raise ValueError("where selects less than one edge of the mesh. Refine the mesh, or pass tol=.")
-        return skeleton(self._marked._form.hermitian_part().scaled(self._sign), self._marked._boundary)
+        return Skeleton(conforming(self._marked._form.hermitian_part().scaled(self._sign), boundary), boundary.steklov)
 
     @cached_property
     def _modes(self) -> BoundaryModes:
@@ -69,7 +74,7 @@ class SteklovPencil:
         """L with the condition du/dn = s u on the Steklov part. It is singular if s is an eigenvalue."""
         marked, kind = self._marked, Robin(-s)
         if isinstance(bc := marked.bc, Mixed):
-            return marked.with_bc(bc.map(lambda own: kind if own == _MARK else own))
+            return marked.with_bc(bc.map(lambda own: kind if own == STEKLOV else own))
         return marked.with_bc(kind)
 
     def on(self, mesh: SurfaceMesh) -> "SteklovPencil":
@@ -82,6 +87,11 @@ class SteklovPencil:
     def mesh(self) -> SurfaceMesh:
         """The mesh of L."""
         return self._marked.mesh
+
+    @property
+    def space(self) -> Space:
+        """The space of the eigenfunctions."""
+        return self._marked.space
 
     @property
     def size(self) -> int:
@@ -106,7 +116,7 @@ class SteklovPencil:
     @property
     def lower_bound(self) -> float:
         """A number that no eigenvalue is below, or -inf if the coefficients do not show one."""
-        form, alpha = self._skeleton.form, self._skeleton.rest.alpha
+        form, alpha = self._skeleton.leaves.form, self._marked._boundary.alpha.real
         return -np.inf if form.b.any() or form.c.any() or form.d.real.min() < 0 or alpha.min() < 0 else 0.0
 
     @property
@@ -121,7 +131,10 @@ class SteklovPencil:
 
     def is_smooth(self, values: np.ndarray, functions: Quasimatrix) -> bool:
         """Whether the lowest eigenfunctions vary so slowly near the boundary that the mesh cannot be hiding others."""
-        return self._skeleton.is_smooth(values, functions.stored)
+        leaves = self._skeleton.leaves
+        return gauge(DiscretePencil(leaves, unit_mass(leaves))).is_smooth_near(
+            self._skeleton.active, values, functions.stored
+        )
 
     def prepare(self) -> "SteklovPencil":
         """Do the work that all shifts share now, on all cores."""

@@ -10,28 +10,28 @@ from typing import Any
 import numpy as np
 
 from ..kernels import Array
-from ..mesh.surface import SurfaceMesh
 from ..runtime import FilePath, replacing, require_memory
 from ..runtime.notebook import in_notebook
+from ..spaces.space import Space
 from . import figures
 from .backend import uses_pyvista
 from .canvas import has_display, picture_path
-from .scene import Panel, Scene, captions, nodal
+from .scene import Panel, Scene, captions, drawable
 from .style import Colours, Style
 
 _FORMATS = ("gif", "png", "webp", "mp4")
 
 
-def animate(mesh: SurfaceMesh, values: Array, path: FilePath | None = None, *, fps: float = 15, **options: Any) -> None:
+def animate(space: Space, values: Array, path: FilePath | None = None, *, fps: float = 15, **options: Any) -> None:
     """Show functions as the frames of a film on one colour scale, or write it as a .gif, .png, .webp or .mp4.
 
     The z-buffer is the default, since it finds what is visible once for all frames.
     """
     if path is not None:
-        _write(mesh, values, path, fps, options)
+        _write(space, values, path, fps, options)
     elif in_notebook() or has_display("animate('film.gif')"):
         with TemporaryDirectory() as folder:
-            _write(mesh, values, film := Path(folder, "film.gif"), fps, options)
+            _write(space, values, film := Path(folder, "film.gif"), fps, options)
             (_show_in_notebook if in_notebook() else _show_in_window)(film.read_bytes(), fps)
 
 
@@ -55,13 +55,13 @@ def _show_in_window(gif: bytes, fps: float) -> None:
     pyplot.show()
 
 
-def _write(mesh: SurfaceMesh, values: Array, path: FilePath, fps: float, options: dict[str, Any]) -> None:
+def _write(space: Space, values: Array, path: FilePath, fps: float, options: dict[str, Any]) -> None:
     from matplotlib.animation import FFMpegWriter
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 
     style = Style.of({"dpi": 100, **options})
-    values = style.shown(nodal(mesh, values, None))
+    values = style.shown(drawable(values))
     titles = ["\n".join(filter(None, [style.title, title])) for title in captions(style, len(values))]
     path = picture_path(path, _FORMATS)
     if not 0 < fps < np.inf:
@@ -70,7 +70,7 @@ def _write(mesh: SurfaceMesh, values: Array, path: FilePath, fps: float, options
     if video and not FFMpegWriter.isAvailable():
         raise RuntimeError(f"Writing {path} needs the program ffmpeg. Install it, or write a .gif.")
 
-    scene, colours, colorbar = Scene(mesh, style), Colours.of(values, style), style.colorbar is not False
+    scene, colours, colorbar = Scene(space, style), Colours.of(values, style), style.colorbar is not False
     inches, pixels = figures.figure_size(scene, 1, 1, colorbar)
     require_memory(
         5 * len(values) * np.prod(inches) * style.dpi**2, f"A film of {len(values):,} frames", "Lower size or dpi."

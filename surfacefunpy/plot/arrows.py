@@ -40,7 +40,7 @@ def arrows(cells: Tessellation | Facets, vectors: Array, count: int, scale: floa
     drawn = np.isfinite(lengths) & (lengths > 0)
     if not drawn.any():
         return None
-    spacing = np.sqrt(cells.mesh.area / len(sites))
+    spacing = np.sqrt(cells.area / len(sites))
     sites, lengths = sites[drawn], lengths[drawn]
     axis = vectors[:, sites].T / lengths[:, None]
     across = np.cross(axis, np.eye(3)[abs(axis).argmin(axis=1)])

@@ -72,7 +72,7 @@ def _add_panel(plotter: Any, scene: Scene, panel: Panel, pixels: int, shift: Arr
     else:
         colours = panel.colours
         with np.errstate(invalid="ignore"):
-            values = scene.cells.sample(panel.values)
+            values = scene.sample(panel.values)
         paint: dict[str, Any] = {"scalars": (255 * colours(values)).astype(np.uint8), "rgb": True}
         if not colours.phase:
             # Bars that share a title share their range, so each gets its own, made of blanks.
@@ -86,7 +86,7 @@ def _add_panel(plotter: Any, scene: Scene, panel: Panel, pixels: int, shift: Arr
             _add_lines(plotter, data.copy().contour(levels, scalars=heights), contour_width, pixel)
     if scene.arrows is not None:
         _add_solid(plotter, scene.arrows, shift, color=ARROW_COLOUR)
-    boundary = scene.boundary
+    boundary = scene.cells.boundary
     for chosen, width in ((boundary, contour_width), (~boundary & bool(scene.style.edges), edge_width)):
         if len(sides := scene.cells.sides[chosen]):
             numbers = np.insert(np.arange(sides.size).reshape(sides.shape), 0, sides.shape[1], axis=1)

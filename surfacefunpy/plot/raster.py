@@ -109,7 +109,7 @@ class Rasterizer:
         if scene.mesh.is_closed and not scene.style.edges:
             return cover
         # Only the inner half of a line on the boundary is drawn.
-        widths = np.where(scene.boundary, 2 * self.contour_width, self.edge_width * bool(scene.style.edges))
+        widths = np.where(scene.cells.boundary, 2 * self.contour_width, self.edge_width * bool(scene.style.edges))
         if isinstance(scene.cells, Facets):
             for side in range(3):  # The height over a side is the weight of the corner that faces it.
                 height = np.tile(np.arange(3) == (side + 2) % 3, len(widths)).astype(np.float32)
@@ -136,7 +136,7 @@ class Rasterizer:
         colours, ink = np.array(PLAIN), self.edges
         if panel.values is not None and panel.colours is not None:
             with np.errstate(invalid="ignore"):
-                values = self.scene.cells.sample(panel.values)
+                values = self.scene.sample(panel.values)
                 colours = panel.colours(self.surface.interpolation @ values)
                 if len(levels := panel.colours.levels(self.scene.style.contours)):
                     span = panel.colours.high - panel.colours.low

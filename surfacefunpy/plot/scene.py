@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels import Array
-from ..mesh.facets import Facets, is_fine
+from ..mesh.facets import Facets
 from ..mesh.surface import SurfaceMesh
 from ..mesh.tessellation import Tessellation
+from ..spaces.space import Space
 from .arrows import Solid, arrows
 from .camera import Camera, viewing_basis
 from .style import Colours, Style
@@ -29,21 +30,23 @@ class Panel(NamedTuple):
 class Scene:
     """What all the panels of a picture share: the surface, the arrows of a field (3, patches, n, n), and the camera."""
 
-    mesh: SurfaceMesh
+    space: Space  # That of the panels' values and of the field.
     style: Style
     field: Array | None = None
+
+    @property
+    def mesh(self) -> SurfaceMesh:
+        return self.space.mesh
 
     @cached_property
     def cells(self) -> Tessellation | Facets:
         """The sampled surface."""
-        if self.style.samples is None and is_fine(self.mesh):
-            return Facets(self.mesh)
-        return Tessellation(self.mesh, self.style.samples)
+        facets = self.mesh.tiling.facets() if self.style.samples is None else None
+        return facets or Tessellation(self.mesh, self.style.samples)
 
-    @property
-    def boundary(self) -> Array:
-        """Whether each of the cells' `sides` is on the boundary."""
-        return self.cells.mesh.triangulation.boundary if isinstance(self.cells, Facets) else self.mesh.topology.boundary
+    def sample(self, values: Array) -> Array:
+        """Functions at the points of the cells."""
+        return self.space.sampled(values, self.cells)
 
     @cached_property
     def surface(self) -> Solid:
@@ -55,7 +58,7 @@ class Scene:
         """The field's arrows, if any."""
         if self.field is None:
             return None
-        return arrows(self.cells, self.cells.sample(self.field), self.style.arrows, self.style.arrow_scale)
+        return arrows(self.cells, self.sample(self.field), self.style.arrows, self.style.arrow_scale)
 
     @cached_property
     def camera(self) -> Camera:
@@ -71,15 +74,8 @@ class Scene:
         return width, min(width, patch / 14)
 
 
-def nodal(mesh: SurfaceMesh, values: Array, *leading: int | None) -> Array:
-    """The values as an array, checked to be stored functions after the leading axes; None allows any length."""
-    if not isinstance(mesh, SurfaceMesh):
-        raise TypeError(f"A picture needs a SurfaceMesh, not {type(mesh).__name__}. To draw a function, call f.plot().")
-    values, wanted = np.asarray(values), (*leading, *mesh.nodal_shape)
-    if mesh.is_compact(values):
-        wanted = (*leading, *mesh.stored_shape)
-    if values.ndim != len(wanted) or any(size not in (None, found) for size, found in zip(wanted, values.shape)):
-        raise ValueError(f"The values must have shape {str(wanted).replace('None', 'm')}, not {values.shape}.")
+def drawable(values: Array) -> Array:
+    """The values, unless there are none."""
     if not values.size:
         raise ValueError("There is nothing to draw: no function was given.")
     return values

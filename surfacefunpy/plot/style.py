@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..kernels import Array
-from ..mesh.surface import whole_number
+from ..mesh.arguments import whole_number
 
 PLAIN = (0.72, 0.79, 0.87)
 INK = (0.12, 0.12, 0.14)

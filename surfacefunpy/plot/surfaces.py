@@ -13,10 +13,11 @@ import numpy as np
 
 from ..kernels import Array
 from ..mesh.surface import SurfaceMesh
+from ..spaces.space import Space
 from . import figures, plotters
 from .backend import opens_window, uses_pyvista
 from .canvas import new_figure, picture_path
-from .scene import Panel, Scene, captions, nodal
+from .scene import Panel, Scene, captions, drawable
 from .style import Colours, Style, extremes, is_signed
 
 _MOST_PANELS = 64
@@ -34,34 +35,35 @@ def plot_mesh(mesh: SurfaceMesh, target: Any = None, **options: Any) -> Any:
     >>> plot_mesh(sphere(), Figure(figsize=(1, 1)).subplots(), title="Sphere").get_title()
     'Sphere'
     """
-    nodal(mesh, np.broadcast_to(0, getattr(mesh, "stored_shape", 0)))
+    if not isinstance(mesh, SurfaceMesh):
+        raise TypeError(f"A picture needs a SurfaceMesh, not {type(mesh).__name__}. To draw a function, call f.plot().")
     style = Style.of({"edges": True, **options})
-    return _draw(Scene(mesh, style), [Panel(title=style.title)], target)
+    return _draw(Scene(mesh.space, style), [Panel(title=style.title)], target)
 
 
-def plot_function(mesh: SurfaceMesh, values: Array, target: Any = None, **options: Any) -> Any:
-    """Colour the surface by nodal values (patches, n, n). Complex ones show their phase, paling toward zero."""
+def plot_function(space: Space, values: Array, target: Any = None, **options: Any) -> Any:
+    """Colour the surface by a function. A complex one shows its phase, paling toward zero."""
     style = Style.of(options)
-    values = style.shown(nodal(mesh, values))
-    return _draw(Scene(mesh, style), [Panel(values, Colours.of(values, style), style.title)], target)
+    values = style.shown(values)
+    return _draw(Scene(space, style), [Panel(values, Colours.of(values, style), style.title)], target)
 
 
-def plot_field(mesh: SurfaceMesh, values: Array, target: Any = None, **options: Any) -> Any:
+def plot_field(space: Space, values: Array, target: Any = None, **options: Any) -> Any:
     """Draw arrows for a field (3, patches, n, n), or its real part, on a surface coloured by its length."""
     from matplotlib.colors import LinearSegmentedColormap
 
     style = Style.of({"cmap": LinearSegmentedColormap.from_list("lengths", _BEHIND_ARROWS), **options})
     if style.part not in (None, "real", "imag"):
         raise ValueError(f"The part of a vector field must be 'real' or 'imag', not {style.part!r}.")
-    values = style.shown(nodal(mesh, values, 3))
+    values = style.shown(values)
     lengths = np.linalg.norm(values, axis=0)
     colours = Colours.of(lengths, replace(style, clim=style.clim or (0, extremes(lengths)[1] or 1)))
-    return _draw(Scene(mesh, style, values.real), [Panel(lengths, colours, style.title)], target)
+    return _draw(Scene(space, style, values.real), [Panel(lengths, colours, style.title)], target)
 
 
-def plot_grid(mesh: SurfaceMesh, values: Array, target: Any = None, **options: Any) -> Any:
-    """Draw one panel for each function (m, patches, n, n), each on its own scale unless `clim` is given."""
-    style, values = Style.of(options), nodal(mesh, values, None)
+def plot_grid(space: Space, values: Array, target: Any = None, **options: Any) -> Any:
+    """Draw one panel for each function of a stack, each on its own scale unless `clim` is given."""
+    style, values = Style.of(options), drawable(values)
     titles = captions(style, len(values))
     if len(values) > _MOST_PANELS:
         style = replace(style, title=f"{style.title or ''} (the first {_MOST_PANELS} of {len(values)})".strip())
@@ -70,7 +72,7 @@ def plot_grid(mesh: SurfaceMesh, values: Array, target: Any = None, **options: A
     panels = [Panel(one, Colours.of(one, style, signed), title) for one, title in zip(values, titles)]
     if len(panels) == 1:
         panels = [panels[0]._replace(title="\n".join(filter(None, [style.title, titles[0]])))]
-    return _draw(Scene(mesh, style), panels, target)
+    return _draw(Scene(space, style), panels, target)
 
 
 def _columns(count: int, scene: Scene, target: Any) -> int:

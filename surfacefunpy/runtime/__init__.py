@@ -13,6 +13,7 @@ from .atomic import FilePath as FilePath
 from .atomic import replacing, writable
 from .formulas import Formula
 from .memory import available_memory, require_memory
+from .sweeps import near_singular_solves
 from .threads import checkpoint, cores, parallel_map, serial_blas, single_thread
 
 __all__ = [
@@ -26,6 +27,7 @@ __all__ = [
     "diverted_warnings",
     "held_warnings",
     "muted_warnings",
+    "near_singular_solves",
     "parallel_map",
     "replacing",
     "require_memory",

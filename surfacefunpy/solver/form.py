@@ -99,6 +99,11 @@ class Form:
         return np.array([self.diffusivity.real + sign * np.sqrt(spread.clip(0)) for sign in (-1, 1)])
 
     @property
+    def has_drift(self) -> bool:
+        """Whether the term -div(c u) is there, which does not take constants to zero."""
+        return not self._small(self._tangential(self.c), 1)
+
+    @property
     def diffusion_drift(self) -> Array:
         """The vector v with div((a + A) grad u) = (a + A) : Hess u + v · grad u."""
         metric = self.mesh.metric
@@ -243,6 +248,7 @@ class Boundary:
     kind: str = "dirichlet"
     alpha: Array = field(default_factory=lambda: np.zeros((1, 1)))
     fixed: Array | None = None  # Of a mixed condition, whether each boundary side has the Dirichlet condition.
+    steklov: Array | None = None  # Of a Steklov problem, whether each boundary side has du/dn = σ u.
 
     def held(self, mesh: SurfaceMesh) -> Array:
         """Whether u is given on each side, of shape (patches, 4). That leaves out the outline of an unbounded mesh."""
@@ -268,14 +274,3 @@ def radiates(form: Form, boundary: Boundary) -> bool:
     """Whether a real shift lies in the spectrum of the plane outside, so that solutions are outgoing waves."""
     ratio = complex(form.constant / form.strength) if boundary.kind == "unbounded" and form.order == 2 else 0j
     return ratio.real < 0 and abs(ratio.imag) <= 1e-15 * abs(ratio)
-
-
-def floating(form: Form, boundary: Boundary) -> Array:
-    """For each component of the mesh, whether its constants are in the null space of the operator."""
-    mesh, topology = form.mesh, form.mesh.topology
-    held = np.broadcast_to(form.d != 0, mesh.nodal_shape).any(axis=(1, 2)) if form.d.any() else np.zeros(mesh.n_patches)
-    held = held + (not form._small(form._tangential(form.c), 1))
-    sides = topology.boundary.copy()
-    sides[topology.boundary] = boundary.alpha.any(axis=1) | (boundary.kind == "unbounded")
-    held = held + (sides | boundary.held(mesh)).any(axis=1)
-    return np.bincount(topology.components, held) == 0

@@ -6,8 +6,10 @@ from ..kernels import Array
 from ..kernels.chebyshev import along_s, along_t, from_lobatto, to_lobatto
 from ..mesh.metric import dot
 from ..mesh.surface import SurfaceMesh
+from ..spaces.space import Stored
 from .direct import Solver
 from .form import Boundary, Form
+from .leaves.galerkin import Galerkin
 
 
 def potential(mesh: SurfaceMesh, field: Array, boundary: str = "neumann") -> Array:
@@ -16,5 +18,5 @@ def potential(mesh: SurfaceMesh, field: Array, boundary: str = "neumann") -> Arr
     flux = [mesh.weights * dot(dual, to_lobatto(field)) for dual in metric.duals]
     load = along_s(metric.D.T, flux[0]) + along_t(metric.D.T, flux[1])
     condition = Boundary("robin" if boundary == "neumann" else "dirichlet")
-    solver = Solver(Form(mesh, a=np.ones((1, 1, 1))), condition, "galerkin")
-    return solver.solve(from_lobatto(load / mesh.weights)[None], check=False)[0]
+    solver = Solver(leaves := Galerkin(Form(mesh, a=np.ones((1, 1, 1))), condition))
+    return solver.solve(Stored(leaves.space, from_lobatto(load / mesh.weights)[None]), check=False).array[0]

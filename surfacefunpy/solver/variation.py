@@ -14,7 +14,6 @@ import numpy as np
 from ..kernels import Array
 from ..mesh.metric import cross, dot
 from ..runtime import parallel_map
-from ..spaces import regions
 from ..spaces.regions import Region
 from .form import Form
 from .leaves.weak import along_sides
@@ -31,7 +30,7 @@ class _Sample:
     """The geometry and the coefficients at the points of a region. Vectors have their components first."""
 
     def __init__(self, region: Region, form: Form) -> None:
-        self.region, self.tangents = region, region.slopes(regions.points_of(form.mesh))
+        self.region, self.tangents = region, region.slopes(region.points)
         normal = cross(*self.tangents)
         self.jacobian = np.sqrt(dot(normal, normal))
         regular = self.jacobian > _DEGENERATE * self.jacobian.mean(axis=-1, keepdims=True)
@@ -39,7 +38,8 @@ class _Sample:
         self.normal = normal * inverse
         self.duals = np.array([cross(self.tangents[1], self.normal), cross(self.normal, self.tangents[0])]) * inverse
         self.a, self.A, self.b, self.c, self.d = (
-            region.sample(k.real if form.is_real else k) if k.any() else None for k in form.coefficients
+            region.sample(k.real if form.is_real else k, form.mesh.nodal_shape) if k.any() else None
+            for k in form.coefficients
         )
 
 
@@ -130,10 +130,13 @@ class Energy:
 
     def __init__(self, form: Form, alpha: Array, inside: bool = True) -> None:
         self.form, self.alpha, self.inside, mesh = form, alpha, inside, form.mesh
-        self._regions = [regions.surface(mesh, any(k.shape[-1] > 1 for k in form.coefficients))] if inside else []
+        self._regions = [mesh.space.surface_region(any(k.shape[-1] > 1 for k in form.coefficients))] if inside else []
         if form.order == 2 and alpha.any() and not mesh.is_closed:
             self._at_points = along_sides(np.broadcast_to(alpha, (mesh.topology.boundary.sum(), mesh.order + 1)))
-            self._regions += regions.boundary(mesh, abs(self._at_points).max(axis=1) > 0)
+            (patch, side), chosen = np.nonzero(mesh.topology.boundary), abs(self._at_points).max(axis=1) > 0
+            for k in np.unique(side[chosen]):
+                sides = np.flatnonzero(chosen & (side == k))
+                self._regions += mesh.space.side_region(patch[sides], k, sides)
 
     def _map(self, task: Callable[[Any], Any], columns: int) -> list[Any]:
         def run(part: Region) -> Any:
@@ -153,4 +156,4 @@ class Energy:
     def gradient(self, stack: Array) -> Array:
         """The gradient of the trace of that matrix with respect to the points."""
         parts = self._map(lambda sample: (sample.region.cells, sample.region.loads(sample.forces(stack))), len(stack))
-        return regions.gathered(self.form.mesh, *map(np.concatenate, zip(*parts)))
+        return self._regions[0].gathered(*map(np.concatenate, zip(*parts)))

@@ -117,7 +117,8 @@ def _add_surface(parser: ArgumentParser, several: bool) -> None:
     add("--order", type=_count, metavar="P", help="polynomial degree of the patches (default: to suit the surface)")
     add("--refine", type=_times, metavar="N", help="cut each patch of the file, or of the coarsest shape, into 4**N")
     add("--smooth", action="store_true", help="take the Catmull-Clark limit surface of a polygon file")
-    add("--elements", type=str.lower, choices=["linear", "quadratic"], help="finite elements on a file of triangles")
+    elements = ["linear", "lumped", "quadratic", "cubic"]
+    add("--elements", type=str.lower, choices=elements, help="finite elements on a file of triangles")
     add("--mask", type=_path, metavar="FILE", help="keep the vertices marked in a text, GIFTI or FreeSurfer label file")
     add("--box", type=_box, metavar="A B", help="where to seek an equation's surface: one range, or one for each axis")
     add("--size", type=_positive, metavar="H", help="the greatest width of a patch of an equation or a CAD file")

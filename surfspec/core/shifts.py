@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from surfacefunpy import KeptFactors, Quasimatrix, SurfaceFun, SurfaceVec
-from surfacefunpy.runtime import SingularWarning, held_warnings, require_memory, warn
+from surfacefunpy.runtime import SingularWarning, held_warnings, near_singular_solves, require_memory, warn
 
 from .progress import progress_bar
 from .workers import Workers
@@ -180,7 +180,7 @@ class _State:
 def _run(state: _State, item: Any, task: "_Parcel", sweep: Hashable) -> "_Parcel":
     token = current.set(None)  # An integral inside the integrand is its own affair.
     try:
-        with state.keeper(sweep).use():
+        with state.keeper(sweep).use(), near_singular_solves():
             job = partial(task.open(state.shared), item)
             return _Parcel(strictly(job) if state.strict else job(), state.shared)
     finally:

@@ -52,7 +52,7 @@ class _ElementOutlook:
     most_gaps = sharp = blunt = np.inf
 
     def __init__(self, outlook: Any, mesh: Any, operators: list[Any]) -> None:
-        self._outlook, self._operators, self.part = outlook, operators, _PART_OF_LINEAR / mesh.degree
+        self._outlook, self._operators, self.part = outlook, operators, _PART_OF_LINEAR / mesh.space.degree
 
     modes = peak = property(lambda self: self._outlook.modes)
     span = property(lambda self: self._outlook.span)
@@ -99,7 +99,7 @@ class Refiner(sf.Refiner):
     def enriched(self) -> tuple[sf.SurfaceMesh, float]:
         if not self.mesh.elements:
             return self._plain.enriched()
-        return self.mesh.enriched(), 2 / (1 - (self.mesh.degree / (self.mesh.degree + 1)) ** 2)
+        return self.mesh.space.richer().mesh, 2 / (1 - (self.mesh.space.degree / (self.mesh.space.degree + 1)) ** 2)
 
     def poorer(self) -> sf.SurfaceMesh | None:
         return self.mesh.resample(order - 2 * max(1, order // 8)) if (order := self.mesh.order) >= 6 else None
@@ -110,7 +110,11 @@ class Refiner(sf.Refiner):
     def resolving(self, wave_error: float, data_error: float, budget: float) -> sf.SurfaceMesh:
         if not self.mesh.elements:
             return self._plain.resolving(wave_error, data_error, budget)
-        return richer if self.work(richer := self.mesh.enriched()) <= budget and richer.degree < 3 else self.mesh
+        return (
+            richer
+            if self.work(richer := self.mesh.space.richer().mesh) <= budget and richer.space.degree < 3
+            else self.mesh
+        )
 
     def run(self, *job: Any, **options: Any) -> Any:
         return self._plain.run(*job, **options)
@@ -134,7 +138,7 @@ class Refiner(sf.Refiner):
         if mesh.order < 4 or mesh.elements:
             bends = abs((sf.laplacian(mesh).with_bc(self._bc) @ u).stored)
             if mesh.elements:
-                bends = bends[mesh.labels].mean(axis=1) * 2 * mesh.triangulation.areas / mesh.degree**2
+                bends = mesh.space.by_cell(bends[None])[0].mean(axis=1) * mesh.space.spacings**2
             else:
                 bends = (bends * mesh.weights).sum(axis=(1, 2)) / mesh.order**2
             return 0.012 * float(bends.max())

@@ -20,7 +20,7 @@ def roughness(u: SurfaceFun, Δ: SurfaceOp) -> float:
     if mesh.order < 4:  # There are too few coefficients to show a trend, so this is h² |Δu| for the nodes' distance h.
         bends = abs((Δ @ u).stored)
         if mesh.elements:
-            bends = bends[mesh.labels].mean(axis=1) * 2 * mesh.triangulation.areas / mesh.degree**2
+            bends = mesh.space.by_cell(bends[None])[0].mean(axis=1) * mesh.space.spacings**2
         else:
             bends = (bends * mesh.weights).sum(axis=(1, 2)) / mesh.order**2
         return float(_COARSE / _BEND * bends.max() / (abs(u.stored).max() or 1))

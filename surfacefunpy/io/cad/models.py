@@ -17,7 +17,8 @@ from ...mesh.charts.atlas import Atlas, Chart, PolynomialChart
 from ...mesh.defects import place, warn_of_seams
 from ...mesh.polygonal.cleaning import rounding
 from ...mesh.polygons import default_order
-from ...mesh.surface import SurfaceMesh, require_room
+from ...mesh.surface import SurfaceMesh
+from ...mesh.tiling import require_room
 from ...mesh.topology import Topology, classes, row_labels
 from ...runtime import MeshWarning, warn
 from ...runtime.progress import progress_bar

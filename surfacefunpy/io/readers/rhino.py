@@ -9,7 +9,8 @@ from ...kernels.chebyshev import chebyshev_points
 from ...mesh.charts.atlas import Atlas, Blend, PolynomialChart, Sites, node_sites
 from ...mesh.polygonal.cleaning import first_rows
 from ...mesh.polygons import default_order
-from ...mesh.surface import MAX_COORDINATE, MAX_ORDER, SurfaceMesh
+from ...mesh.surface import SurfaceMesh
+from ...mesh.tiling import MAX_COORDINATE, MAX_ORDER
 from ...mesh.topology import row_labels
 from ..text.decoding import decode
 from ..text.table import Table, read_table

@@ -10,9 +10,8 @@ import numpy as np
 from ...kernels import Array
 from ...mesh.polygonal.curved import Elements, lattice
 from ...mesh.polygonal.faces import Faces
-from ...mesh.surface import SurfaceMesh
-from ...mesh.tessellation import to_pyvista
 from ...runtime import FilePath, replacing
+from ...spaces.space import Space
 from ..parsing import Isolated, Unsupported, guarded, require_size
 from ..text.decoding import decode
 from .solids import Shape, Solids, surface_of
@@ -115,14 +114,14 @@ def read_vtk(data: bytes) -> tuple[Array, list[Elements]]:
     return arrays["points"], vtk_surface(arrays["points"], Faces(arrays["nodes"], arrays["sizes"]), arrays["types"])
 
 
-def write_vtu(path: FilePath, mesh: SurfaceMesh, arrays: Mapping[str, Array], samples: int | None) -> None:
-    """Write the tessellated mesh with nodal values as point data, atomically."""
+def write_vtu(path: FilePath, space: Space, arrays: Mapping[str, Array], samples: int | None) -> None:
+    """Write the tessellated mesh with functions of a space as point data, atomically."""
     from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter
 
     if odd := [name for name in arrays if not name.isprintable() or not name or set(name) & set('<>&"')]:
         raise ValueError(f'VTK cannot name an array {odd[0]!r}. Use printable characters other than < > & and ".')
     writer = vtkXMLUnstructuredGridWriter()
-    writer.SetInputData(to_pyvista(mesh, arrays, samples).cast_to_unstructured_grid())
+    writer.SetInputData(space.to_pyvista(arrays, samples).cast_to_unstructured_grid())
     writer.SetCompressionLevel(1)
     with replacing(path) as draft:
         writer.SetFileName(str(draft))

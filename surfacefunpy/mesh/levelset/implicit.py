@@ -14,7 +14,8 @@ from ..charts.guarded import GuardedChart
 from ..matching import rounding_error, side_lengths
 from ..metric import Metric, cross, dot
 from ..shapes import positive_number
-from ..surface import SurfaceMesh, require_room
+from ..surface import SurfaceMesh
+from ..tiling import require_room
 from ..topology import Topology
 from .contour import contour
 from .field import Field, along_walls

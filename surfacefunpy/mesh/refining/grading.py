@@ -4,7 +4,8 @@ import numpy as np
 
 from ...kernels import Array
 from ..charts.atlas import Split
-from ..surface import SurfaceMesh, require_room
+from ..surface import SurfaceMesh
+from ..tiling import require_room
 from ..topology import CORNERS, Topology
 from .splits import corner_split, grid_split, side_split, strip_pieces
 

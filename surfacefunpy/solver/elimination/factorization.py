@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,8 +10,8 @@ from ...kernels import Array
 from ...kernels.leaves import condense, expand, multiply, scale_rows
 from ...kernels.narrow import WIDTH
 from ...runtime import cores, parallel_map, require_memory
-from ..leaves.base import Discretization
-from ..unbounded.exterior import exterior_block
+from ..leaves.base import Leaves
+from ..leaves.congruence import congruent
 from .merges import Merges, largest
 
 _BATCH_ENTRIES = 2**19  # A batch of leaves should stay in the cache.
@@ -25,7 +26,7 @@ def for_batches(count: int, size: int, task: Callable[[slice], None]) -> None:
 
 
 def by_columns(fill: Callable[[slice, Array], object], shape: tuple[int, ...], dtype: type) -> Array:
-    """The array (m, patches, n, n) whose parts `fill(columns, part)` writes, on all cores."""
+    """The stack (m, ...) whose parts `fill(columns, part)` writes, on all cores."""
     m, nodes = shape[0], int(np.prod(shape[1:]))
     step = int(np.clip(_COLUMN_ENTRIES // nodes, WIDTH, 64))
     if m * nodes > 1e5:
@@ -37,39 +38,45 @@ def by_columns(fill: Callable[[slice, Array], object], shape: tuple[int, ...], d
     return out
 
 
-def factor_bytes(leaves: Discretization, kinds: int) -> int:
-    """The memory of a factorization with that many kinds of leaf, work space included."""
-    size, tree = leaves.inner + leaves.tree.unknowns.shape[1], leaves.tree
-    entries = (kinds + 4 * cores()) * size**2 + tree.entries * (2 - leaves.symmetric) + 4 * tree.widest**2
-    return (8 if leaves.is_real else 16) * entries
+def factor_bytes(leaves: Leaves, kinds: int, dtype: type, symmetric: bool) -> tuple[int, int]:
+    """The memory that factors with so many kinds of leaf keep, and the most that they take while they are made."""
+    tree, item, (i, b) = leaves.tree, np.dtype(dtype).itemsize, (leaves.inner, leaves.tree.unknowns.shape[1])
+    kept = item * ((2 - symmetric) * (tree.entries + kinds * i * b) + 3 * leaves.size)
+    updates = int(np.add.reduceat(tree.passed**2, tree.levels[:-1]).max())
+    return kept, kept + item * (kinds * b * b + 2 * updates + 2 * tree.widest**2)
 
 
-@dataclass(frozen=True, eq=False)
-class Factorization:
-    """With a leaf's matrix [[A, B], [C, D]]: X = A⁻¹, W = X B, Z = (C X)ᵀ and S = D - C W, once for each kind of leaf.
+def require_room(leaves: Leaves, kinds: int, job: str) -> None:
+    """Refuse to condense and merge so many kinds of leaf if the memory is not there."""
+    size = leaves.inner + leaves.tree.unknowns.shape[1]
+    dense = np.dtype(leaves.dtype).itemsize * (kinds * leaves.inner**2 + 4 * cores() * size**2)
+    needed = dense + factor_bytes(leaves, kinds, leaves.dtype, leaves.symmetric)[1]
+    require_memory(needed, f"{job} on {leaves.job}", leaves.remedy)
 
-    An X with two axes is diagonal, and has a row for each leaf.
-    """
+
+class Condensed(NamedTuple):
+    """With a leaf's matrix [[A, B], [C, D]]: X = A⁻¹, W = X B, Z = (C X)ᵀ and S = D - C W, for each kind of leaf."""
 
     kinds: Array
     X: Array
     W: Array
     Z: Array
     S: Array
-    merges: Merges
 
     @classmethod
-    def of(cls, leaves: Discretization, diagonal: Array | None = None) -> "Factorization":
-        """Factor a discretization, with `diagonal` added on the tree's unknowns."""
-        kinds, models = leaves.congruence()
-        require_memory(factor_bytes(leaves, len(models)), f"A factorization on {leaves.mesh}")
-        root = exterior_block(leaves, leaves.form)
-        i, b, dtype = leaves.inner, leaves.tree.unknowns.shape[1], float if leaves.is_real else complex
-        X, W, S = (np.empty((len(models), *shape), dtype) for shape in ((i, i), (i, b), (b, b)))
+    def of(cls, leaves: Leaves) -> "Condensed":
+        """Eliminate the inner unknowns."""
+        kinds, models = congruent(leaves.cells, leaves.fields)
+        require_room(leaves, len(models), "A factorization")
+        i, b = leaves.inner, leaves.tree.unknowns.shape[1]
+        X, W, S = (np.empty((len(models), *shape), leaves.dtype) for shape in ((i, i), (i, b), (b, b)))
         Z = W if leaves.symmetric else np.empty_like(W)
 
         def factor(batch: slice) -> None:
             K = leaves.matrices(models[batch])
+            if not i:
+                S[batch] = K
+                return
             try:
                 X[batch] = np.linalg.inv(K[:, :i, :i])
             except np.linalg.LinAlgError:
@@ -82,8 +89,32 @@ class Factorization:
                 Z[batch] = X[batch].mT @ K[:, i:, :i].mT
 
         for_batches(len(models), i + b, factor)
-        merges = Merges(leaves.tree, S, kinds, symmetric=leaves.symmetric, diagonal=diagonal, root=root)
-        return cls(kinds, X, W, Z, S, merges)
+        return cls(kinds, X, W, Z, S)
+
+
+@dataclass(frozen=True, eq=False)
+class Factorization:
+    """The arrays of `Condensed`, and the merges of its S. An X with two axes is diagonal, with a row for each leaf.
+
+    `held` has the outer unknowns and the S of the leaves with a fixed unknown. Without it those must be zero.
+    """
+
+    kinds: Array
+    X: Array
+    W: Array
+    Z: Array
+    merges: Merges
+    held: tuple[Array, ...] = ()
+
+    @classmethod
+    def of(cls, leaves: Leaves, diagonal: Array | None = None) -> "Factorization":
+        """Factor the leaves, with `diagonal` added on the tree's unknowns."""
+        root, (kinds, X, W, Z, S), tree = leaves.root(), Condensed.of(leaves), leaves.tree
+        merges = Merges(tree, S, kinds, symmetric=leaves.symmetric, diagonal=diagonal, root=root)
+        if tree.size == len(tree.numbers):
+            return cls(kinds, X, W, Z, merges)
+        touching = np.flatnonzero(tree.unknowns.max(axis=1) >= tree.size)
+        return cls(kinds, X, W, Z, merges, (tree.unknowns[touching], S[kinds[touching]]))
 
     @property
     def growth(self) -> float:
@@ -92,37 +123,40 @@ class Factorization:
 
     @property
     def nbytes(self) -> int:
-        arrays = self.X, self.W, self.Z, self.S
+        arrays = self.X, self.W, self.Z, *self.held
         return self.merges.nbytes + sum({id(array): array.nbytes for array in arrays}.values())
 
-    def solve(self, loads: Array, scale: Array | None = None) -> Array:
+    def solve(self, loads: Array, scale: Array | None = None, overwrite: bool = False) -> Array:
         """The solutions for contiguous right-hand sides (rows, m); fixed rows pass through.
 
-        `scale` multiplies the rows of the tree's unknowns, before and after.
+        `scale` multiplies the rows of the tree's unknowns, before and after. With `overwrite` the loads may be lost.
         """
         if loads.dtype != self.W.dtype:
             if self.W.dtype == float:
-                return self.solve(loads.view(float), scale).view(complex)
-            loads = loads.astype(complex)
+                return self.solve(loads.view(float), scale, overwrite).view(complex)
+            loads, overwrite = loads.astype(complex), True
         tree, kinds, (inner, b), m = self.merges.tree, self.kinds, self.W.shape[1:], loads.shape[1]
         offset, shape = len(kinds) * inner, (len(kinds), inner, m)
-        out, work = np.empty_like(loads), np.empty(b * m, loads.dtype)
+        out, work = loads if overwrite and not inner else np.empty_like(loads), np.empty(b * m, loads.dtype)
         f, u, edges = loads[:offset].reshape(shape), out[:offset].reshape(shape), out[offset:]
         free = edges[: tree.size]
-        if scale is None:
-            edges[:] = loads[offset:]
-        else:
+        if scale is not None:
             scale_rows(loads[offset:], scale, edges)
+        elif out is not loads:
+            edges[:] = loads[offset:]
         if len(edges) > tree.size:
-            given = np.where((tree.unknowns >= tree.size)[..., None], edges[tree.unknowns], 0)
-            condense(np.ascontiguousarray(self.S.mT), kinds, tree.unknowns, given, free, work)
-        condense(self.Z, kinds, tree.unknowns, f, free, work)
+            unknowns, S = self.held
+            given = np.where((unknowns >= tree.size)[..., None], edges[unknowns], 0)
+            condense(np.ascontiguousarray(S.mT), np.arange(len(S)), unknowns, given, free, work)
+        if inner:
+            condense(self.Z, kinds, tree.unknowns, f, free, work)
         self.merges.solve(free)
-        if self.X.ndim == 2:
-            scale_rows(loads[:offset], self.X.ravel(), out[:offset])
-        else:
-            multiply(self.X, kinds, f, u)
-        expand(self.W, kinds, tree.unknowns, edges, u, work)
+        if inner:
+            if self.X.ndim == 2:
+                scale_rows(loads[:offset], self.X.ravel(), out[:offset])
+            else:
+                multiply(self.X, kinds, f, u)
+            expand(self.W, kinds, tree.unknowns, edges, u, work)
         if scale is not None:
             scale_rows(edges, scale, edges)
         return out

@@ -1,21 +1,13 @@
 """The nested-dissection tree: which unknowns each merge eliminates, and which it passes up."""
 
-from collections import deque
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from ...kernels import Array
-from ...kernels.compiling import interpreted
-from ...kernels.dissection import bisect
 from ...kernels.fronts import packed
-from ...mesh.surface import SurfaceMesh
 
-_BOTTOM_UNKNOWNS = 64  # Leaves are merged in groups of about this many boundary unknowns, counted with repeats.
-# The first small meshes are dissected in milliseconds by the interpreter, where compiling would take seconds.
-_INTERPRETED = 128
-_dissected: deque[int] = deque(maxlen=_INTERPRETED + 1)
 _SPARE_DEPTH = 2  # Threads are dealt four times as many subtrees as they are, which evens out their work.
 
 
@@ -41,36 +33,16 @@ class Dissection(NamedTuple):
         return Dissection(self.order, levels, group)
 
 
-def _dissect(mesh: SurfaceMesh, unknowns: int) -> Dissection:
-    """The dissection of patches that have so many boundary unknowns each."""
-    group = max(2, _BOTTOM_UNKNOWNS // unknowns) * (1 + (mesh.order == 1))
-    patches = mesh.n_patches
-    near = np.repeat(np.arange(patches), 4)
-    a, b = mesh.topology.neighbours
-    plain = mesh.topology.sheets[mesh.topology.edges.ravel()[a]] == 2
-    near[a[plain]], near[b[plain]] = b[plain] // 4, a[plain] // 4
-    keys = np.zeros((6, patches))
-    keys[:3] = mesh.points[:, :: mesh.order, :: mesh.order].mean(axis=(1, 2)).T
-    order, work = np.arange(patches), np.zeros((3, patches + 1), np.int64)
-    levels = [np.array([[0, patches]])]
-    _dissected.append(patches)
-    cut = interpreted(bisect) if sum(_dissected) <= _INTERPRETED and not bisect.signatures else bisect
-    while len(large := levels[-1][np.diff(levels[-1])[:, 0] > group]):
-        middles = np.empty(len(large), np.int64)
-        cut(order, large, near.reshape(-1, 4), keys, work, middles)
-        levels.append(np.stack([large[:, 0], middles, middles, large[:, 1]], axis=1).reshape(-1, 2))
-    return Dissection(order, levels, group)
-
-
 class Tree:
-    """The merges of leaves whose boundary unknowns have the labels (patches, b).
+    """The merges of leaves whose outer unknowns have the labels (cells, b).
 
     Labels marked in `fixed` are not solved for, and those marked in `kept` wait for the root. `numbers` takes a label
-    to its place in the order of elimination, the fixed ones last; `unknowns` holds the leaves' labels so renumbered.
+    to its place in the order of elimination, the fixed ones last, and `order` takes it back. `unknowns` holds the
+    leaves' labels so renumbered.
     """
 
-    def __init__(self, leaves: SurfaceMesh | Dissection, labels: Array, fixed: Array, kept: Array) -> None:
-        order, levels, group = leaves if isinstance(leaves, Dissection) else _dissect(leaves, labels.shape[1])
+    def __init__(self, dissection: Dissection, labels: Array, fixed: Array, kept: Array) -> None:
+        order, levels, group = dissection
         self.levels = _starts(np.array([len(level) for level in levels[::-1]]))
         ranges = np.concatenate(levels[::-1])
         nodes = len(ranges)
@@ -86,7 +58,8 @@ class Tree:
         owner[kept] = nodes - 1
         owner[fixed] = nodes
         self.numbers = np.empty(len(owner), np.int64)
-        self.numbers[np.argsort(owner, kind="stable")] = np.arange(len(owner))
+        self.order = np.argsort(owner, kind="stable")
+        self.numbers[self.order] = np.arange(len(owner))
         self.unknowns = self.numbers[labels]
         own = _starts(np.bincount(owner, minlength=nodes + 1)[:nodes])
         self.size = int(own[-1])

@@ -14,8 +14,9 @@ from ...kernels.chebyshev import (
 )
 from ...mesh.metric import dot
 from ...mesh.topology import side_nodes
+from ...spaces.space import Stored
 from ..form import Boundary, Form
-from .base import Discretization, edge_labels
+from .patches import PatchLeaves, edge_labels
 
 
 @cache
@@ -39,7 +40,7 @@ def _derivatives(n: int) -> Array:
     return frozen(np.stack([np.kron(powers[i], powers[j]) @ _extension(n) for i, j in orders], axis=1))
 
 
-class Collocation(Discretization):
+class Collocation(PatchLeaves):
     """A leaf's unknowns are its interior nodes, then n - 2 points on each side. Rows are weighted like integrals."""
 
     def __init__(self, form: Form, boundary: Boundary) -> None:
@@ -82,7 +83,7 @@ class Collocation(Discretization):
         self.to_edge = interpolation_matrix(chebyshev_points(n), points)
         self.edge_rule = np.pi / (n - 2) * np.sqrt(1 - points**2)
 
-    def _labels(self) -> Array:
+    def _outer(self) -> Array:
         labels = edge_labels(self.mesh.topology, self.mesh.order - 1)
         return labels.reshape(len(labels), -1)
 
@@ -100,10 +101,11 @@ class Collocation(Discretization):
         fluxes = (self.edge_rule[:, None] * self.to_edge) @ np.moveaxis(fluxes, 2, 0)
         return np.concatenate([equations.reshape(count, -1, size), fluxes.reshape(count, -1, size)], axis=1)
 
-    def load(self, f: Array, data: Array | None) -> Array:
-        m, P = f.shape[:2]
-        vectors = np.zeros((self.size if data is None else self.offset + len(self.tree.numbers), m), f.dtype)
-        inside = (f[..., 1:-1, 1:-1] * self.weights).reshape(m, P, -1)
+    def load(self, f: Stored, data: Array | None) -> Array:
+        m, P, values = len(f.array), self.cells, f.nodal
+        dtype = values.dtype if data is None else np.result_type(values, data, self.dtype)
+        vectors = np.zeros((self.size if data is None else self.height, m), dtype)
+        inside = (values[..., 1:-1, 1:-1] * self.weights).reshape(m, P, -1)
         vectors[: self.offset].reshape(P, -1, m)[:, : self.interior] = np.moveaxis(inside, 0, -1)
         if data is not None:
             fluxes = (data * self._data_weights) @ self.to_edge.T * self.edge_rule
@@ -119,11 +121,9 @@ class Collocation(Discretization):
 
     def _local(self, vectors: Array) -> Array:
         """Each leaf's unknowns, of shape (patches, unknowns, m)."""
-        m, edges = vectors.shape[1], vectors[self.offset :]
-        edges = np.pad(edges, ((0, len(self.tree.numbers) - len(edges)), (0, 0)))
-        return np.concatenate([vectors[: self.offset].reshape(-1, self.inner, m), edges[self.tree.unknowns]], axis=1)
+        return np.pad(vectors, ((0, self.height - len(vectors)), (0, 0)))[self.rows]
 
-    def nodal(self, vectors: Array, out: Array) -> None:
+    def write(self, vectors: Array, out: Array) -> None:
         (P, n, _), m = self.mesh.nodal_shape, vectors.shape[1]
         local = np.moveaxis(self._local(vectors), -1, 0)
         out[..., 1:-1, 1:-1] = local[..., : self.interior].reshape(m, P, n - 2, n - 2)

@@ -18,7 +18,7 @@ class Impedance(Collocation):
         if topology.sheets.max() > 2:
             raise ValueError("Impedance leaves cannot join three sheets at an edge. Use method='galerkin'.")
         super().__init__(form, boundary)
-        self.is_real = False
+        self.matrix_type = self.dtype = complex
         self.inner = self.interior + 4 * (self.mesh.order - 1)
         self._signs = np.ones(topology.edges.shape)
         self._signs.ravel()[topology.neighbours[1]] = -1
@@ -29,8 +29,8 @@ class Impedance(Collocation):
         absorbing = (1j if ratio.imag > 0 else -1j) * form.strength
         self._absorption = absorbing * scale * speed * self.edge_rule
 
-    def _labels(self) -> Array:
-        labels = super()._labels()
+    def _outer(self) -> Array:
+        labels = super()._outer()
         return np.hstack([labels, labels + labels.max() + 1])
 
     def matrices(self, patches: Array) -> Array:

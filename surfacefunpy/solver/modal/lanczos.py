@@ -57,7 +57,7 @@ class Lanczos:
         self._append(start)
 
     def _solve(self, W: Array) -> Array:
-        return self._factors.solve(W, self._modes.scale)
+        return self._factors.solve(W, self._modes.scale, overwrite=not self._modes.diagonal)
 
     def _copy(self, block: Array) -> Array:
         """A copy for a solve to overwrite, in memory that is already there."""
@@ -148,7 +148,7 @@ class Lanczos:
                     group[rows] = products[:, j : j + step]
 
         def convert(j: int) -> None:
-            self._modes.nodal(self._unit(np.ascontiguousarray(groups[j][:, : count - j])), out[j : j + step])
+            self._modes.write(self._unit(np.ascontiguousarray(groups[j][:, : count - j])), out[j : j + step])
 
         in_ranges(combine, size, size * count > MANY_ENTRIES)
         list(parallel_map(convert, groups))

@@ -1,128 +1,142 @@
 """A Hermitian pencil in the basis of each leaf's own eigenvectors, where a new shift costs one product a leaf."""
 
+from functools import cached_property
 from itertools import groupby
 
 import numpy as np
 
 from ...kernels import Array
-from ...kernels.chebyshev import chebyshev_points, interpolation_matrix, lobatto_rule
 from ...kernels.leaves import condense, expand, multiply, scale_rows
-from ...runtime import checkpoint, require_memory
-from ..elimination.factorization import Factorization, factor_bytes, for_batches
+from ...kernels.sparse import assemble, times
+from ...runtime import checkpoint
+from ...spaces.space import Stored
+from ..elimination.factorization import Factorization, for_batches, require_room
 from ..elimination.merges import Merges
-from ..form import Form
+from ..leaves.base import Leaves
 from ..leaves.congruence import congruent
-from ..leaves.galerkin import Galerkin
-from ..unbounded.exterior import exterior_block
 
 NOT_DEFINITE = "B must be positive definite, as the identity, a positive weight and I - laplacian are."
 _NEAR = 2  # A mode is near an eigenvalue if it is within this many times its distance from the shift.
+_SINGULAR = 1e10  # A mass whose inverse is this large, in its own units, has a null vector.
+_KEPT_ENTRIES = 2**21  # Larger matrices of leaves with no inner unknowns are made again at each shift.
 
 
 class Modes:
-    """K - z M for the Galerkin matrices of two Hermitian forms.
+    """K - z M for Hermitian leaves.
 
     On each leaf, V* K V is the diagonal `values` and V* M V is the identity. A coordinate vector holds the amplitudes
-    of these modes and then the boundary unknowns, scaled so that a diagonal M becomes the identity.
+    of these modes and then the outer unknowns, scaled so that a diagonal M becomes the identity. Leaves with no inner
+    unknowns have no modes.
     """
 
-    def __init__(self, leaves: Galerkin, mass: Form) -> None:
-        self.leaves, self.size = leaves, leaves.size
-        other, tree = Galerkin(mass, leaves.boundary), leaves.tree
-        self.diagonal, self._mass = mass.order == 0, mass
-        self.dtype = float if leaves.weak.dtype is other.weak.dtype is float else complex
-        self.kinds, models = congruent(*leaves.weak.fields, *other.weak.fields[self.diagonal :])
+    def __init__(self, leaves: Leaves, mass: Leaves) -> None:
+        self.leaves, self._mass, self.size, tree = leaves, mass, leaves.size, leaves.tree
+        self.dtype = np.result_type(leaves.matrix_type, mass.matrix_type).type
+        weights = mass.diagonal()
+        self.diagonal, self.scale = weights is not None, None
+        self.kinds, models = congruent(leaves.cells, leaves.fields + mass.fields)
         i, b, count = leaves.inner, tree.unknowns.shape[1], len(models)
-        require_memory(factor_bytes(leaves, 2 * count), f"The eigenvalue problem on {leaves.mesh}")
-        self.values, self.V = np.empty((count, i)), np.empty((count, i, i), self.dtype)
-        # The coupling of modes to boundary unknowns, and the block of those unknowns, for K and for M.
-        self.C, self.D = (np.empty((2 - self.diagonal, count, rows, b), self.dtype) for rows in (i, b))
-        self.scale: Array | None = None
+        require_room(leaves, (1 + bool(i)) * count, "The eigenvalue problem")
         self.spare: list[Array] = []  # Memory that runs of Lanczos hand on to each other.
-        if self.diagonal:
-            weights = other.weak.reaction.real
-            if not weights.min() > 0:
+        if weights is not None:
+            if not (weights := weights.real).min() > 0:
                 raise ValueError(NOT_DEFINITE)
-            self.edge_mass = leaves.summed(weights[None], leaves.size)[leaves.offset :, 0]
-            self.scale = np.sqrt(self.edge_mass)
+            self._outer_mass = np.bincount(tree.unknowns.ravel(), weights[:, i:].ravel())[: tree.size]
+            self.scale = np.sqrt(self._outer_mass)
+        self.values, self.V = np.empty((count, i)), np.empty((count, i, i), self.dtype)
+        # The coupling of modes to outer unknowns, and the block of those unknowns, for K and for M.
+        self.C = np.empty((2 - self.diagonal, count, i, b), self.dtype)
+        self._D = D = np.empty((len(self.C), count, b, b), self.dtype) if i or count * b * b <= _KEPT_ENTRIES else None
 
         def diagonalize(batch: slice) -> None:
-            K = leaves.matrices(models[batch])
-            if self.diagonal:
-                root = weights[models[batch], 1:-1, 1:-1].reshape(len(K), i, 1) ** -0.5
-                self.values[batch], U = np.linalg.eigh(root * K[:, :i, :i] * root.mT)
-                V, blocks = root * U, [K]
-            else:
-                M = other.matrices(models[batch])
-                try:
-                    root = np.linalg.inv(np.linalg.cholesky(M[:, :i, :i])).conj().mT
-                except np.linalg.LinAlgError:
-                    raise ValueError(NOT_DEFINITE) from None
-                self.values[batch], U = np.linalg.eigh(root.conj().mT @ K[:, :i, :i] @ root)
-                V, blocks = root @ U, [K, M]
-            self.V[batch] = V
+            blocks = [part.matrices(models[batch]) for part in (leaves, mass)[: len(self.C)]]
+            if i:
+                inner = blocks[1][:, :i, :i] if weights is None else weights[models[batch], :i]
+                self.values[batch], self.V[batch] = _eigenpairs(blocks[0][:, :i, :i], inner)
             for k, block in enumerate(blocks):
-                self.C[k, batch], self.D[k, batch] = V.conj().mT @ block[:, :i, i:], block[:, i:, i:]
+                self.C[k, batch], D[k, batch] = self.V[batch].conj().mT @ block[:, :i, i:], block[:, i:, i:]  # type: ignore[index]
 
-        for_batches(count, i + b, diagonalize)
+        if D is not None:
+            for_batches(count, i + b, diagonalize)
         if not self.diagonal:
-            S = self.D[1] - self.C[1].conj().mT @ self.C[1]
-            merges = Merges(tree, S, self.kinds, symmetric=self.dtype is float, hermitian=True)
-            if merges.negative or merges.response * abs(mass.strength) > 1e10 or merges.singular:
-                raise ValueError(NOT_DEFINITE)
+            outer = mass.matrices(models) if D is None else D[1]
+            self._require_definite(outer)
+            self._outer_mass = assemble(outer[self.kinds] if i else outer, tree.unknowns, shape=(tree.size,) * 2)
+
+    def _require_definite(self, outer: Array) -> None:
+        if (definite := self._mass.is_definite) is None:
+            S = outer - self.C[1].conj().mT @ self.C[1]
+            merges = Merges(self.leaves.tree, S, self.kinds, symmetric=self.dtype is np.float64, hermitian=True)
+            definite = not (
+                merges.negative or merges.response * abs(self._mass.strength) > _SINGULAR or merges.singular
+            )
+        if not definite:
+            raise ValueError(NOT_DEFINITE)
+
+    def _outer(self, z: complex) -> Array:
+        """A new array with each kind of leaf's block of K - z M on its outer unknowns, less any diagonal M."""
+        dtype = np.result_type(self.dtype, z)
+        if self._D is not None:
+            return self._D[0].astype(dtype) if self.diagonal else self._D[0] - z * self._D[1]
+        cells, b = np.arange(self.leaves.cells), self.C.shape[-1]
+        D = np.empty((len(cells), b, b), dtype)
+
+        def fill(batch: slice) -> None:
+            D[batch] = self.leaves.matrices(cells[batch])
+            if not self.diagonal:
+                D[batch] -= z * self._mass.matrices(cells[batch])
+
+        for_batches(len(cells), b, fill)
+        return D
 
     def factor(self, z: complex) -> tuple[Factorization, int]:
         """The factors of K - z M, and for a real z the number of eigenvalues below it."""
-        leaves, root = self.leaves, None
-        if leaves.boundary.kind == "unbounded":
-            root = exterior_block(leaves, leaves.form + self._mass.scaled(-z))
-            z = complex(z) if root is not None and root.dtype == complex else z
-        real = isinstance(z, float)
-        gaps = self.values - z
+        leaves, root = self.leaves, self.leaves.root(self._mass, z)
+        z = complex(z) if root is not None and root.dtype == complex else z
+        gaps, symmetric, real = self.values - z, self.dtype is np.float64, isinstance(z, float)
         X = 1 / np.where(gaps == 0, 1e-16 * abs(z) + 1e-100, gaps)
-        right, D = (k[0] if self.diagonal else k[0] - z * k[1] for k in (self.C, self.D))
-        symmetric = self.dtype is float
+        right = self.C[0] if self.diagonal else self.C[0] - z * self.C[1]
         left = right if symmetric else self.C[0].conj() - (0 if self.diagonal else z * self.C[1].conj())
-        W = X[..., None] * right
-        S = D - left.mT @ W
-        diagonal = -z * self.edge_mass if self.diagonal else None
+        W, S = X[..., None] * right, self._outer(z)
+        if leaves.inner:
+            S -= left.mT @ W
+        diagonal = -z * self._outer_mass if self.diagonal else None
         merges = Merges(leaves.tree, S, self.kinds, symmetric=symmetric, hermitian=real, diagonal=diagonal, root=root)
-        below = merges.negative + int((gaps.real < 0).sum(axis=1)[self.kinds].sum())
-        Z = W if symmetric else X[..., None] * left
-        return Factorization(self.kinds, X[self.kinds], W, Z, S, merges), below
+        below = merges.negative + int((gaps.real < 0)[self.kinds].sum())
+        return Factorization(self.kinds, X[self.kinds], W, W if symmetric else X[..., None] * left, merges), below
 
     def mass(self, x: Array, room: Array | None = None) -> Array:
         """M x, for coordinate vectors (size, m). The result may be put in `room`, or be x itself."""
         if self.diagonal:
             return x
+        if not self.leaves.inner:
+            return times(self._outer_mass, x, room)
         offset, unknowns, m = self.leaves.offset, self.leaves.tree.unknowns, x.shape[1]
-        out, work = np.zeros_like(x), np.empty(unknowns.shape[1] * m, x.dtype)
+        out, work = np.negative(x), np.empty(unknowns.shape[1] * m, x.dtype)
         shape = len(self.kinds), self.leaves.inner, m
-        out[:offset] = -x[:offset]
+        out[offset:] = -times(self._outer_mass, x[offset:])
         expand(self.C[1], self.kinds, unknowns, x[offset:], out[:offset].reshape(shape), work)
         condense(self.C[1].conj(), self.kinds, unknowns, x[:offset].reshape(shape), out[offset:], work)
-        on_leaves = np.vstack([x[offset:], np.zeros((1, m))])[unknowns.clip(max=len(x) - offset)]
-        condense(self.D[1].conj(), self.kinds, unknowns, on_leaves, out[offset:], work)
-        return -out
+        return np.negative(out, out=out)
 
     def decisive(self, factors: Factorization, theta: Array) -> Array:
         """The coordinates that fix the eigenvectors at 1 / theta from the factors' shift, if M is diagonal.
 
-        They are the boundary unknowns, and the modes of the leaves that are so near to resonance that they are free.
+        They are the outer unknowns, and the modes of the leaves that are so near to resonance that they are free.
         """
         near = np.flatnonzero(abs(factors.X.ravel()) > abs(theta).min() / _NEAR)
         return np.concatenate([near, np.arange(self.leaves.offset, self.size)])
 
     def complete(self, factors: Factorization, theta: Array, rows: Array, known: Array, out: Array) -> None:
-        """Write those eigenvectors into `out` as nodal values of unit norm, given their decisive rows.
+        """Write those eigenvectors into `out` as functions of unit norm, given their decisive rows.
 
-        Every other mode follows from the boundary values. The work goes leaf by leaf, which keeps it in the cache.
+        Every other mode follows from the outer unknowns. The work goes leaf by leaf, which keeps it in the cache.
         """
-        leaves, (n, m), tree = self.leaves, (len(self.leaves.place), len(theta)), self.leaves.tree
+        leaves, m, tree = self.leaves, len(theta), self.leaves.tree
         (leaf, mode), boundary = np.divmod(rows[: -tree.size or None], leaves.inner), known[len(rows) - tree.size :]
         starts, squares = np.searchsorted(leaf, np.arange(len(self.kinds) + 1)), (abs(boundary) ** 2).sum(axis=0)
-        g = np.vstack([boundary / np.sqrt(self.edge_mass)[:, None], np.zeros((1, m))])
-        local, change = np.empty((n * n, m), known.dtype), interpolation_matrix(lobatto_rule(n)[0], chebyshev_points(n))
+        g = np.vstack([boundary / np.sqrt(self._outer_mass)[:, None], np.zeros((1, m))])
+        local = np.empty((leaves.inner + tree.unknowns.shape[1], m), known.dtype)
         for kind, members in groupby(self.kinds.argsort(kind="stable").tolist(), self.kinds.__getitem__):
             response = None
             for p in members:
@@ -134,26 +148,43 @@ class Modes:
                 amplitudes[mode[starts[p] : starts[p + 1]]] = known[starts[p] : starts[p + 1]]
                 squares += np.einsum("ij,ij->j", amplitudes.conj(), amplitudes).real
                 np.matmul(self.V[kind], amplitudes, out=local[: leaves.inner])
-                along_s = (change @ local[leaves.place].reshape(n, n * m)).reshape(n, n, m)
-                out[:, p] = (change @ along_s).transpose(2, 0, 1)
-        out *= squares[:, None, None, None] ** -0.5
+                leaves.write_cell(p, local, out)
+        np.multiply(out.T, squares**-0.5, out=out.T)
 
     def _transformed(self, V: Array, x: Array) -> Array:
         x = np.ascontiguousarray(x, np.result_type(x, V))
+        if not self.leaves.inner and self.scale is None:
+            return x
         out, offset = np.empty_like(x), self.leaves.offset
         source, target = (k[:offset].view(V.dtype) for k in (x, out))
         shape = len(self.kinds), self.leaves.inner, source.shape[1]
-        multiply(V, self.kinds, source.reshape(shape), target.reshape(shape))
+        if offset:
+            multiply(V, self.kinds, source.reshape(shape), target.reshape(shape))
         scale_rows(x[offset:], np.ones(len(x) - offset) if self.scale is None else 1 / self.scale, out[offset:])
         return out
 
-    def nodal(self, x: Array, out: Array) -> None:
-        """Write the nodal values of coordinate vectors into `out`."""
-        self.leaves.nodal(self._transformed(self.V, x), out)
+    def write(self, x: Array, out: Array) -> None:
+        """Write coordinate vectors into `out`, as functions are stored."""
+        self.leaves.write(self._transformed(self.V, x), out)
 
-    def load(self, f: Array) -> Array:
-        """The right-hand sides, in coordinates, of functions with the nodal values (m, patches, n, n)."""
-        if not hasattr(self, "_adjoint"):
-            self._adjoint = np.ascontiguousarray(self.V.conj().mT)
-        x = self.leaves.load(f, None)
-        return self._transformed(self._adjoint, x)
+    @cached_property
+    def _adjoint(self) -> Array:
+        return np.ascontiguousarray(self.V.conj().mT)
+
+    def load(self, f: Stored) -> Array:
+        """The right-hand sides, in coordinates, of a stack of functions."""
+        return self._transformed(self._adjoint, self.leaves.load(f, None))
+
+
+def _eigenpairs(K: Array, M: Array) -> tuple[Array, Array]:
+    """The eigenvalues and M-orthonormal eigenvectors of a stack of pencils. An M with two axes is diagonal."""
+    if M.ndim == 2:
+        scale = M[..., None] ** -0.5
+        values, U = np.linalg.eigh(scale * K * scale.mT)
+        return values, scale * U
+    try:
+        root = np.linalg.inv(np.linalg.cholesky(M)).conj().mT
+    except np.linalg.LinAlgError:
+        raise ValueError(NOT_DEFINITE) from None
+    values, U = np.linalg.eigh(root.conj().mT @ K @ root)
+    return values, root @ U

@@ -36,7 +36,7 @@ class _Inverse(NamedTuple):
         self.merges.solve(vectors)
         return vectors
 
-    def solve(self, loads: Array, scale: None = None) -> Array:
+    def solve(self, loads: Array, scale: None = None, overwrite: bool = False) -> Array:
         return self.on_tree(loads)[self.skeleton.rows]
 
 
@@ -97,7 +97,7 @@ class BoundaryModes:
         """M x, for coordinate vectors (size, m). The result may be put in `room`."""
         return times(self._skeleton.mass, x, room)
 
-    def nodal(self, x: Array, out: Array) -> None:
+    def write(self, x: Array, out: Array) -> None:
         """Write into `out` the extensions of eigenvectors, with unit norm on the boundary."""
 
         def fill(block: slice) -> None:
@@ -115,7 +115,7 @@ class _Finished:
 
     def __init__(self, modes: BoundaryModes, shift: float) -> None:
         self._shift, self._values, self._vectors = shift, *modes.pairs
-        self.dimension, self.nodal = modes.size, modes.nodal
+        self.dimension, self.nodal = modes.size, modes.write
 
     def step(self) -> None:
         """There is nothing left to add."""

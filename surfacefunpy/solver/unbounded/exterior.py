@@ -19,7 +19,6 @@ from ...kernels.chebyshev import (
 )
 from ...runtime import checkpoint
 from ..form import Form
-from ..leaves.base import Discretization
 from .outline import Outline, outline
 from .potentials import Layers
 
@@ -120,14 +119,12 @@ def _outer_diffusivity(form: Form, edge: Outline) -> complex:
     return complex(a.mean())
 
 
-def exterior_block(leaves: Discretization, form: Form) -> Array | None:
-    """What the plane adds to the matrix of the tree's last unknowns; None if the surface is bounded.
+def exterior_block(form: Form, on_sides: Array, size: int, has_corners: bool) -> Array:
+    """What the plane adds to the matrix of the last of a tree's `size` unknowns, which lie `on_sides` of the patches.
 
     The solution decays. Where none does, at a real shift in the spectrum, it is outgoing: exp(ikr) with k > 0.
     """
-    if leaves.boundary.kind != "unbounded":
-        return None
-    edge = outline(leaves.mesh)
+    edge = outline(form.mesh)
     a = _outer_diffusivity(form, edge)
     if form.constant == 0:
         raise ValueError(
@@ -139,9 +136,9 @@ def exterior_block(leaves: Discretization, form: Form) -> Array | None:
     kappa = complex(-1j * np.sqrt(-square.real) if radiating else np.sqrt(square))
     with _lock:
         plane = _PLANES[edge] = _PLANES.get(edge) or Plane(edge)
-    block, unknowns = a * plane.stiffness(kappa), edge.along(leaves.on_sides(leaves.tree.unknowns))
-    block, unknowns = (block, unknowns[:, :-1]) if leaves.conforming else (plane.collocated(block), unknowns)
+    block, unknowns = a * plane.stiffness(kappa), edge.along(on_sides)
+    block, unknowns = (block, unknowns[:, :-1]) if has_corners else (plane.collocated(block), unknowns)
     places = unknowns.ravel() - unknowns.min()
-    root = np.zeros((leaves.tree.size - unknowns.min(),) * 2, complex)
+    root = np.zeros((size - unknowns.min(),) * 2, complex)
     root[np.ix_(places, places)] = block
     return root.real if form.is_real and not radiating else root

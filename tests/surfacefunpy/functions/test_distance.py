@@ -13,7 +13,7 @@ def test_from_a_point_of_a_sphere_of_20480_triangles(elements):
     mesh, point = sf.from_polygons(sphere.vertices, sphere.faces, elements=elements), np.array([2, 3, 6]) / 7
     found = sf.distance(mesh, point)
     assert abs(found.at_vertices() / np.arccos(sphere.vertices @ point) - 1).max() < 0.005
-    assert found.stored.shape == mesh.stored_shape and "_points" not in vars(mesh)
+    assert found.stored.shape == mesh.stored_shape and "points" not in vars(mesh.tiling)
 
 
 @pytest.mark.parametrize("radius", [1e-12, 1e12])

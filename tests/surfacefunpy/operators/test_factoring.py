@@ -11,7 +11,7 @@ import pytest
 
 import surfacefunpy as sf
 from surfacefunpy.operators import factoring, keeping
-from surfacefunpy.solver import pencils
+from surfacefunpy.solver.modal import pencil as pencils
 
 SHIFTS = [1 + 1j, -2.5, 3 - 2j, 0.7j, 1 - 1j, 40 + 1e-3j, -1e6, 1 + 1j]
 
@@ -27,7 +27,7 @@ def work(monkeypatch):
     factoring.forget()
     monkeypatch.setattr(factoring, "factored", counted("plain", factoring.factored))
     monkeypatch.setattr(pencils, "Modes", counted("diagonalized", pencils.Modes))
-    monkeypatch.setattr(pencils.PatchPencil, "solver", counted("shifted", pencils.PatchPencil.solver))
+    monkeypatch.setattr(pencils.DiscretePencil, "solver", counted("shifted", pencils.DiscretePencil.solver))
     return counts
 
 

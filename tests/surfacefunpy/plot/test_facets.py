@@ -29,7 +29,7 @@ def test_the_picture_is_that_of_the_patches_but_makes_none(tmp_path, elements):
     (x - 2 * y).plot(tmp_path / "facets.png", contours=[0], **SMALL)
     sf.plot_mesh(mesh, tmp_path / "mesh.png", **SMALL)
     sf.Quasimatrix([x, y]).animate(tmp_path / "film.gif", **SMALL)
-    assert "_points" not in vars(mesh)
+    assert "points" not in vars(mesh.tiling)
     (x - 2 * y).plot(tmp_path / "patches.png", contours=[0], samples=2, **SMALL)
     (x - 2 * abs(y)).plot(tmp_path / "nodal.png", contours=[0], **SMALL)
     for name in ("patches.png", "nodal.png"):
@@ -42,7 +42,7 @@ def test_an_export_holds_the_triangles(tmp_path, elements):
     x, y, _ = sf.coordinates(mesh)
     sf.export_vtu(tmp_path / "a.vtu", {"u": x + 1j * y})
     grid = pyvista.read(tmp_path / "a.vtu")
-    assert (grid.n_cells, grid.n_points, "_points" in vars(mesh)) == (10368, 73 * 73, False)
+    assert (grid.n_cells, grid.n_points, "points" in vars(mesh.tiling)) == (10368, 73 * 73, False)
     assert np.allclose(np.column_stack([grid["u_real"], grid["u_imag"]]), grid.points[:, :2])
     sampled = x.to_pyvista("x", samples=2)
     assert np.allclose(sampled["x"], sampled.points[:, 0])

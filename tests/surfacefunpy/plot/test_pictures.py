@@ -82,7 +82,10 @@ def test_patch_edges_are_drawn_where_patches_meet(drawn, square):
 def test_arrows_point_along_the_field(drawn, square):
     field = np.zeros((3, *square.points.shape[:3]))
     field[0] = 1
-    dark = drawn(lambda ax, **options: plot_field(square, field, ax, **options), arrows=9, cmap="autumn")[..., 0] < 0.4
+    dark = (
+        drawn(lambda ax, **options: plot_field(square.space, field, ax, **options), arrows=9, cmap="autumn")[..., 0]
+        < 0.4
+    )
     assert (dark[:, 3:] & dark[:, :-3]).sum() > 1.3 * (dark[3:] & dark[:-3]).sum() > 0
 
 

@@ -61,7 +61,7 @@ def test_eigs_agree_with_a_dense_solver_and_keep_compact(elements):
     assert spectrum.complete and ss.count(L, 1, 7) == 8 and (spectrum.errors >= 0).all()
     made = [U.qr()[0], U[3] - 2 * U[1] + 1, (L + sf.identity(mesh)).solve(U), U[2].lap(), U @ np.ones(25) / 3j]
     assert all(f.stored.ndim < 3 for f in made) and U.at_vertices().shape == (len(mesh.vertices), 25)
-    assert "_points" not in vars(mesh)
+    assert "points" not in vars(mesh.tiling)
 
 
 @pytest.mark.parametrize(("elements", "rate"), [("linear", 4), ("quadratic", 16)])
@@ -166,7 +166,7 @@ def test_constants_in_the_null_space_of_each_piece(elements):
 def test_a_shift_at_which_part_of_the_mesh_resonates():
     mesh = square(16, "linear")
     L, I = -sf.laplacian(mesh), sf.identity(mesh)
-    tree = sf.Pencil(L)._discrete.modes.unknowns.tree
+    tree = sf.Pencil(L)._discrete.stiffness.tree
     rows = np.flatnonzero(tree.numbers[tree.numbers < tree.size] < tree.layout.own[1])
     K, M = (A.toarray()[np.ix_(rows, rows)] for A in L.matrices())
     A, u = L - eigh(K, M)[0][0] * I, L.solve(1)
@@ -230,7 +230,7 @@ def test_pieces_that_touch_at_a_vertex():
         (lambda m: m.submesh(np.r_[np.nan, np.ones(8)]), "NaN at 1 "),
         (lambda m: sf.SurfaceFun.from_vertices(m, np.ones(4)), "9 vertices, but there are 4"),
         (lambda m: sf.SurfaceFun.from_vertices(m, np.r_[np.nan, np.nan, np.ones(7)]), "at 2 of the 9"),
-        (lambda m: sf.from_polygons(m.vertices, m.faces, elements="P1"), '"linear", "quadratic"'),
+        (lambda m: sf.from_polygons(m.vertices, m.faces, elements="P1"), '"linear", "lumped", "quadratic", "cubic"'),
         (lambda m: sf.from_polygons(m.vertices, m.faces, elements="linear", order=3), "not both"),
         (lambda m: sf.from_polygons(m.vertices, [[0, 3, 4, 1]], elements="linear"), "need triangles"),
         (lambda m: sf.sphere().vertices, "no vertices or faces"),
@@ -266,7 +266,7 @@ def test_a_gauge_or_a_well_that_the_elements_cannot_show_is_reported():
     mesh = square(16, "linear")
     L, I, Dx = -sf.laplacian(mesh), sf.identity(mesh), sf.partial(mesh, "x")
     # This point is one of those that quadratic elements sample, and none of those of linear ones.
-    centre = mesh.enriched().points[800, 1, 1]
+    centre = mesh.space.richer().mesh.points[800, 1, 1]
     well = sf.SurfaceFun(mesh, lambda x, y, z: -2e6 * np.exp(-((x - centre[0]) ** 2 + (y - centre[1]) ** 2) / 2e-6))
     assert sf.Pencil(L).resolves(50) and not sf.Pencil(L + well * I).resolves(50)
     for field, resolved in (2, True), (60, False):
@@ -287,7 +287,7 @@ def test_solving_to_a_tolerance_goes_on_with_patches(elements):
 
 def test_slivers_do_not_swell_the_factors():
     def entries(mesh):
-        return sf.Pencil(-sf.laplacian(mesh).with_bc("neumann"))._discrete.modes.unknowns.tree.entries
+        return sf.Pencil(-sf.laplacian(mesh).with_bc("neumann"))._discrete.stiffness.tree.entries
 
     points = np.random.default_rng(0).random((61**2, 2))
     slivers = sf.from_polygons(points, Delaunay(points * [10, 1]).simplices, elements="linear")
@@ -295,14 +295,14 @@ def test_slivers_do_not_swell_the_factors():
 
 
 def test_threads_share_one_window(monkeypatch):
-    for name in ("kernels.narrow", "kernels.sparse", "solver.merges", "solver.lanczos"):
+    for name in ("kernels.narrow", "kernels.sparse", "solver.elimination.merges", "solver.modal.lanczos"):
         monkeypatch.setattr(f"surfacefunpy.{name}.MANY_ENTRIES", 100)
-    for name in ("runtime.threads", "solver.merges"):
+    for name in ("runtime.threads", "solver.elimination.merges"):
         monkeypatch.setattr(f"surfacefunpy.{name}.cores", lambda: 3)
     monkeypatch.setattr("surfspec.slicing.planning._LONG", 100)
     L = -sf.laplacian(hull(900, "linear"))
     exact = eigh(*(A.toarray() for A in L.matrices()), eigvals_only=True)[:16]
-    assert len(sf.Pencil(L)._discrete.modes.unknowns.tree.shares(3)) == 4
+    assert len(sf.Pencil(L)._discrete.stiffness.tree.shares(3)) == 4
     np.testing.assert_allclose(ss.eigs(L, 16).values, exact, atol=1e-10)
 
 

@@ -99,9 +99,9 @@ def test_triangle_elements_stay_compact(matches, elements):
     ]
     for spectrum, exact in zip(spectra, [values, values + 1j, 1j * values**0.5]):
         matches(spectrum, exact, 1e-9)
-        assert mesh.is_compact(spectrum.functions.stored)
+        assert spectrum.functions.space == mesh.space
     assert ss.pseudospectrum(L + 1j * I, [1.5]) == pytest.approx([abs(values[0] + 1j - 1.5)], rel=1e-6)
     u = ss.generalized_eigenfunction(L, z, 2, epsilon=200, order=1)
-    assert mesh.is_compact(u.stored)
+    assert u.space == mesh.space
     assert ss.measure(L, z, 2, epsilon=200, order=1).density == pytest.approx(z.inner(u), rel=1e-10)
-    assert z.inner(u) == pytest.approx(z.norm() ** 2 / (200 * np.pi), rel=1e-2) and "_points" not in vars(mesh)
+    assert z.inner(u) == pytest.approx(z.norm() ** 2 / (200 * np.pi), rel=1e-2) and "points" not in vars(mesh.tiling)

@@ -189,4 +189,4 @@ def test_triangles_stay_compact():
     mesh = sf.from_polygons([[0, 0], [1, 0], [1, 1], [0, 1]], [[0, 1, 2], [0, 2, 3]], elements="linear").refine(5)
     spectrum = ss.eigs(-sf.laplacian(mesh), interval=(0, 5 * np.pi**2), functions=False)
     assert_honest(spectrum, np.pi**2 * np.array([2, 5, 5]), 5)
-    assert spectrum.complete and spectrum.residuals.max() < 1e-4 and "_points" not in vars(mesh)
+    assert spectrum.complete and spectrum.residuals.max() < 1e-4 and "points" not in vars(mesh.tiling)

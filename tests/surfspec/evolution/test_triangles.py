@@ -32,7 +32,7 @@ def test_linear_equations_stay_compact(problem, call, g):
     λ, V = eigh(K, M)
     u = call(L, f)
     assert abs(u.at_vertices() - V @ (g(λ) * (V.T @ M @ values))).max() < 1e-9
-    assert u.stored.shape == values.shape and "_points" not in vars(L.mesh)
+    assert u.stored.shape == values.shape and "points" not in vars(L.mesh.tiling)
 
 
 def test_a_nonlinear_equation(problem):

@@ -193,7 +193,7 @@ def test_the_gradient_with_respect_to_vertices(name):
     expected = difference(lambda t: ss.eigs(-sf.laplacian(mesh.displace(t * shift)), 1))[0]
     assert (spectrum.shape_gradient(0) * shift).sum() == pytest.approx(expected, rel=1e-6)
     assert spectrum.derivative(shift)[0] == pytest.approx(expected, rel=1e-6)
-    assert not mesh.elements or "_points" not in vars(mesh)
+    assert not mesh.elements or "points" not in vars(mesh.tiling)
 
 
 def test_the_gradient_on_a_graded_mesh_is_still_for_the_vertices(l_shape):

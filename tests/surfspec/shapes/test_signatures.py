@@ -37,7 +37,7 @@ def test_triangle_meshes_stay_compact(triangles):
     assert np.allclose(heat.at_vertices(), (1 + 3 / np.e + 5 / np.e**3 + 7 / np.e**6) / (4 * np.pi), 0.02)
     assert np.allclose(wave.at_vertices(), 1 / (4 * np.pi), 0.03)
     assert {f.stored.shape[-1:] for f in (smoothed, heat, wave)} == {triangles.stored_shape}
-    assert "_points" not in vars(triangles)
+    assert "points" not in vars(triangles.tiling)
 
 
 def test_signatures_of_a_rectangle():

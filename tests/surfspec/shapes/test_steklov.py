@@ -150,7 +150,7 @@ def test_triangle_elements_converge_and_know_their_errors(elements, rate):
         spectrum = ss.steklov((-sf.laplacian(mesh)).with_bc("neumann"), 3, where=top)
         misses.append(abs(spectrum.values - sloshing(3))[1:])
         assert (misses[-1] <= spectrum.errors[1:]).all() and (spectrum.errors[1:] < 4 * misses[-1]).all()
-        assert spectrum.complete and mesh.is_compact(spectrum.functions.stored) and "_points" not in vars(mesh)
+        assert spectrum.complete and spectrum.functions.space == mesh.space and "points" not in vars(mesh.tiling)
     assert misses[0] / misses[1] == pytest.approx([rate, rate], rel=0.15)
 
 

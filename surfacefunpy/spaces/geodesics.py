@@ -10,10 +10,11 @@ from scipy.spatial import KDTree
 from ..kernels import Array
 from ..kernels.chebyshev import along_both, chebyshev_points, interpolation_matrix
 from ..kernels.marching import march
+from ..mesh.elements import LINEAR
+from ..mesh.surface import SurfaceMesh
+from ..mesh.tessellation import Tessellation
 from ..runtime import require_memory
-from .surface import SurfaceMesh
-from .tessellation import Tessellation
-from .triangles import TriangleMesh
+from .elements import ElementSpace
 
 _TRIANGLES = 200_000  # The net of a coarse mesh has about so many, which gives three digits in a fraction of a second.
 _BYTES_PER_TRIANGLE = 300
@@ -32,7 +33,7 @@ class _Net(NamedTuple):
 
 def distances(mesh: SurfaceMesh, sources: Array | None) -> Array:
     """The distance from the nearest of the points (m, 3), or from the boundary if None, as a function stores it."""
-    net = _triangle_net(mesh) if isinstance(mesh, TriangleMesh) else _patch_net(mesh)
+    net = _triangle_net(space) if isinstance(space := mesh.space, ElementSpace) else _patch_net(mesh)
     triangles = net.triangles[(net.triangles != np.roll(net.triangles, 1, axis=1)).all(axis=1)].astype(np.int64)
     vertex, first, second = (np.roll(triangles, -k, axis=1).ravel() for k in range(3))
     sides, facing = np.sqrt(sum((axis[first] - axis[second]) ** 2 for axis in net.points.T)), _facing(first, second)
@@ -81,17 +82,17 @@ def _patch_net(mesh: SurfaceMesh) -> _Net:
     return _Net(points, quads[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3), rim, lambda values: values[at_nodes])
 
 
-def _triangle_net(mesh: TriangleMesh) -> _Net:
+def _triangle_net(space: ElementSpace) -> _Net:
     """The mesh's own triangles, split if they are few."""
-    fine = mesh.refine(max(int(np.log2(_TRIANGLES / len(mesh.labels)) / 2), 0))
-    linear = TriangleMesh(fine.triangulation, 1)
+    fine = ElementSpace(space.mesh.refine(max(int(np.log2(_TRIANGLES / len(space.labels)) / 2), 0)))
+    linear = ElementSpace.of(fine.triangulation, LINEAR)
     sides = linear.labels[:, [[0, 1], [1, 2], [2, 0]]][fine.triangulation.boundary]
 
     def stored(values: Array) -> Array:
-        values = values if mesh.degree == 1 else linear.embedding(fine) @ values
-        return values if fine is mesh else values @ (mesh.embedding(fine) == 1)
+        values = values if space.degree == 1 else linear.embedding(fine) @ values
+        return values if fine.mesh is space.mesh else values @ (space.embedding(fine) == 1)
 
-    return _Net(np.stack([linear.coordinate(axis) for axis in range(3)], axis=1), linear.labels, sides, stored)
+    return _Net(np.ascontiguousarray(linear.points), linear.labels, sides, stored)
 
 
 def _seeded(points: Array, triangles: Array, sources: Array, radius: float, found: Array) -> tuple[Array, Array]:

@@ -1,0 +1,119 @@
+"""What the cells of a discrete pencil say about its spectrum: one gauge for patches, and one for triangle elements."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..kernels import Array
+from ..kernels.chebyshev import coefficients, lobatto_derivative
+from ..solver.leaves.conforming import unit_mass
+from ..solver.leaves.elements import ElementLeaves
+from ..solver.leaves.galerkin import Galerkin
+from ..solver.modal.pencil import DiscretePencil
+from . import bubbles, weyl
+from .waves import Waves
+
+Richer = Callable[[], DiscretePencil]  # The same pencil in the richer space, made only if it is needed.
+
+# No Steklov mode has been seen to go missing while the last two Chebyshev terms held less than this share of any.
+_TAIL = 1e-5
+_PHASE = 0.5  # Nor while the waves turned by less than this between two nodes of a triangle.
+_ELEMENTS_ONLY = "This is for triangle elements only. On other meshes, use the .errors of a spectrum."
+
+
+class Gauge(ABC):
+    def __init__(self, pencil: DiscretePencil) -> None:
+        self._pencil = pencil
+        self._stiffness: Any = pencil.stiffness
+        self._mass: Any = pencil.mass
+
+    @property
+    @abstractmethod
+    def spacing(self) -> float:
+        """The mean gap between neighbouring eigenvalues."""
+
+    @abstractmethod
+    def expected_error(self, value: float) -> float:
+        """A rough size for the error that the mesh gives an eigenvalue near `value`."""
+
+    def resolves(self, value: float, richer: Richer) -> bool:
+        """Whether the cells can show every mode up to `value`."""
+        raise ValueError(_ELEMENTS_ONLY)
+
+    def errors(self, values: Array, U: Array, richer: Richer) -> Array:
+        """How far some eigenvalues are from the true ones, given their unit eigenfunctions."""
+        raise ValueError(_ELEMENTS_ONLY)
+
+    @abstractmethod
+    def is_smooth_near(self, sides: Array, values: Array, U: Array) -> bool:
+        """Whether Steklov eigenfunctions vary so slowly near some boundary sides that the mesh cannot hide others."""
+
+
+class PatchGauge(Gauge):
+    @cached_property
+    def spacing(self) -> float:  # type: ignore[override]
+        if self._mass.form.order:
+            return float(abs(self._pencil.modes.values).max(initial=0) or 1) / self._pencil.size
+        return weyl.mean_spacing(self._stiffness.form, self._mass.form)
+
+    def expected_error(self, value: float) -> float:
+        return weyl.expected_error(self._stiffness.form, self._mass.form, value)
+
+    def is_smooth_near(self, sides: Array, values: Array, U: Array) -> bool:
+        rim = self._stiffness.rim
+        powers, lengths = abs(coefficients(U[:, rim.cells[sides]])) ** 2, rim.lengths[sides]
+        tails = powers[..., -2:, :].sum(axis=(2, 3)) + powers[..., :-2, -2:].sum(axis=(2, 3))
+        return bool((tails @ lengths <= _TAIL * powers.sum(axis=(2, 3)) @ lengths).all())
+
+
+class ElementGauge(Gauge):
+    @cached_property
+    def _waves(self) -> Waves:
+        return Waves(self._stiffness, self._mass)
+
+    @cached_property
+    def spacing(self) -> float:  # type: ignore[override]
+        if self._mass.form.order:
+            return float(abs(self._stiffness.strength / self._mass.strength) or 1) / self._pencil.size
+        return self._waves.spacing
+
+    def expected_error(self, value: float) -> float:
+        if not (mass := self._mass.form).order:
+            return self._waves.expected_error(value)
+        weight = abs(mass.d).mean() + abs(mass.strength) * 4 * np.pi / mass.mesh.area
+        return self._at(value).expected_error(0) / weight
+
+    def _at(self, value: float) -> Waves:
+        """The waves of K - value M alone, for an M that differentiates and so changes their speed."""
+        K = self._stiffness
+        return Waves(K.of(K.form + self._mass.form.scaled(-value)), unit_mass(K))
+
+    def resolves(self, value: float, richer: Richer) -> bool:
+        if not (self._at(value).resolves(0) if self._mass.form.order else self._waves.resolves(value)):
+            return False
+        varying = any(part.form.d.size > 1 for part in (self._stiffness, self._mass))
+        return not (varying and self._waves.misses(value, ElementGauge(richer())._waves))
+
+    def errors(self, values: Array, U: Array, richer: Richer) -> Array:
+        fine: Any = richer()
+        gains = bubbles.errors(self._stiffness.space, fine.stiffness, fine.mass, values, U)
+        return gains + self._waves.unseen(values, U)
+
+    def is_smooth_near(self, sides: Array, values: Array, U: Array) -> bool:
+        space, rim = self._stiffness.space, self._stiffness.rim
+        on_part = np.einsum("sqa,msa->msq", rim.basis[sides], U[:, space.labels[rim.cells[:, None], rim.nodes][sides]])
+        # A side is half an edge and its parameter spans 2, so these slopes are per distance between two nodes.
+        slopes = on_part @ lobatto_derivative(on_part.shape[-1]).T * (4 / space.degree)
+        weights = rim.weights.real[sides].ravel()
+        along, size = (abs(part.reshape(len(U), -1)) ** 2 @ weights for part in (slopes, on_part))
+        across = values.max() * space.triangulation.widths[rim.cells[sides]].max() / space.degree
+        return bool((along <= _PHASE**2 * size).all()) and across <= _PHASE and self._waves.resolves(0)
+
+
+def gauge(pencil: DiscretePencil) -> Gauge:
+    """The gauge that suits a pencil's leaves."""
+    gauges: dict[type, Callable[[DiscretePencil], Gauge]] = {Galerkin: PatchGauge, ElementLeaves: ElementGauge}
+    return gauges[type(pencil.stiffness)](pencil)

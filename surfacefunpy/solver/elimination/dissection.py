@@ -1,0 +1,83 @@
+"""Cutting a mesh's cells in two, again and again, along short lines."""
+
+from collections import deque
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from scipy import sparse
+
+from ...kernels import Array
+from ...kernels.compiling import interpreted
+from ...kernels.dissection import bisect
+from ...kernels.layers import cut, search, slices
+from ...mesh.polygonal.triangulation import Triangulation
+from ...mesh.surface import SurfaceMesh
+from .tree import Dissection
+
+_BOTTOM_UNKNOWNS = 64  # Patches are merged in groups of about this many outer unknowns, counted with repeats.
+# The first small meshes are dissected in milliseconds by the interpreter, where compiling would take seconds.
+_INTERPRETED = 128
+_dissected: deque[int] = deque(maxlen=_INTERPRETED + 1)
+
+# The triangles that are merged at once at the bottom of the tree, with unknowns on their edges and without.
+# More would waste fill, and fewer would waste calls.
+_GROUP, _LINEAR_GROUP = 20, 48
+_SEARCHES = 5  # Each gives one direction to cut in.
+_LEVELS_PER_SEARCH = 3  # The layers of a part stay straight enough to cut its children and theirs.
+_SLENDER = 2.5  # Slivers matter if, on average by area, triangles are this many times longer than high.
+_KNOWN: WeakKeyDictionary[Triangulation, Dissection] = WeakKeyDictionary()
+
+
+def _halves(ranges: Array, middles: Array) -> Array:
+    return np.stack([ranges[:, 0], middles, middles, ranges[:, 1]], axis=1).reshape(-1, 2)
+
+
+def dissect_patches(mesh: SurfaceMesh, unknowns: int) -> Dissection:
+    """The dissection of patches that have so many outer unknowns each."""
+    group = max(2, _BOTTOM_UNKNOWNS // unknowns) * (1 + (mesh.order == 1))
+    patches = mesh.n_patches
+    near = np.repeat(np.arange(patches), 4)
+    a, b = mesh.topology.neighbours
+    plain = mesh.topology.sheets[mesh.topology.edges.ravel()[a]] == 2
+    near[a[plain]], near[b[plain]] = b[plain] // 4, a[plain] // 4
+    keys = np.zeros((6, patches))
+    keys[:3] = mesh.points[:, :: mesh.order, :: mesh.order].mean(axis=(1, 2)).T
+    order, work = np.arange(patches), np.zeros((3, patches + 1), np.int64)
+    levels = [np.array([[0, patches]])]
+    _dissected.append(patches)
+    halve = interpreted(bisect) if sum(_dissected) <= _INTERPRETED and not bisect.signatures else bisect
+    while len(large := levels[-1][np.diff(levels[-1])[:, 0] > group]):
+        middles = np.empty(len(large), np.int64)
+        halve(order, large, near.reshape(-1, 4), keys, work, middles)
+        levels.append(_halves(large, middles))
+    return Dissection(order, levels, group)
+
+
+def dissect_triangles(triangulation: Triangulation, on_edges: bool) -> Dissection:
+    """The dissection of triangles, with unknowns `on_edges` or at their vertices alone."""
+    if (found := _KNOWN.get(triangulation)) is None:
+        found = _KNOWN[triangulation] = _along_layers(triangulation)
+    return found if on_edges else found.pruned(_LINEAR_GROUP)
+
+
+def _along_layers(triangulation: Triangulation) -> Dissection:
+    corners, vertices = triangulation.triangles.astype(np.int32), len(triangulation.points)
+    count = len(corners)
+    incidence = sparse.csr_array((np.ones(3 * count, bool), corners.ravel(), np.arange(0, 3 * count + 1, 3))).tocsc()
+    mesh = corners, incidence.indptr.astype(np.int32), incidence.indices.astype(np.int32)
+    # Slices cost time, and beat layers only among slivers.
+    axes = 3 * bool((triangulation.widths**2).sum() > 2 * _SLENDER * triangulation.areas.sum())
+    ends = triangulation.points.T[:axes, corners]
+    extents, reach = np.stack([ends.min(axis=2), ends.max(axis=2)], axis=2), np.zeros((axes, count), np.int32)
+    order, keys = np.arange(count, dtype=np.int32), np.zeros((axes + _SEARCHES, count), np.int32)
+    work = np.empty((3, max(2 * count + 8, vertices)), np.int32)
+    levels = [np.array([[0, count]])]
+    while len(large := levels[-1][np.diff(levels[-1])[:, 0] > _GROUP]):
+        if len(levels) % _LEVELS_PER_SEARCH == 1:
+            search(order, large, mesh, keys[axes:], work)
+            if axes:
+                slices(order, large, extents, keys, reach)
+        middles = np.empty(len(large), np.int64)
+        cut(order, large, keys, reach, work, middles)
+        levels.append(_halves(large, middles))
+    return Dissection(order.astype(np.int64), levels, _GROUP)

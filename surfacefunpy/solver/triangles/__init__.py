@@ -1,1 +1,0 @@
-"""Linear and quadratic triangle elements as the leaves of the solver."""
