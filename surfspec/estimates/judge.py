@@ -17,6 +17,7 @@ MARGIN = 1.2  # On the distance to a far better mesh, whose own error is added t
 _MORE_WORK = 3  # A richer mesh may also take this many times the work on the given one.
 _AIM = 0.03  # The part of the allowed error that a richer mesh is planned to keep.
 GAIN = 0.25  # Enough for a richer mesh to show most of the effect of a jump.
+_MOST_NODES = 250_000  # Of a mesh that is split only to look at data.
 _WELL_BELOW = 0.25  # A poorer mesh clears a result if they differ by this part of what is enough.
 
 # The distance from a result to that of the same computation on the given mesh: a number, or an array of them.
@@ -78,6 +79,11 @@ class Judge(Refiner):
                     mesh = planned
                 errors = safety * differences(mesh)
         return errors
+
+    def probe(self) -> sf.SurfaceMesh | None:
+        """The mesh with its cells split, to see data between its nodes and vertices; None if it has a great many."""
+        nodes = self.mesh.n_patches * (self.mesh.order + 1) ** 2
+        return self.mesh.refine(max(int(np.log(QUICK / nodes) / np.log(4)), 1)) if nodes <= _MOST_NODES else None
 
     def second_opinion(self, tol: float, compute: Callable[[sf.SurfaceMesh], Any], budget: float) -> Any:
         """`compute` on a mesh that is planned to give eigenvalues the error `tol`; None if that would take long.

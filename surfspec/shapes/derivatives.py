@@ -1,7 +1,8 @@
 """Derivatives of eigenvalues with respect to the surface and to the operator."""
 
+from contextlib import suppress
 from numbers import Integral
-from typing import Any, TypeAlias
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -9,23 +10,17 @@ import numpy as np
 import surfacefunpy as sf
 from surfacefunpy.runtime import held_warnings, warn
 
+from ..estimates.judge import warn_unresolved
 from ..results.spectrum import Spectrum
-from ..slicing.cuts import count_below
-from ..slicing.eigenpairs import eigenpairs
+from .eigenspaces import EQUAL, Eigenspaces, Groups, whole
 
-_EQUAL = 1e-8  # Values this close, relatively, are one multiple eigenvalue.
-# So are values within each other's errors, since a mesh of patches splits a multiple eigenvalue by about its error.
-# Past this relative distance they count as distinct all the same, or a coarse mesh would lump its spectrum together.
-_SPLIT = 1e-3
-
-# Whole eigenspaces: their values, their functions and the size of each. A search asks for many derivatives of each.
-_Groups: TypeAlias = tuple[np.ndarray, sf.Quasimatrix, list[int]]
-_KNOWN: WeakKeyDictionary[Spectrum, _Groups] = WeakKeyDictionary()
+_CANCELLED = 0.1  # A rate u* A u counts as no smaller than this part of ‖u‖ ‖A u‖.
+_KNOWN: WeakKeyDictionary[Spectrum, Eigenspaces] = WeakKeyDictionary()  # A search asks for many derivatives of each.
 
 
 def derivative(spectrum: Spectrum, change: Any) -> np.ndarray:
     """See `Spectrum.derivative`."""
-    sensitivity = sf.Sensitivity(_pencil(spectrum))
+    pencil = _pencil(spectrum)
     if isinstance(change, sf.SurfaceFun) or np.isscalar(change):
         raise TypeError(
             "The change must be a SurfaceVec or a SurfaceOp. Write f * normal(mesh) to lift the surface by f, "
@@ -33,28 +28,52 @@ def derivative(spectrum: Spectrum, change: Any) -> np.ndarray:
         )
     if not len(spectrum):
         return np.empty(0)
-    groups = _KNOWN.get(spectrum) or _grouped(spectrum)
+    spaces = _KNOWN.get(spectrum) or Eigenspaces(spectrum, pencil)
     if spectrum.has_functions:  # Otherwise the user has asked us not to hold on to them.
-        _KNOWN[spectrum] = groups
-    return sensitivity.derivatives(*groups, change)[: len(spectrum)]
+        _KNOWN[spectrum] = spaces
+    rates = spaces.groups.rates(change)
+    V, A = _parts(change)
+    # An array moves the nodes or the vertices, and says nothing of what lies between them.
+    probed = spaces.probed if isinstance(V, sf.SurfaceVec) or A is not None else None
+    for what, other in ("the change", probed), ("the gaps between close eigenvalues", spaces.richer):
+        error = 0.0
+        with held_warnings(), suppress(MemoryError):
+            error = spaces.safety * _distance(rates[other[0]], other[1], spectrum.mesh, V, A) if other else 0.0
+        if error > spaces.judge.bearable:
+            warn_unresolved(what, f"a derivative may be off by {error:.1e} of its size")
+            break
+    return rates[: len(spectrum)]
 
 
-def _grouped(spectrum: Spectrum) -> _Groups:
-    rows = np.arange(len(spectrum))
-    reach = _EQUAL if spectrum.mesh.elements else _SPLIT
-    values, U = _eigenspaces(spectrum, rows, reach)
-    scales = np.maximum(abs(values), spectrum.scales().min())
-    gaps = np.diff(values) / scales[1:]
-    joined = gaps <= _EQUAL
-    if len(near := np.flatnonzero(~joined & (gaps <= reach))):
-        # Past the end of the spectrum, the error of its last value stands for those of the others.
-        pairs = np.minimum([near, near + 1], len(rows) - 1)
-        asked, places = np.unique(pairs, return_inverse=True)
-        with held_warnings():
-            errors = spectrum.estimates(asked)[places.reshape(pairs.shape)].sum(axis=0)
-        joined[near] = np.diff(values)[near] <= errors
-    sizes = np.diff(np.flatnonzero(np.concatenate([[True], ~joined, [True]])))
-    return values, U, sizes.tolist()
+def _parts(change: Any) -> tuple[Any, sf.SurfaceOp | None]:
+    """The displacement and the operator, of which one may be None."""
+    if isinstance(change, sf.SurfaceOp):
+        return None, change
+    is_pair = isinstance(change, tuple) and len(change) == 2 and isinstance(change[1], sf.SurfaceOp)
+    return change if is_pair else (change, None)
+
+
+def _distance(rates: np.ndarray, other: Groups, own: sf.SurfaceMesh, V: Any, A: sf.SurfaceOp | None) -> float:
+    """The largest relative distance from some rates to those on another mesh.
+
+    A rate may vanish, so it is measured against the size of its terms too. A displacement of the size v, less any
+    translation, strains a surface of area 4π r² by about v / r, and so changes λ by about λ v / r.
+    """
+    U, mesh, terms = other.U, other.U.mesh, np.zeros(len(rates))
+    if V is not None:
+        if not isinstance(V, sf.SurfaceVec) and np.ndim(V) > 2:
+            V = sf.SurfaceVec(*(sf.SurfaceFun(own, part) for part in np.moveaxis(np.asarray(V), -1, 0)))
+        if isinstance(V, sf.SurfaceVec):
+            V = V.on(mesh)
+            square = sum((part - part.mean()).norm() ** 2 for part in V) / mesh.area
+        else:
+            square = np.var(V, axis=0).sum()
+        terms += np.maximum(abs(other.values), abs(other.values).mean()) * np.sqrt(4 * np.pi * square / mesh.area)
+    if A is not None:
+        terms += _CANCELLED * U.norms() * (A.on(mesh).patchwise(U)).norms()
+    again = other.rates(A if V is None else V if A is None else (V, A))
+    sizes = np.maximum(abs(again), terms)
+    return float((abs(rates - again) / np.maximum(sizes, EQUAL * abs(other.values).max() + 1e-300)).max())
 
 
 def shape_gradient(spectrum: Spectrum, j: int) -> np.ndarray:
@@ -64,8 +83,8 @@ def shape_gradient(spectrum: Spectrum, j: int) -> np.ndarray:
         raise TypeError(f"shape_gradient takes a position in .values, a whole number, not {j!r}.")
     if not -len(spectrum) <= j < len(spectrum):
         raise IndexError(f"There is no values[{j}] among {len(spectrum)} eigenvalues. Positions count from 0.")
-    rows = np.flatnonzero(abs(spectrum.values - spectrum.values[j]) <= _EQUAL * spectrum.scales()[j])
-    values, U = _eigenspaces(spectrum, rows, _EQUAL)
+    rows = np.flatnonzero(abs(spectrum.values - spectrum.values[j]) <= EQUAL * spectrum.scales()[j])
+    values, U = whole(spectrum, rows, EQUAL)
     if len(values) > 1 and values.any():  # Constants keep the eigenvalue zero, however many there are.
         warn(
             f"values[{j}] is an eigenvalue of multiplicity {len(values)}, which has no gradient. This is the gradient "
@@ -84,25 +103,3 @@ def _pencil(spectrum: Spectrum) -> Any:
             "steklov solve. For any other, take a difference of two spectra, with mesh.displace(t * V) for a small t."
         )
     return pencil
-
-
-def _eigenspaces(spectrum: Spectrum, rows: np.ndarray, reach: float) -> tuple[np.ndarray, sf.Quasimatrix]:
-    """The eigenpairs at consecutive positions, and after them any that the spectrum cut off within `reach` of its end.
-
-    Only the lowest k can end inside a multiple eigenvalue. An interval or a contour takes in the whole of one.
-    """
-    values, problem = spectrum.values.real[rows], spectrum.problem.detached()  # type: ignore[union-attr]
-    pencil: Any = problem.pencil
-    top = values[-1] + reach * spectrum.scales()[rows[-1]]
-    is_cut = rows[-1] == len(spectrum) - 1 and spectrum.indices is not None and pencil.sign >= 0
-    is_cut = is_cut and spectrum.following <= top and count_below(pencil, top) > spectrum.indices[-1]
-    if spectrum.has_functions and not is_cut:
-        return values, spectrum.functions[rows[0] : rows[-1] + 1]
-    # What is computed again starts at a gap, so that no eigenspace gets its functions from two runs.
-    kept = np.flatnonzero(np.diff(values, prepend=-np.inf) > top - values[-1])[-1] if spectrum.has_functions else 0
-    found = eigenpairs(pencil, problem, interval=(values[kept], top))
-    wanted = np.flatnonzero(found.indices >= spectrum.indices[rows[kept]] if pencil.sign >= 0 else found.indices)
-    if not found.complete or len(wanted) < len(rows) - kept or found.functions is None:
-        raise RuntimeError("The eigenfunctions that the derivatives need did not converge. Try another seed or order.")
-    parts = [spectrum.functions[rows[0] : rows[kept]]] if kept else []
-    return np.append(values[:kept], found.values[wanted]), sf.Quasimatrix([*parts, found.functions[wanted]])

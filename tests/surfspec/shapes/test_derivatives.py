@@ -244,3 +244,47 @@ def test_what_is_refused(tmp_path):
     ]:
         with pytest.raises(error, match=message):
             call()
+
+
+def unit_square(cells, elements, width=1.0):
+    corners = [[0, 0], [width, 0], [width, 1], [0, 1]]
+    return sf.from_polygons(corners, [[0, 1, 2], [0, 2, 3]], elements=elements).refine(int(np.log2(cells)))
+
+
+@pytest.mark.parametrize(("elements", "cells", "k"), [("linear", 16, 3), ("quadratic", 8, 3), ("quadratic", 32, 2)])
+def test_a_double_eigenvalue_that_triangles_split(elements, cells, k):
+    """λ = π² (m² / (1 + t)² + n²) has the rates -2π² m²."""
+    x = sf.coordinates(mesh := unit_square(cells, elements))[0]
+    rates = ss.eigs(-sf.laplacian(mesh), k).derivative(sf.SurfaceVec(x, 0, 0)) / np.pi**2
+    assert rates == pytest.approx([-2, -8, -2][:k], 0.03)
+
+
+def test_close_eigenvalues_whose_functions_the_mesh_mixes():
+    x = sf.coordinates(mesh := unit_square(16, "linear", 1.008))[0]
+    with pytest.warns(sf.AccuracyWarning, match="does not resolve the gaps"):
+        ss.eigs(-sf.laplacian(mesh), 3).derivative(sf.SurfaceVec(x, 0, 0))
+
+
+def test_a_field_that_the_mesh_cannot_hold():
+    """By Hadamard's formula, moving the disk's rim by cos 24θ leaves the first eigenvalue as it is."""
+
+    def rate(mesh):
+        x, y, _ = sf.coordinates(mesh)
+        w = ((x + 1j * y) ** 24).real
+        return ss.eigs(-sf.laplacian(mesh), 1).derivative(sf.SurfaceVec(x * w, y * w, 0))[0]
+
+    with pytest.warns(sf.AccuracyWarning, match="does not resolve the change"):
+        rate(sf.disk(order=8, refine=0))
+    assert abs(rate(sf.disk(order=20, refine=1))) < 1e-6
+
+
+@pytest.mark.parametrize(
+    "mesh", [lambda: sf.rectangle((0, 1), (0, 1), order=8, patches=2), lambda: unit_square(4, "quadratic")]
+)
+def test_changes_that_fall_between_the_nodes(mesh):
+    x, y, _ = sf.coordinates(mesh := mesh())
+    spectrum = ss.eigs(-sf.laplacian(mesh), 1)
+    spike = np.exp(-8000 * ((x - 0.29) ** 2 + (y - 0.41) ** 2))
+    for change in spike * sf.identity(mesh), sf.SurfaceVec(1e3 + x * np.exp(-3000 * (y - 0.37) ** 2), 0, 0):
+        with pytest.warns(sf.AccuracyWarning, match="does not resolve the change"):
+            spectrum.derivative(change)
