@@ -104,11 +104,13 @@ def _rough(points: Array) -> Array:
     return tails > _EXACT * np.ptp(points, axis=(0, 1, 2)).max() + rounding(points)
 
 
-def _welded(corners: Array) -> Array:
-    """Numbers for the vertices by their places, which also closes the seams that sewing leaves within one face."""
-    flat = corners.reshape(-1, 3)
-    pairs = KDTree(flat).query_pairs(_WELD * np.ptp(flat, axis=0).max(), output_type="ndarray")
-    return classes(len(flat), *pairs.T).reshape(-1, 4)
+def _welded(answer: dict[str, Array]) -> Array:
+    """The vertices, with one number for those on curves that have one place. Sewing leaves seams within a face open."""
+    vertices, on = answer["vertices"], answer["curves"] > 0
+    on |= np.roll(on, 1, axis=1)
+    reach = _WELD * np.ptp(answer["corners"], axis=(0, 1)).max()
+    pairs = KDTree(answer["corners"][on]).query_pairs(reach, output_type="ndarray")
+    return classes(vertices.max() + 1, *vertices[on][pairs].T)[vertices]
 
 
 def _topology(quads: Array) -> Topology:
@@ -144,7 +146,7 @@ def read_cad(kind: str, data: bytes, order: int | None, size: float | None, prog
     model = inspected(kind, data)
     answer = _ask(model, progress, size=(size or np.inf) * model.millimetres, budget=_BUDGET, nodes=_NODES)
     points = answer["points"] / model.millimetres
-    topology = _topology(_welded(answer["corners"]) if answer["loose"] else answer["vertices"])
+    topology = _topology(_welded(answer) if answer["loose"] else answer["vertices"])
     polynomials = PolynomialChart(points)
     chart: Chart = polynomials
     if (rough := _rough(points)).any():

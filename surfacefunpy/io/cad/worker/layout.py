@@ -14,6 +14,7 @@ from .patches import SIDES, Layout, evenness, half_widths, project
 _ACROSS = 3  # Cells along the diagonal of the model, at the least.
 _ROUNDS = 8  # Of laying out again, more finely round the patches that were bad.
 _GENTLE_ROUNDS = 2  # In these, only the bad cells themselves are divided.
+_SPECK = 2e-3  # After them, a bad cell below this fraction of its face is taken for a singular point of the surface.
 _UNEVEN = 0.08  # A patch is bad where its area element falls below this fraction of its greatest.
 _EAR = -0.7  # Two curves that meet at an angle with a lower cosine are too nearly one to make the corner of a patch.
 _CUSP = 0.99  # And at a higher cosine, the patch between them collapses into their vertex.
@@ -31,7 +32,7 @@ class _Cutter:
     """Cuts the triangles of one face into patches."""
 
     def __init__(self, network: Network, face: int) -> None:
-        self.face, self.points, self.add = face, network.points, network.add
+        self.face, self.width, self.points, self.add = face, network.widths[face], network.points, network.add
         self.arcs: dict[tuple[int, int], tuple[int, float, float]] = {}  # The curve and its range between two nodes.
         self.middles: dict[tuple[int, int], int] = {}
         for curve in network.sides[face]:
@@ -147,10 +148,18 @@ class _Cutter:
                     continue
             # A long chord may be at fault, and on a narrow face only shorter segments round it make it shorter.
             centre, width = corners.mean(axis=0), norm(chords).max()
+            if stubborn and width < _SPECK * self.width:
+                continue
             near = norm(ends - centre).min(axis=1) < width if stubborn else np.isin(all_middles, middles)
             halve.update(all_middles[near & (norm(ends[:, 1] - ends[:, 0]) > width / 2)].tolist())
             features += Features(centre[None], width[None] / 3)
         return halve, features
+
+
+def _faults(faces: list[Layout], evenness: Array) -> tuple[float, bool]:
+    """About the area of the patches that fold, and whether any is uneven."""
+    a, b, c, d = np.concatenate([face.corners for face in faces])[evenness <= 0].transpose(1, 0, 2)
+    return float(norm(np.cross(c - a, d - b)).sum() / 2), bool((evenness < _UNEVEN).any())
 
 
 def lay_out(size: float, progress: Progress) -> tuple[list[Layout], Array]:
@@ -186,4 +195,4 @@ def lay_out(size: float, progress: Progress) -> tuple[list[Layout], Array]:
             break
     if not tries:
         raise Unsupported("the outline of a face crosses itself", network.points[tangled[0]])
-    return min(tries, key=lambda found: ((found[1] <= 0).sum(), (found[1] < _UNEVEN).any()))
+    return min(tries, key=lambda found: _faults(*found))

@@ -62,6 +62,10 @@ def span(curve: int) -> Array:
     return np.ravel(gmsh.model.getParametrizationBounds(1, curve))
 
 
+def is_line(curve: int) -> bool:
+    return bool(gmsh.model.getType(1, curve) == "Line")
+
+
 def is_plane(face: int) -> bool:
     return bool(gmsh.model.getType(2, face) == "Plane")
 

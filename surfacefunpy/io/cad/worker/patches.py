@@ -14,6 +14,7 @@ from .model import Array
 
 SIDES = [(0, 1), (1, 2), (2, 3), (3, 0)]
 _STEPS = 40  # Of Newton's method, which needs about 10.
+_ROUGHLY = 1e-8  # To find folds, even in thin patches, points are needed to this fraction of a patch's length.
 
 
 class Layout(NamedTuple):
@@ -53,82 +54,102 @@ def along_curve(curve: int, ranges: Array, fraction: Array) -> tuple[Array, Arra
     return t, points - (1 - fraction[:, None]) * start - fraction[:, None] * end
 
 
-def _descend(face: int, targets: Array, uv: Array) -> tuple[Array, Array]:
+def _descend(face: int, targets: Array, uv: Array, slack: Array | float) -> tuple[Array, Array]:
     """The points of a face's surface nearest the targets, by Gauss-Newton from `uv`; and those not found so."""
-    feet, left, tolerance = np.empty_like(targets), np.arange(len(targets)), _rounding(targets)
-    for _ in range(_STEPS):
-        feet[left] = found = model.points(2, face, uv)
+    feet, left = np.empty_like(targets), np.arange(len(targets))
+    squares = np.broadcast_to(_rounding(targets) + slack, len(targets)) ** 2
+    (u, v), before = uv.T, np.zeros((4, len(targets)))
+    for k in range(_STEPS):
+        feet[left] = found = model.points(2, face, uv := np.column_stack([u, v]))
         du, dv = model.tangents(2, face, uv)
         miss = targets[left] - found
-        E, F, G, a, b = (
-            np.einsum("ij,ij->i", *pair) for pair in ((du, du), (du, dv), (dv, dv), (du, miss), (dv, miss))
-        )
+        pairs = (du, du), (du, dv), (dv, dv), (du, miss), (dv, miss)
+        E, F, G, a, b = (np.einsum("ij,ij->i", *pair) for pair in pairs)
         # At a pole one direction has no length, and the step goes along the other.
         E, G = E + 1e-24 * G, G + 1e-24 * E
-        step = np.column_stack([G * a - F * b, E * b - F * a]) / (E * G - F * F)[:, None]
-        moving = ~(step[:, 0] * a + step[:, 1] * b <= tolerance**2)
-        left, uv = left[moving], (uv + np.nan_to_num(step, posinf=0, neginf=0))[moving]
-        if not len(left):
+        step = np.array([G * a - F * b, E * b - F * a]) / (E * G - F * F)
+        moving = np.flatnonzero(~(step[0] * a + step[1] * b <= squares[left]))
+        if not len(left := left[moving]):
             break
+        step[~np.isfinite(step)] = 0
+        # A step shrinks the error only by the distance times the curvature. So, as in the secant method, go to the
+        # blend of this step's end and the last one's whose blend of the two steps is the shortest.
+        ends, (p, q) = uv.T + step, step - before[2:]
+        share = (p * a + q * b) / (E * p * p + 2 * F * p * q + G * q * q)
+        share = np.where(abs(share) < 1, share, 0) * (k > 1)
+        (u, v), before = (ends - share * (ends - before[:2]))[:, moving], np.concatenate([ends, step])[:, moving]
     return feet, left
 
 
-def project(face: int, targets: Array, seeds: Array, reach: Array) -> Array:
-    """The points of a face's surface nearest the targets. One that ends beyond its `reach` is sought afresh."""
-    feet, lost = _descend(face, targets, seeds)
-    lost = np.union1d(lost, np.flatnonzero(~(np.linalg.norm(feet - targets, axis=1) <= reach)))
+def project(face: int, targets: Array, seeds: Array, reach: Array, error: float = 0) -> Array:
+    """The points of a face's surface nearest the targets, to this fraction of the `reach`.
+
+    One that ends beyond its reach is sought afresh.
+    """
+    feet, lost = _descend(face, targets, seeds, error * reach)
+    lost = np.union1d(lost, np.flatnonzero(~(model.norm(feet - targets) <= reach)))
     if len(lost):
         uv = model.nearest(face, targets[lost])
-        feet[lost], still = _descend(face, targets[lost], uv)
+        feet[lost], still = _descend(face, targets[lost], uv, error * reach[lost])
         feet[lost[still]] = model.points(2, face, uv[still])
     return feet
 
 
-def surface(layout: Layout, patch: Array, s: Array, t: Array) -> Array:
+def surface(layout: Layout, patch: Array, s: Array, t: Array, error: float = 0) -> Array:
     """The points at parameters from -1 to 1 on some patches. The three arguments are flat arrays of one length."""
     points, order = np.empty((len(patch), 3)), np.argsort(layout.face[patch], kind="stable")
     for part in np.split(order, np.flatnonzero(np.diff(layout.face[patch[order]])) + 1):
-        points[part] = _on_face(layout, patch[part], (s[part] + 1) / 2, (t[part] + 1) / 2)
+        points[part] = _on_face(layout, patch[part], (s[part] + 1) / 2, (t[part] + 1) / 2, error)
     return points
 
 
-def _on_face(layout: Layout, patch: Array, s: Array, t: Array) -> Array:
+def _on_face(layout: Layout, patch: Array, s: Array, t: Array, error: float) -> Array:
     face, (own, local) = int(layout.face[patch[0]]), np.unique(patch, return_inverse=True)
-    corners, seeds, flat = layout.corners[own], layout.seeds[own], model.is_plane(face)
-    reach = half_widths(corners)
-
-    def gaps(points: Array, where: Array) -> Array:
-        """A model's curves and vertices may lie a little off its faces. Spreading that gap keeps the patches joined."""
-        return 0 * points if flat else points - project(face, points, seeds[where], reach[where])
-
-    corner_gaps = gaps(corners.reshape(-1, 3), np.repeat(np.arange(len(own)), 4)).reshape(-1, 4, 3)
+    corners, seeds, reach = layout.corners[own], layout.seeds[own], half_widths(layout.corners[own])
     weights = np.column_stack([(1 - s) * (1 - t), s * (1 - t), s * t, (1 - s) * t])
-    blend, gap = (np.einsum("ik,ikj->ij", weights, values[local]) for values in (corners, corner_gaps))
-    for (a, b), along, weight in zip(SIDES, (s, t, 1 - s, 1 - t), (1 - t, s, t, 1 - s)):
-        for curve in np.setdiff1d(layout.curves[own, a], 0).tolist():
-            on = np.flatnonzero(layout.curves[patch, a] == curve)
-            places, again = np.unique(local[on] + 1j * along[on], return_inverse=True)
-            where, x = places.real.astype(int), places.imag[:, None]
-            bulge = along_curve(curve, layout.ranges[own[where], a], places.imag)[1]
-            side_gap = gaps((1 - x) * corners[where, a] + x * corners[where, b] + bulge, where)
-            side_gap -= (1 - x) * corner_gaps[where, a] + x * corner_gaps[where, b]
-            blend[on] += weight[on, None] * bulge[again]
-            gap[on] += weight[on, None] * side_gap[again]
+    blend = (weights[:, None] @ corners[local])[:, 0]
+    # Each point is abreast of a place on each side of its patch. On a grid, many points share those places.
+    point, side = np.nonzero(layout.curves[patch])
+    along, pull = (np.array(values)[side, point] for values in ((s, t, 1 - s, 1 - t), (1 - t, s, t, 1 - s)))
+    places, again = np.unique(4 * local[point] + side + 1j * along, return_inverse=True)
+    (where, a), x = np.divmod(places.real.astype(int), 4), places.imag[:, None]
+    curves, ranges, bulges = layout.curves[own[where], a], layout.ranges[own[where], a], np.zeros((len(x), 3))
+    for curve in np.unique(curves).tolist():
+        if not model.is_line(curve):
+            on = curves == curve
+            bulges[on] = along_curve(curve, ranges[on], places.imag[on])[1]
+
+    def spread(values: Array) -> Array:
+        return np.column_stack([np.bincount(point, pull * v[again], len(patch)) for v in values.T])
+
+    def on_chords(values: Array) -> Array:
+        return (1 - x) * values[where, a] + x * values[where, (a + 1) % 4]
+
+    points = blend + spread(bulges)
+    if not model.is_plane(face):
+        # A model's curves and vertices may lie a little off its faces. Spreading those gaps keeps the patches joined.
+        targets = np.concatenate([points, on_chords(corners) + bulges, corners.reshape(-1, 3)])
+        owners = np.concatenate([local, where, np.repeat(np.arange(len(own)), 4)])
+        gaps = targets - project(face, targets, seeds[owners], reach[owners], error)
+        gaps, side_gaps, corner_gaps = np.split(gaps, [len(points), len(points) + len(x)])
+        corner_gaps = corner_gaps.reshape(-1, 4, 3)
+        points += (weights[:, None] @ corner_gaps[local])[:, 0] + spread(side_gaps - on_chords(corner_gaps)) - gaps
     # A collapsed side must be one point to the last bit. On a thin patch, rounding would pass for a length.
     at_tip = (s == 0) & (layout.vertices[patch, 0] == layout.vertices[patch, 3])
-    return np.where(at_tip[:, None], corners[local, 0], blend - gaps(blend, local) + gap)
+    points[at_tip] = corners[local[at_tip], 0]
+    return points
 
 
-def sample(layout: Layout, n: int) -> Array:
+def sample(layout: Layout, n: int, error: float = 0) -> Array:
     """The n x n Chebyshev points of every patch."""
     x = -np.cos(np.pi * np.arange(n) / (n - 1))
     grid = np.broadcast_arrays(np.arange(len(layout.face))[:, None, None], x[:, None], x)
-    return surface(layout, *map(np.ravel, grid)).reshape(-1, n, n, 3)
+    return surface(layout, *map(np.ravel, grid), error=error).reshape(-1, n, n, 3)
 
 
 def evenness(layout: Layout) -> Array:
     """The least area element of each patch of one face over its greatest, which is negative if the patch folds."""
-    points = sample(layout, n := 7)
+    points = sample(layout, n := 7, _ROUGHLY)
     x = -np.cos(np.pi * np.arange(n) / (n - 1))
     slopes = np.polynomial.polynomial.polyvander(x, n - 2) * np.arange(1, n)
     D = slopes @ np.linalg.inv(np.vander(x, increasing=True))[1:]
