@@ -107,7 +107,8 @@ def eigenpairs(
     data = data[rows[0] : rows[-1] + 1] if len(rows) and solved == total else data[rows]
     # Constants are exact null vectors, so their eigenvalues differ from zero by rounding alone.
     nearest = np.argsort(abs(values))[: pencil.nullity]
-    values[nearest[abs(values[nearest]) < 1e-9 * pencil.spacing]] = 0
+    slack = 1e-6 if first == 0 and pencil.lower_bound == 0 else 1e-9  # Thin patches round more. The lowest are sure.
+    values[nearest[abs(values[nearest]) < slack * pencil.spacing]] = 0
     U = Quasimatrix.wrap(pencil.mesh, data) if functions else None
     values, residuals = np.maximum.accumulate(values), None if functions else data
     return Eigenpairs(

@@ -4,6 +4,7 @@ from functools import cached_property
 from itertools import groupby
 
 import numpy as np
+from scipy.linalg import eigh
 
 from ...kernels import Array
 from ...kernels.leaves import condense, expand, multiply, scale_rows
@@ -18,6 +19,7 @@ from ..leaves.congruence import congruent
 NOT_DEFINITE = "B must be positive definite, as the identity, a positive weight and I - laplacian are."
 _NEAR = 2  # A mode is near an eigenvalue if it is within this many times its distance from the shift.
 _SINGULAR = 1e10  # A mass whose inverse is this large, in its own units, has a null vector.
+_GRADED = 1e6  # The spread of a leaf's diagonal above which rounding in its highest modes would move its lowest.
 _KEPT_ENTRIES = 2**21  # Larger matrices of leaves with no inner unknowns are made again at each shift.
 
 
@@ -176,11 +178,23 @@ class Modes:
         return self._transformed(self._adjoint, self.leaves.load(f, None))
 
 
+def _graded_eigh(A: Array) -> tuple[Array, Array]:
+    """As NumPy's `eigh`, whose errors are in proportion to the greatest eigenvalue: too much for a leaf in a cusp.
+
+    With the large entries first, the reduction to three diagonals and then MRRR keep the small eigenvalues' digits.
+    """
+    (values, U), sizes = np.linalg.eigh(A), abs(A.diagonal(axis1=1, axis2=2))
+    for k in np.flatnonzero(sizes.max(axis=1, initial=0) / _GRADED > sizes.min(axis=1, initial=np.inf)):
+        order = np.argsort(-sizes[k])
+        values[k], U[k, order] = eigh(A[k][np.ix_(order, order)], driver="evr")
+    return values, U
+
+
 def _eigenpairs(K: Array, M: Array) -> tuple[Array, Array]:
     """The eigenvalues and M-orthonormal eigenvectors of a stack of pencils. An M with two axes is diagonal."""
     if M.ndim == 2:
         scale = M[..., None] ** -0.5
-        values, U = np.linalg.eigh(scale * K * scale.mT)
+        values, U = _graded_eigh(scale * K * scale.mT)
         return values, scale * U
     try:
         root = np.linalg.inv(np.linalg.cholesky(M)).conj().mT

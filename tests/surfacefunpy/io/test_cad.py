@@ -167,11 +167,13 @@ def test_a_degenerate_torus_is_the_part_that_it_selects(made, read, outer, name)
     assert read("a.step", text).area == pytest.approx(MODELS[name][1], rel=1e-10)
 
 
-@pytest.mark.parametrize("name", ["web", pytest.param("blade", marks=pytest.mark.slow)])
-def test_a_nearly_tangent_corner_moves_no_eigenvalue(model, name):
-    low, high = (ss.eigs(-sf.laplacian(model(f"{name}.step").resample(order)), 4).values for order in (6, 10))
-    assert abs(low[0]) + abs(high[0]) < 1e-8 * high[1]
-    assert low[1:] == pytest.approx(high[1:], rel=1e-5)
+@pytest.mark.parametrize(("name", "accuracy"), [("web", 1e-9), pytest.param("blade", 1e-6, marks=pytest.mark.slow)])
+def test_a_nearly_tangent_corner_moves_no_eigenvalue(model, name, accuracy):
+    spectrum = ss.eigs(-sf.laplacian(mesh := model(f"{name}.step")), 4)
+    # The energy of a mode, from its gradient, is free of the rounding in the matrices.
+    energies = [u.grad().norm() ** 2 for u in spectrum.functions]
+    assert spectrum.values[0] == 0 and spectrum.values[1:] == pytest.approx(energies[1:], rel=accuracy)
+    assert spectrum.values == pytest.approx(ss.eigs(-sf.laplacian(mesh.resample(6)), 4).values, rel=1e-5)
 
 
 def test_nodes_lie_on_the_faces_and_creases_are_kept(model):
