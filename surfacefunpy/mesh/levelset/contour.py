@@ -5,11 +5,13 @@ import numpy as np
 from ...kernels import Array
 from ..topology import row_labels
 from .field import Field
-from .search import Grid
+from .search import MOST_NODES, Grid, bisected, first_axes, search
 from .triangles import Triangles
 
 _BISECTIONS = 44  # They place a vertex to 1e-13 of its cell.
 _JUMP = 1e-3  # If phi is still this fraction of its change across the cell, it has no zero there.
+_BENT = 0.3  # A smaller cosine between the normals at the ends of an edge shows a feature that the grid hid.
+_ROUNDS = 8  # Of finer grids for such features.
 
 
 def _march(positive: Array) -> tuple[Array, Array]:
@@ -46,8 +48,21 @@ def _zeros(field: Field, grid: Grid, below: Array, above: Array) -> Array:
     return np.where(exact[:, None], end, points)
 
 
-def contour(field: Field, grid: Grid) -> tuple[Triangles, Array]:
+def contour(field: Field, size: float | None) -> tuple[Triangles, Array]:
     """Triangles with their vertices on the surface, anticlockwise about the gradient, and each vertex's cell width."""
+    axes = first_axes(field, size)
+    for _ in range(_ROUNDS):
+        net, nodes = _extracted(field, grid := search(field, axes))
+        if not len(bent := net.tails[np.vecdot(net.normals[net.tails], net.normals[net.heads]) < _BENT]):
+            break
+        axes = bisected(grid, nodes[bent])
+        if np.prod([len(axis) for axis in axes]) > MOST_NODES:
+            break
+    return net, grid.widths(nodes).max(axis=1)
+
+
+def _extracted(field: Field, grid: Grid) -> tuple[Triangles, Array]:
+    """The triangles on one grid, and a node beside each vertex."""
     middles, faces = _march(grid.values >= 0)
     first, second = np.floor(middles).astype(np.int64), np.ceil(middles).astype(np.int64)
     rising = grid.at(first)[:, None] < 0
@@ -58,7 +73,7 @@ def contour(field: Field, grid: Grid) -> tuple[Triangles, Array]:
     points, cells = points[used], grid.widths(first[used]).max(axis=1)
     net = Triangles(field, points, field.normals(points, cells), field.walls(points), faces.reshape(-1, 3))
     _require_manifold(net)
-    return net, cells
+    return net, first[used]
 
 
 def _require_manifold(net: Triangles) -> None:

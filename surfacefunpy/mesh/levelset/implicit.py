@@ -21,7 +21,6 @@ from .contour import contour
 from .field import Field, along_walls
 from .net import Net, norms
 from .quads import LevelSetChart, quadrangulate
-from .search import search
 from .sizes import Sizes
 from .triangles import Triangles
 
@@ -39,6 +38,7 @@ _CORNER = (
     1e-5,
 )  # Edges at a corner are at most so many times its distance to the next; but not below this of the box.
 _MOST_LAYOUTS = 8
+_NARROWER = 0.92  # All edges shrink by this factor after a layout with a patch that is wider than `size`.
 _MOST_GROWTH = 8  # In patches, from the first layout. More means a crease, which no layout resolves.
 
 
@@ -61,7 +61,7 @@ def implicit(
     require_room(1, _LOWEST if order is None else order)
     size = None if size is None else positive_number(size, "size")
     field = Field(Formula(phi), *_corners(box))
-    fine, cells = contour(field, search(field, size))
+    fine, cells = contour(field, size)
     if size is not None:
         area = norms(np.cross(*np.diff(fine.points[fine.faces], axis=1).swapaxes(0, 1))).sum() / 2
         require_room(int(5 * area / size**2) + 1, order or _LOWEST)
@@ -144,6 +144,9 @@ def _layout(fine: Triangles, sizes: Sizes, size: float) -> tuple[Net, float]:
         factors = np.minimum((0.15 * _SMOOTH / tails.clip(1e-300)) ** (1 / (_TRIAL_ORDER - 1)), 0.9 * size / widths)
         k = factors < 1
         sizes = sizes.tightened(centres[k], factors[k].clip(0.5) * np.minimum(sizes(centres[k]), 2 * widths[k]))
+        # Among thousands of patches one is always too wide by chance, wherever the last one was.
+        if (widths[np.isfinite(tails)] > size).any():
+            sizes = sizes.shortened(_NARROWER)
     remedy = "Blend the pieces of a min, max or abs, and compute phi in double precision."
     if best is None:
         raise ValueError(

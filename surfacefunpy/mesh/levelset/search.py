@@ -18,7 +18,7 @@ from .field import Field, unit
 
 _CELLS = 40  # Along each side of a cube at first. Other boxes get about as many cells in all.
 _CHEAP_NODES = 1_000_000  # Beyond this, only grave doubts are worth a finer grid.
-_MOST_NODES = 12_000_000  # Some seconds for a plain formula.
+MOST_NODES = 12_000_000  # Some seconds for a plain formula.
 _FINEST = 2e-6  # Of the box. A place that narrower cells would not settle counts as singular.
 _SHIFTS = (
     0.137,
@@ -26,6 +26,9 @@ _SHIFTS = (
     -0.171,
 )  # In cells. They keep inner nodes off the planes of symmetry, where phi may be 0 or NaN.
 _LEAST_COSINE = 0.6  # Between the gradients at neighbouring nodes: a sphere needs a radius of two cells.
+_LENS = np.linspace(-0.6, 0.6, 6)  # In cells: the lattice on which phi is looked at around a node beside the surface.
+_MOST_LENSES = 12_000  # A grid with more such nodes is fine already.
+_SIDEWAYS = 0.4  # The cosine between gradients on that lattice and at its node, below which something is hidden.
 _ZERO = 1e-9  # A value below this fraction of phi's change across a cell is zero but for rounding.
 _MOST_DIPS = 4000  # Followed on one grid, the deepest first.
 _ZOOMS, _ZOOM = 36, 0.6  # The search for a dip's bottom ends at 1e-8 of a cell.
@@ -87,26 +90,26 @@ class _Doubts(NamedTuple):
     touches: Array  # The points where phi touches zero without crossing it.
 
 
-def search(field: Field, size: float | None) -> Grid:
-    """A grid that resolves the surface, with cells no wider than half of `size`; an error if there is none."""
-    axes = _first_axes(field, size)
+def search(field: Field, axes: tuple[Array, ...]) -> Grid:
+    """A grid that resolves the surface, and is at least as fine as the axes; an error if there is none."""
     while True:
         grid = _sample(field, axes)
         doubts = [_doubts(field, part, first) for part, first in grid.parts()]
         if not len(nodes := np.concatenate([doubt.nodes for doubt in doubts])):
             break
-        axes, grave = _bisected(grid, nodes), [doubt.nodes[doubt.grave] for doubt in doubts]
+        axes, grave = bisected(grid, nodes), [doubt.nodes[doubt.grave] for doubt in doubts]
         count = np.prod([len(axis) for axis in axes])
         if count > _CHEAP_NODES and not any(map(len, grave)):
             break
-        if count > _MOST_NODES or grid.widths(nodes).max(axis=1).min() < _FINEST * field.extent:
+        if count > MOST_NODES or grid.widths(nodes).max(axis=1).min() < _FINEST * field.extent:
             inner = grave[0] if len(grave[0]) else doubts[0].nodes
             raise _unresolved(field, grid, inner if len(inner) else nodes, on_wall=not len(inner))
     _require_surface(field, grid, doubts[0].touches)
     return grid
 
 
-def _first_axes(field: Field, size: float | None) -> tuple[Array, ...]:
+def first_axes(field: Field, size: float | None) -> tuple[Array, ...]:
+    """Those of an even grid, with cells no wider than half of `size` if that takes few enough."""
     sides = (field.high - field.low) / field.extent
     cell = sides.prod() ** (1 / 3) / _CELLS
     if size is not None:
@@ -157,9 +160,27 @@ def _doubts(field: Field, grid: Grid, first: Array) -> _Doubts:
     dips = dips[np.argsort(-depth[tuple(dips.T)] / sizes[tuple(dips.T)].clip(1e-300))[:_MOST_DIPS]]
     bottoms, heights = _bottoms(field, grid, dips)
     through = heights < -0.01 * _ZERO * depth[tuple(dips.T)]
-    near, touching = near[grid.turns(near)], ~through & (heights <= _ZERO * abs(grid.at(dips)))
+    touching, turned = ~through & (heights <= _ZERO * abs(grid.at(dips))), grid.turns(near)
+    if min(shape) > 1 and 0 < len(near) <= _MOST_LENSES:
+        turned |= _hidden_turns(field, grid, near)
+    near = near[turned]
     grave = np.r_[grid.turns(near, across=True), through[through]]
     return _Doubts(first + np.r_[near, dips[through]], grave, bottoms[touching])
+
+
+def _hidden_turns(field: Field, grid: Grid, nodes: Array) -> Array:
+    """Whether the gradient turns sideways on a finer lattice around each node, as at a small piece by a large one."""
+    offsets, turned = np.stack(np.meshgrid(*[_LENS] * 3, indexing="ij"), axis=-1), np.zeros(len(nodes), bool)
+    for k in np.array_split(np.arange(len(nodes)), len(nodes) // 256 + 1):
+        points, widths = (a[:, None, None, None] for a in (grid.points(nodes[k]), grid.widths(nodes[k])))
+        points = points.clip(field.low + _LENS[-1] * widths, field.high - _LENS[-1] * widths)
+        values = field(points + widths * offsets)
+        corners = values[:, :-1, :-1, :-1]
+        ahead = np.stack([values[:, 1:, :-1, :-1], values[:, :-1, 1:, :-1], values[:, :-1, :-1, 1:]], axis=-1)
+        slopes = unit((ahead - corners[..., None]) * (widths.min(axis=-1, keepdims=True) / widths))
+        cosines = abs(np.vecdot(slopes, grid.directions(nodes[k])[:, None, None, None]))
+        turned[k] = ((cosines < _SIDEWAYS) & slopes.any(axis=-1)).any(axis=(1, 2, 3))
+    return turned
 
 
 def _bottoms(field: Field, grid: Grid, nodes: Array) -> tuple[Array, Array]:
@@ -179,7 +200,7 @@ def _bottoms(field: Field, grid: Grid, nodes: Array) -> tuple[Array, Array]:
     return points, heights
 
 
-def _bisected(grid: Grid, nodes: Array) -> tuple[Array, ...]:
+def bisected(grid: Grid, nodes: Array) -> tuple[Array, ...]:
     """The axes with the cells around some nodes cut in two, across their long sides only."""
     longest, axes = grid.widths(nodes).max(axis=1), []
     for axis, index in zip(grid.axes, nodes.T):

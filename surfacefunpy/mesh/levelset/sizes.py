@@ -30,6 +30,10 @@ class Sizes:
         lifted = np.c_[_GROWTH * points, np.zeros(len(points))]
         return self._tree.query(lifted)[0].clip(max=self._longest)
 
+    def shortened(self, factor: float) -> "Sizes":
+        """These sizes with the longest multiplied by a factor."""
+        return Sizes(self._points, self._lengths, factor * self._longest)
+
     def tightened(self, points: Array, lengths: Array) -> "Sizes":
         """These sizes with further wishes."""
         return Sizes(np.r_[self._points, points], np.r_[self._lengths, lengths], self._longest)

@@ -153,6 +153,22 @@ def test_random_boxes_cut_good_patches_that_add_up(seed):
     assert min(sines(mesh).min() for mesh in (whole, *halves)) > 0.05
 
 
+@slow
+def test_a_size_is_met_by_thousands_of_patches():
+    assert sf.implicit(ball, (-2, 2), order=6, size=0.1).area == pytest.approx(4 * pi, rel=1e-10)
+
+
+@pytest.mark.parametrize("distance", [1.05, *(pytest.param(d, marks=slow) for d in (0.93, 1.04, 1.08))])
+def test_a_bubble_beside_a_sphere(distance):
+    def phi(x, y, z):
+        bubble = np.sqrt((x - 0.48 * distance) ** 2 + (y - 0.6 * distance) ** 2 + (z - 0.64 * distance) ** 2) - 0.02
+        return np.minimum(np.sign(distance - 1) * (np.sqrt(x * x + y * y + z * z) - 1), bubble)
+
+    mesh = sf.implicit(phi, (-2, 2), order=6)
+    areas = np.bincount(mesh.topology.components, mesh.weights.sum(axis=(1, 2)))
+    assert np.sort(areas) == pytest.approx([4 * pi * 0.02**2, 4 * pi], rel=1e-6)
+
+
 def test_size_bounds_the_patches():
     corners = sf.implicit(ball, (-2, 2), order=2, size=0.3).points.reshape(-1, 9, 3)
     widths = np.linalg.norm(corners[:, None] - corners[:, :, None], axis=-1).max(axis=(1, 2))
