@@ -231,7 +231,7 @@ class Spectrum:
         with held_warnings(), suppress(MemoryError, ValueError):
             errors = self.errors if estimates else errors
         record = {"spectrum": _FORMAT, "mesh": self.mesh, "functions": self._functions, "bc": self._weyl_bc}
-        record["unit"] = self._unit
+        record["unit"], record["following"] = self._unit, self.following
         if isinstance(self.bc, sf.Mixed):
             record |= {"bc": "dirichlet", **self.bc.record()}
         elif isinstance(self.bc, sf.Robin):
@@ -305,6 +305,7 @@ def load(path: str | os.PathLike[str]) -> Any:
     spectrum = Spectrum(record["values"], record["functions"], **{name: record[name] for name in names})
     spectrum._mesh, spectrum.bc = record["mesh"], record["bc"]
     spectrum.steklov_length = record.get("steklov_length", 0.0)
+    spectrum.following = record.get("following", np.inf)
     if "unit" in record:
         spectrum._unit = record["unit"]
     if "bc.labels" in record:

@@ -64,3 +64,22 @@ def test_misuse_is_reported(s):
         ss.smooth(np.ones(5), 1)
     with pytest.raises(ValueError, match="fwhm"):
         ss.smooth(s.z, -1)
+
+
+def test_a_spectrum_that_ends_inside_an_eigenspace_is_completed(triangles, tmp_path):
+    spectrum, whole = (ss.eigs(-sf.laplacian(triangles), k) for k in (11, 16))
+    found, exact = (ss.wave_signature(s, np.log(12), width=0.1) for s in (spectrum, whole))
+    assert (found - exact).norm() < 1e-8 and np.allclose(found.at_vertices(), 1 / (4 * np.pi), 0.05)
+    assert (ss.heat_signature(spectrum, 0.3) - ss.heat_signature(whole, 0.3)).norm() < 1e-8
+    spectrum.save(tmp_path / "cut.npz", estimates=False)
+    with pytest.warns(sf.AccuracyWarning, match="ends inside"):
+        ss.heat_signature(ss.load(tmp_path / "cut.npz"), 1)
+
+
+def test_a_spectrum_without_its_foot_is_reported(ball):
+    positive, high = (ss.eigs(ball(10).L, interval=(low, 25)) for low in (1, 5))
+    for call in ss.shape_dna, lambda s: ss.heat_signature(s, 1), lambda s: ss.wave_signature(s, 1.5, width=0.5):
+        with pytest.warns(sf.AccuracyWarning, match="lacks [34] of them"):
+            call(high)
+    for spectrum, energy in (positive, np.log(2)), (high, np.log(20)):  # No missing mode has any weight.
+        assert np.allclose(ss.wave_signature(spectrum, energy).values, 1 / (4 * np.pi), 1e-3)
