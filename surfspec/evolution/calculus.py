@@ -16,7 +16,7 @@ from ..slicing.cuts import floor
 from ..slicing.enclosures import highest, real_part, sectors
 from .arguments import columns, tolerance
 from .distribution import distribution
-from .jumps import at_eigenvalues
+from .jumps import settled
 from .modes import count_through, lowest_modes
 from .noise import magnified
 from .rational import NOTHING, Fraction, Region, approximate
@@ -112,8 +112,8 @@ def _self_adjoint(
 
 def _scaled(g: _Function, modes: Spectrum, C: np.ndarray, sizes: np.ndarray, pencil: Pencil) -> np.ndarray:
     """The coefficients C of the modes, times g at their eigenvalues."""
-    λ, present = modes.values, (abs(C) > _PRESENT * sizes).any(axis=1)
-    gλ = at_eigenvalues(g, modes, present, pencil.spacing)
+    present = (abs(C) > _PRESENT * sizes).any(axis=1)
+    gλ = g(λ := settled(g, modes, present, pencil.spacing))
     if (lost := present & ~np.isfinite(gλ)).any():
         where = f"g is {gλ[lost][0]} at the eigenvalue {λ[lost][0]:.6g}, and f has a part in its eigenspace"
         if λ[lost].any():

@@ -126,3 +126,14 @@ def test_a_band_that_was_never_seen_is_reported(ball, monkeypatch):
 @pytest.mark.parametrize("g", [np.sqrt, lambda x: x**3])
 def test_a_function_that_vanishes_on_f(ball, g):
     assert ss.apply_function(g, ball(10).L, 1).norm() < 1e-9
+
+
+@pytest.mark.parametrize("order", [11, 12])
+def test_an_eigenvalue_at_the_end_of_the_domain_of_g(ball, order):
+    """-Δ + Δg / g has the ground state g = exp(z) at exactly 0, which the mesh puts on either side of it."""
+    s = ball(order)
+    H, g = s.L + (1 - s.z**2 - 2 * s.z) * s.I, np.exp(s.z)
+    assert ss.apply_function(np.sqrt, H, g).norm() < 1e-6
+    assert ss.apply_function(lambda x: np.sqrt(x - 2), s.L, s.z).norm() < 1e-4
+    with pytest.warns(sf.AccuracyWarning, match="left out"):
+        assert ss.apply_function(lambda x: 1 / x, H, g).norm() < 1e-6
