@@ -32,6 +32,7 @@ class Radau:
         self.nodes = (x + 1) / 2
         self.series = np.linalg.inv(legendre.legvander(np.append(-1, x), stages)).T  # Of the polynomial (u, U).
         self.forcing_series = np.linalg.inv(legendre.legvander(x, stages - 1)).T  # Of the polynomial through N.
+        self.backward = self.forcing_series @ (-1.0) ** np.arange(stages)  # Takes N at the stages to N at c = 0.
         D = 2 * self.series @ legendre.legval(x, legendre.legder(np.eye(stages + 1)))
         z, V = np.linalg.eig(D[1:])
         z, V = z[z.imag > 0], V[:, z.imag > 0]

@@ -2,21 +2,20 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from numbers import Number
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from surfacefunpy import Quasimatrix, SurfaceFun, SurfaceOp, identity
+from surfacefunpy import Quasimatrix, SurfaceFun, SurfaceOp
 from surfacefunpy.runtime import require_memory
 
 from ..core.progress import progress_bar
-from ..slicing.enclosures import real_part
-from .arguments import Times, columns, tolerance
+from .arguments import Times, tolerance
+from .fields import fields, forcing, held
 from .resolution import Watch
 from .solving import projected, threads_for
-from .stepping import Forcing, Stalled, Stepper
+from .stepping import Stalled, Stepper
 
 _LEAST_TOL = 1e-13
 
@@ -57,7 +56,7 @@ def simulate(
     0.75
     """
     system = isinstance(L, list | tuple) or isinstance(f, list | tuple)
-    Ls, starts = _fields(L, f) if system else _fields([L], [f])
+    Ls, starts = fields(L, f) if system else fields([L], [f])
     if not callable(N) or isinstance(N, SurfaceOp | SurfaceFun):
         raise TypeError("N must be a function of the time and the state, such as lambda t, u: u - u**3.")
     times, tol = Times(t), tolerance(tol, _LEAST_TOL)
@@ -67,15 +66,16 @@ def simulate(
     reached = 0.0, [F[0] for F in starts]
 
     def result(times: Times) -> Any:
-        fields = [times.arranged(F, [state[j] for state in states], False) for j, F in enumerate(starts)]
-        return fields if system else fields[0]
+        found = [times.arranged(F, [state[j] for state in states], False) for j, F in enumerate(starts)]
+        return found if system else found[0]
 
     if not len(times.distinct):
         return result(times)
     end = float(times.distinct[-1])
     try:
+        Ls = held(Ls, G := forcing(N, Ls, system), reached[1], end)
         u = [projected(A, F, end)[0] for A, F in zip(Ls, starts)]
-        stepper = Stepper(Ls, _checked(N, Ls, system), tol)
+        stepper = Stepper(Ls, G, tol)
         watches = [Watch(A, u[j], f"field {j}" if system else "the solution", tol) for j, A in enumerate(Ls)]
         with progress_bar(progress, 100, "time, %") as bar, threads_for(*starts):
             for step in stepper.steps(u, end):
@@ -109,45 +109,3 @@ def _blow_up(cause: Exception, time: float, u: list[SurfaceFun]) -> BlowUpError:
         "however short the step. It blows up there, or leaves the values for which N is defined and continuous. "
         "Check the signs of L and N, or stop earlier."
     )
-
-
-def _fields(L: Any, f: Any) -> tuple[list[SurfaceOp], list[Quasimatrix]]:
-    """An operator and one column for each field. A lone operator serves all, and a number is a multiple of I."""
-    if not isinstance(f, list | tuple | Quasimatrix):
-        raise TypeError(f"L has {len(L)} operators, so f must be a list of as many functions, one for each field.")
-    Ls = list(L) if isinstance(L, list | tuple) else [L] * len(f)
-    if len(Ls) != len(f) or not Ls:
-        raise ValueError(f"L has {len(Ls)} operators and f has {len(f)} functions. A system needs one of each a field.")
-    if operators := [A for A in Ls if isinstance(A, SurfaceOp)]:
-        Ls = [A * identity(operators[0].mesh) if isinstance(A, Number) else A for A in Ls]
-    starts = [columns(A, field) for A, field in zip(Ls, f)]
-    if any(len(F) != 1 for F in starts):
-        raise TypeError("Each field starts from one function, not a quasimatrix. For a system, give f as a list.")
-    if any(real_part(-A.with_bc("dirichlet"), 0) for A in Ls):
-        raise ValueError(
-            "L runs diffusion backward, so the equation has no solution. The Laplacian is negative: "
-            "for u_t = Δu + N use L = -laplacian(mesh)."
-        )
-    return Ls, starts
-
-
-def _checked(N: Callable[[float, Any], Any], Ls: list[SurfaceOp], system: bool) -> Forcing:
-    """N on lists of fields, with a function for each of them as its result."""
-
-    def function(L: SurfaceOp, value: Any) -> SurfaceFun:
-        if isinstance(value, Number) and not np.isfinite(value):  # type: ignore[call-overload]
-            raise Stalled("N is NaN or infinite")
-        if isinstance(value, SurfaceFun):
-            L.mesh.require_same(value.mesh)
-            return value
-        if value is None or isinstance(value, list | tuple | Quasimatrix):
-            raise TypeError(f"N must return a function or a number for each field, not {type(value).__name__}.")
-        return SurfaceFun(L.mesh, value)
-
-    def forcing(t: float, u: Sequence[SurfaceFun]) -> list[SurfaceFun]:
-        values = N(t, u) if system else [N(t, u[0])]
-        if not isinstance(values, list | tuple | Quasimatrix) or len(values) != len(Ls):
-            raise ValueError(f"The system has {len(Ls)} fields, so N must return a list of as many functions.")
-        return [function(L, value) for L, value in zip(Ls, values)]
-
-    return forcing

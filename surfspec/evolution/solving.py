@@ -5,7 +5,7 @@ from contextlib import AbstractContextManager, nullcontext
 from surfacefunpy import KeptFactors, Quasimatrix, SurfaceOp, identity
 from surfacefunpy.runtime import single_thread
 
-_INSTANT = 1e-30  # This share of a typical time moves nothing, even on the smallest patch.
+INSTANT = 1e-30  # This share of a typical time moves nothing, even on the smallest patch.
 _THREADED = 20_000  # Numbers in a right-hand side, from which on its solve outlasts the waking of a thread.
 
 
@@ -14,7 +14,7 @@ def projected(L: SurfaceOp, F: Quasimatrix, time: float) -> Quasimatrix:
 
     They are the limit of (I + ε L)⁻¹ F as ε goes to zero, and `time` is a typical size of 1 / L.
     """
-    return resolvent(L, -(rate := 1 / (_INSTANT * time))) @ F * rate
+    return resolvent(L, -(rate := 1 / (INSTANT * time))) @ F * rate
 
 
 def resolvent(L: SurfaceOp, z: complex) -> SurfaceOp:

@@ -88,9 +88,55 @@ def test_a_source_that_is_switched_on(ball):
     assert abs(u.mean() - 0.7) < 1e-6
 
 
-def test_a_stiff_reaction(ball):
-    u = ss.simulate(ball(4).L, lambda t, u: -200 * (u - np.cos(t)) - np.sin(t), 1, 1)
+def test_a_jump_before_the_first_stage_is_seen(ball):
+    assert abs(ss.simulate(ball(4).L, lambda t, u: float(t > 0.127), 1, 1).mean() - 1.873) < 1e-6
+
+
+@pytest.mark.parametrize("rate", [200, 1e8])
+def test_a_stiff_reaction(ball, rate):
+    u = ss.simulate(ball(4).L, lambda t, u: -rate * (u - np.cos(t)) - np.sin(t), 1, 1)
     assert abs(u.mean() - np.cos(1)) < 1e-6
+
+
+@pytest.mark.slow
+def test_stiffness_that_cannot_be_helped_is_reported_and_ends_the_run(ball):
+    s = ball(4)
+    with (
+        pytest.warns(sf.AccuracyWarning, match="N is stiff"),
+        pytest.raises(RuntimeError, match="N is stiff") as caught,
+    ):
+        ss.simulate(s.L, lambda t, u: -1e6 * (1 + s.z) * (u - np.cos(t)) - np.sin(t), 1, 1)
+    assert abs(caught.value.last.mean() - np.cos(caught.value.time)) < 1e-6
+
+
+def test_a_field_that_dies_down_and_comes_back(ball):
+    assert abs(ss.simulate(ball(4).L, lambda t, u: (t - 8) * u, 1, 16, tol=1e-4).mean() - 1) < 1e-3
+
+
+@pytest.mark.slow
+def test_rounding_in_the_forcing_does_not_stall_a_dying_field(ball):
+    assert abs(ss.simulate(ball(4).L, lambda t, u: 1 - np.exp(u), 1, 60).mean()) < 1e-13
+
+
+def test_a_large_constant_hides_no_error(ball):
+    u = ss.simulate(ball(4).L, lambda t, u: (u - 1e6) * (1 - (u - 1e6)), 1e6 + 0.01, 5)
+    assert abs(u.mean() - 1e6 - 1 / (1 + 99 * np.exp(-5))) < 1e-4
+
+
+def test_a_field_that_does_not_diffuse_keeps_the_condition_it_is_given():
+    """The damped membrane u_tt + u_t + L u = 0."""
+    mesh = sf.rectangle((0, 1), (0, 1), order=10, patches=(1, 1))
+    x, y, _ = sf.coordinates(mesh)
+    L, f, ω = -sf.laplacian(mesh), np.sin(np.pi * x) * np.sin(np.pi * y), np.sqrt(2 * np.pi**2 - 0.25)
+
+    def run(zero, t):
+        return ss.simulate([zero, zero], lambda t, q: [q[1], -(L @ q[0]) - q[1]], [f, 0], t, tol=1e-4)[0]
+
+    exact = np.exp(-0.25) * (np.cos(ω / 2) + np.sin(ω / 2) / (2 * ω)) * f
+    assert (run((0 * L).with_bc("dirichlet"), 0.5) - exact).norm() < 1e-4
+    with pytest.warns(sf.AccuracyWarning, match="no boundary condition"):
+        run(0 * L, 0.01)
+    assert abs(ss.simulate([L, 0], lambda t, q: [0, -q[1]], [f, 1], 0.1)[1](0, 0, 0) - np.exp(-0.1)) < 1e-6
 
 
 @pytest.mark.parametrize(
