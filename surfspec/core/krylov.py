@@ -1,13 +1,14 @@
 """Block rational Krylov spaces, in which a few factorizations serve all the shifts of a region."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 
-from surfacefunpy import Quasimatrix, SurfaceOp
-from surfacefunpy.runtime import checkpoint
+from surfacefunpy import KeptFactors, Quasimatrix, SurfaceOp
+from surfacefunpy.runtime import checkpoint, near_singular_solves
 
 from .problem import Problem
 from .ritz import node_count, probes
@@ -16,6 +17,13 @@ from .spans import Span
 _ZERO = 1e-15  # An entry of a unit vector that is only rounding.
 _TRACE, _ALIASED = 1e-20, 1e-13  # A part of L that changes no digit of B, and a change that is more than rounding.
 _INFINITE = 1e-13  # A Ritz value of the inverse that is this part of the largest stands for no eigenvalue.
+
+
+@contextmanager
+def at_poles() -> Iterator[None]:
+    """For solves near the spectrum, whose factorizations are held by the caller or not wanted again."""
+    with KeptFactors(0).use(), near_singular_solves():
+        yield
 
 
 class Steps(Protocol):

@@ -40,7 +40,7 @@ class Pairs(NamedTuple):
 
 def node_count(on: SurfaceOp | SurfaceMesh) -> int:
     """How many numbers are stored for a function that an operator acts on, or for one on a mesh."""
-    return int(np.prod((on.mesh if isinstance(on, SurfaceOp) else on).stored_shape))
+    return (on.mesh if isinstance(on, SurfaceOp) else on).space.size
 
 
 def probes(on: SurfaceOp | SurfaceMesh, m: int, rng: np.random.Generator) -> Quasimatrix:
@@ -50,11 +50,7 @@ def probes(on: SurfaceOp | SurfaceMesh, m: int, rng: np.random.Generator) -> Qua
     """
     mesh = on.mesh if isinstance(on, SurfaceOp) else on
     require_memory(8 * m * node_count(on), f"A block of {m:,} test functions", "Use a smaller m or contour.")
-    values, areas = rng.standard_normal((m, *mesh.stored_shape)), mesh.area
-    if values.shape[1:] == mesh.nodal_shape:
-        areas = mesh.n_patches * mesh.weights.sum(axis=(1, 2), keepdims=True)
-    values /= np.sqrt(areas)
-    return Quasimatrix.wrap(mesh, values)
+    return Quasimatrix.wrap(mesh, mesh.space.noise(m, rng))
 
 
 def near_a_node(contour: Ellipse, values: np.ndarray) -> bool:

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from surfacefunpy import KeptFactors, Quasimatrix
+from surfacefunpy import Quasimatrix
 
 from .goals import Goal
-from .krylov import Krylov, Ritz, Steps
+from .krylov import Krylov, Ritz, Steps, at_poles
 from .ritz import Pairs, amplified, clusters
 from .shifts import strictly
 
@@ -63,7 +63,7 @@ def invariant_subspace(
     `start(width, room)` gives new random vectors, with room for that many in all.
     """
     width, offsets = _WIDTH, list(_OFFSETS)
-    with KeptFactors(0).use():
+    with at_poles():
         while True:
             search = _Search(start(width, int(_PATIENCE * _enough(width, expected))), goal, len(offsets) > 1)
             try:

@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from surfacefunpy import Pencil, SurfaceOp
-from surfacefunpy.runtime import checkpoint, warn
+from surfacefunpy.runtime import checkpoint, held_warnings, warn
 
 from ..core.contours import Ellipse
+from ..core.krylov import at_poles
 from ..core.problem import Problem
 from ..core.ritz import probes
 from ..core.shifts import Shifts, strictly
@@ -18,9 +19,11 @@ from ..estimates.judge import QUICK
 from ..estimates.scope import LENIENT, Scope
 from ..slicing.cuts import cut_beside
 from .eigs import eigs
+from .singular_values import least_singular_values
 
 _RESIDUAL = 5e-7  # Of the largest eigenvalue of R* R, relative to it.
 _STEPS = 3000  # Far from the spectrum the singular values crowd together, and many are needed.
+_AGREED = 1e-3  # The relative difference that a value from a shared subspace may have from one that is found alone.
 _EIGENVALUES_A_POINT = 20  # About what the norm at one point costs.
 
 
@@ -107,8 +110,21 @@ def _norms(problem: Problem, z: np.ndarray, seed: int, options: dict[str, Any]) 
     unit = 1e-14 * (abs(z).max(initial=0) or 1)
     unit = min(unit, 1e-12 * abs(z[z != 0]).min(initial=np.inf))
     _, first, places = np.unique(np.round(z / unit), return_index=True, return_inverse=True)
+    z, values = z[first], np.full(len(first), np.nan)
     with Shifts(problem, **options) as shifts:
-        return np.array(list(shifts.map(partial(_reciprocal_norm, problem, seed), z[first].tolist())), float)[places]
+
+        def alone(rows: np.ndarray) -> np.ndarray:
+            return np.array(list(shifts.map(partial(_reciprocal_norm, problem, seed), z[rows].tolist())), float)
+
+        if problem.is_linear and options["executor"] is None:
+            with at_poles(), held_warnings():  # A pole that is nearly an eigenvalue is moved.
+                values = least_singular_values(problem, z, np.random.default_rng(seed), shifts.map)
+        if len(known := np.flatnonzero(~np.isnan(values))):  # A subspace is poorest far from its pole.
+            rows = np.unique(known[[(z.real + z.imag)[known].argmax(), (z.real - z.imag)[known].argmax()]])
+            if not np.allclose(values[rows], alone(rows), _AGREED, 1e-8 * abs(z).max()):
+                values[:] = np.nan
+        values[np.isnan(values)] = alone(np.isnan(values))
+    return values[places]
 
 
 def _reciprocal_norm(problem: Problem, seed: int, z: complex) -> float:
@@ -122,7 +138,7 @@ def _norm(R: SurfaceOp, z: complex, seed: int) -> float:
     """The largest singular value, by Golub-Kahan steps. Lost orthogonality only repeats values, so none is restored."""
     from scipy.linalg import eigh_tridiagonal
 
-    v = probes(R.mesh, 1, np.random.default_rng(seed))
+    v = probes(R, 1, np.random.default_rng(seed))
     v, u, adjoint = v / v.norm(), 0 * v, R.H
     α, β = np.zeros(_STEPS), np.zeros(_STEPS + 1)
     for k in range(_STEPS):

@@ -29,7 +29,9 @@ def by_columns(fill: Callable[[slice, Array], object], shape: tuple[int, ...], d
     """The stack (m, ...) whose parts `fill(columns, part)` writes, on all cores."""
     m, nodes = shape[0], int(np.prod(shape[1:]))
     step = int(np.clip(_COLUMN_ENTRIES // nodes, WIDTH, 64))
-    if m * nodes > 1e5:
+    if dtype in (float, np.float64) and m in (WIDTH, 2 * WIDTH):  # Half of such a block takes longer than the whole.
+        step = WIDTH
+    elif m * nodes > 1e5:
         rounds = -(-m // (step * cores()))
         step = min(step, -(-m // cores())) if step == WIDTH else -(-m // (rounds * cores()))
     out: Array = np.empty(shape, dtype)

@@ -44,6 +44,28 @@ def test_advection_matches_a_dense_svd(bc):
         assert ss.pseudospectrum(L, points, B=given) == pytest.approx(dense, rel=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("bc", "weighted", "largest"),
+    [
+        ("dirichlet", False, 480),
+        (sf.Robin(1 + 2j), True, 480),
+        pytest.param("neumann", False, 100, marks=pytest.mark.slow),
+    ],
+)
+def test_a_grid_shares_one_subspace(monkeypatch, bc, weighted, largest):
+    mesh, points = sf.rectangle(order=9, patches=(2, 1)), np.linspace(-2, 30, 8) + 1j * np.linspace(-9, 7, 5)[:, None]
+    x = sf.coordinates(mesh)[0]
+    L, B = (-sf.laplacian(mesh) + 6 * sf.partial(mesh, "x")).with_bc(bc), (2 + weighted * x) * sf.identity(mesh) / 2
+    (K, M), W = (A.toarray() for A in L.matrices()), B.with_bc(bc).matrices()[0].toarray()
+    scale = np.outer(*[M.diagonal() ** -0.5] * 2)
+    dense = [np.linalg.svd(scale * (z * W - K), compute_uv=False)[-1] for z in points.ravel()]
+    alone, norm = [], ss.pseudospectra._reciprocal_norm
+    monkeypatch.setattr(ss.pseudospectra, "_reciprocal_norm", lambda *given: alone.append(0) or norm(*given))
+    monkeypatch.setattr("surfspec.eigensolvers.singular_values._LARGEST", largest)
+    assert ss.pseudospectrum(L, points, B=B if weighted else None).ravel() == pytest.approx(dense, rel=3e-4)
+    assert len(alone) < 12 or largest < 480
+
+
 def test_a_well_that_falls_between_the_nodes_is_reported(ball):
     s, (a, b, c) = ball(8), np.array([0.3, 0.5, 0.81]) / np.linalg.norm([0.3, 0.5, 0.81])
     well = -4000 * np.exp(-2 * (1 - a * s.x - b * s.y - c * s.z) / 0.03**2)
