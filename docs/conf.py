@@ -31,13 +31,13 @@ def _escape_bars(app: Any, what: str, name: str, obj: Any, options: Any, lines: 
 _INTERNAL = {
     "SurfaceMesh": """assembled atlas cells glued is_related is_same kept least_order local_xyz metric nodal_shape of
         quadrature require_same side_weights source space stored_shape tiling topology transfer weights""",
-    "SurfaceFun": "held space stack stored wrap",
-    "SurfaceVec": "held space stack stored wrap",
-    "Quasimatrix": "held space stack stored wrap",
+    "SurfaceFun": "has_formula held space stack stored wrap",
+    "SurfaceVec": "has_formula held space stack stored wrap",
+    "Quasimatrix": "has_formula held space stack stored wrap",
     "SurfaceOp": "space",
-    "SteklovPencil": "space",
-    "Pencil": "errors factor_bytes release resolves space",
-    "Refiner": "outlook resolving uncertainty",
+    "SteklovPencil": "shares_steps space",
+    "Pencil": "corrector errors factor_bytes release resolves shares_steps space",
+    "Refiner": "adaptable mesh outlook resolving uncertainty",
     "Mixed": "from_record map record",
     "Spectrum": "estimates following has_functions negated only place problem",
 }

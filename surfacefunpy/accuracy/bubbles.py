@@ -14,10 +14,6 @@ from ..solver.leaves.base import Labels
 from ..solver.leaves.elements import ElementLeaves
 from ..spaces.elements import ElementSpace
 
-# The gain from the bubbles misses two things: what the vertices would gain along with them, and what all still higher
-# degrees would. These factors, by degree, cover both on the meshes of docs/background/errors.md.
-_SAFETY = {1: 2.5, 2: 3.0, 3: 3.5}
-
 
 class _Bubbles(ElementLeaves):
     """The functions of the space that vanish at all vertices."""
@@ -32,8 +28,8 @@ class _Bubbles(ElementLeaves):
         return super().matrices(cells)[:, 3:, 3:]
 
 
-def errors(space: ElementSpace, K: ElementLeaves, M: ElementLeaves, values: Array, U: Array) -> Array:
-    """Estimates for eigenvalues and their normalized coefficients U in `space`, from the pencil in the richer one.
+def gains(space: ElementSpace, K: ElementLeaves, M: ElementLeaves, values: Array, U: Array) -> Array:
+    """How far the pencil of the richer space would move eigenvalues with the normalized coefficients U in `space`.
 
     If an eigenpair leaves the residual r on the bubbles, and they have the matrix K, then adding them lowers its
     eigenvalue by r* K⁻¹ r. One factorization serves all pairs.
@@ -61,6 +57,6 @@ def errors(space: ElementSpace, K: ElementLeaves, M: ElementLeaves, values: Arra
         residual -= times(coupling[1], u * value)
         gain = abs(np.einsum("ij,ij->j", residual.conj(), factors.solve(residual)))
         drift = abs(np.einsum("ij,ij->j", u.conj(), again[0] @ u - value * (again[1] @ u))) if again else 0
-        return _SAFETY[space.degree] * (gain + drift)
+        return gain + drift
 
     return np.concatenate(list(parallel_map(some, [slice(j, j + WIDTH) for j in range(0, len(U), WIDTH)])))

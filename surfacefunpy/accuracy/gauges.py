@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -21,7 +21,6 @@ Richer = Callable[[], DiscretePencil]  # The same pencil in the richer space, ma
 # No Steklov mode has been seen to go missing while the last two Chebyshev terms held less than this share of any.
 _TAIL = 1e-5
 _PHASE = 0.5  # Nor while the waves turned by less than this between two nodes of a triangle.
-_ELEMENTS_ONLY = "This is for triangle elements only. On other meshes, use the .errors of a spectrum."
 
 
 class Gauge(ABC):
@@ -39,13 +38,9 @@ class Gauge(ABC):
     def expected_error(self, value: float) -> float:
         """A rough size for the error that the mesh gives an eigenvalue near `value`."""
 
-    def resolves(self, value: float, richer: Richer) -> bool:
-        """Whether the cells can show every mode up to `value`."""
-        raise ValueError(_ELEMENTS_ONLY)
-
-    def errors(self, values: Array, U: Array, richer: Richer) -> Array:
-        """How far some eigenvalues are from the true ones, given their unit eigenfunctions."""
-        raise ValueError(_ELEMENTS_ONLY)
+    def corrector(self, richer: Richer, safety: float) -> Callable[[Array, Array], Array] | None:
+        """What takes eigenvalues and their unit functions to errors, if these leaves have their own way."""
+        return None
 
     @abstractmethod
     def is_smooth_near(self, sides: Array, values: Array, U: Array) -> bool:
@@ -91,16 +86,11 @@ class ElementGauge(Gauge):
         K = self._stiffness
         return Waves(K.of(K.form + self._mass.form.scaled(-value)), unit_mass(K))
 
-    def resolves(self, value: float, richer: Richer) -> bool:
-        if not (self._at(value).resolves(0) if self._mass.form.order else self._waves.resolves(value)):
-            return False
-        varying = any(part.form.d.size > 1 for part in (self._stiffness, self._mass))
-        return not (varying and self._waves.misses(value, ElementGauge(richer())._waves))
-
-    def errors(self, values: Array, U: Array, richer: Richer) -> Array:
-        fine: Any = richer()
-        gains = bubbles.errors(self._stiffness.space, fine.stiffness, fine.mass, values, U)
-        return gains + self._waves.unseen(values, U)
+    def corrector(self, richer: Richer, safety: float) -> Callable[[Array, Array], Array]:
+        space, fine = self._stiffness.space, cast(Any, richer())
+        return lambda values, U: (
+            safety * bubbles.gains(space, fine.stiffness, fine.mass, values, U) + self._waves.unseen(values, U)
+        )
 
     def is_smooth_near(self, sides: Array, values: Array, U: Array) -> bool:
         space, rim = self._stiffness.space, self._stiffness.rim

@@ -1,169 +1,196 @@
-"""How well a mesh can show the eigenvalues of a problem, judged before anything is solved."""
+"""What can be said of a mesh for a problem before anything is solved, and which meshes can check it."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..kernels import Array
-from ..mesh.metric import dot
+from ..kernels.chebyshev import along_both, chebyshev_points, interpolation_matrix
 from ..mesh.surface import SurfaceMesh
-from ..solver.form import Boundary
-from . import forecasts
-from .singularities import Singularities, singularities
+from ..mesh.tiling import MAX_ORDER
 from .symbols import Symbol, alpha_on_sides
-from .tails import Tails
 
-_EPSILON = 2.2e-16
-# Where grid lines cross a boundary layer at a slant, the quadrature makes false modes unless the mesh follows waves
-# along the boundary whose number is this part of the layer's rate of decay.
-_SHEAR = 0.015
-_JUMP = 1e-6  # A smaller relative difference of α between two sides at their common vertex is no jump.
-
-
-def singular_vertices(mesh: SurfaceMesh, boundaries: list[Boundary]) -> Singularities:
-    """The vertices that the surface makes singular, and those at which the boundary condition changes."""
-    vertices, sides = mesh.topology.vertices, mesh.topology.boundary
-    changes, jumps = np.zeros((2, vertices.max() + 1), bool)
-    for boundary in boundaries:
-        if boundary.fixed is not None:
-            changes[vertices[boundary.changes(mesh)]] = True
-        if boundary.alpha.size > 1:
-            ends = np.stack([vertices, np.roll(vertices, -1, axis=1)], axis=-1)[sides]
-            alpha, one = alpha_on_sides(mesh, boundary)[sides][:, [0, -1]], np.zeros(len(jumps), boundary.alpha.dtype)
-            one[ends] = alpha
-            jumps[ends[abs(alpha - one[ends]) > _JUMP * abs(alpha).max()]] = True
-    return singularities(mesh, changes, jumps & ~changes)
+LITTLE_WORK = 2e10  # About a second: what a richer mesh may take, however small the problem.
+MOST_SAMPLES = 2_000_000  # Even a mesh with more nodes than were asked for has its coefficients looked at, up to this.
+_FEW_SAMPLES = 150_000  # The same for the surface and the data.
+_PROBE_ORDER = 80
+_HEDGE = 2  # An estimate is meant to be this many times the error.
+_UNHELD = 0.01  # Data of which a mesh misses this part of the variance may look the same on a nearby mesh.
 
 
-class Outlook:
+class Given(NamedTuple):
+    """Everything that goes into a computation, on one mesh."""
+
+    mesh: SurfaceMesh
+    symbols: list[Symbol]
+    data: list[Any]  # Functions, whose nodal `values` may have any axes in front.
+
+
+# From a mesh of the surface to what varies among the given things there; None if a node hits a singular point.
+Sampler = Callable[[SurfaceMesh], Given | None]
+
+
+def safety(degree: int, richer: int, exponent: float) -> float:
+    """The factor S that turns the difference between results at two degrees into the error of the poorer.
+
+    Where solutions behave like r^α, the error at the degree p falls as p^(-4α). So the richer result keeps the part
+    g = (p / q)^(4α) of the error, and the difference is the part 1 - g. Smooth solutions have α = ∞, and g = 0.
+    """
+    return float(_HEDGE / (1 - (degree / richer) ** (4 * exponent)))
+
+
+class Outlook(ABC):
     """A forecast for the eigenvalues λ at which operators like the given L - λ B, or T(λ), are singular.
 
     Errors are measured in gaps, the mean distance between neighbouring eigenvalues, so that they have no units. An
-    error of one gap changes a count by one.
+    error of one gap changes a count by one. `columns` is the number of solves that a mesh would be used for.
     """
 
-    def __init__(self, mesh: SurfaceMesh, symbols: list[Symbol], tails: Callable[[], Tails | None]) -> None:
-        self._mesh, self._symbols, self._tails = mesh, symbols, tails
+    part: float  # A result is unresolved if it is off by this part of itself,
+    most_gaps: float  # and an eigenvalue also if it is off by this many gaps.
+    sharp: float  # A value within a smaller relative error than this of a region's edge needs no second opinion.
+    blunt: float  # A larger one is a sign of a poor mesh, which cannot give that opinion.
 
-    def _on_patches(self, density: Array) -> Array:
-        """Integrals over the patches, to the few digits that a forecast needs."""
-        return (self._mesh.weights * density).sum(axis=(1, 2))
+    def __init__(self, given: Given, sampler: Sampler, samples: int, columns: int) -> None:
+        self.mesh, self._symbols, self._data = given
+        self._sampler, self._samples, self.columns = sampler, samples, columns
 
-    def _greatest(self, measure: Callable[[Symbol], Array], *shape: int) -> Array:
-        return np.max([np.zeros((self._mesh.n_patches, *shape)), *map(measure, self._symbols)], axis=0)
+    # What lies between the nodes.
 
     @cached_property
-    def _modes(self) -> Array:
-        def modes(symbol: Symbol) -> Array:
-            bound = (
-                (along * self._mesh.side_weights.sum(axis=2)).sum(axis=1) if (along := symbol.layers[1]).any() else 0
-            )
-            return self._on_patches(symbol.density) + bound / np.pi
+    def _probed(self) -> tuple[int, Given] | None:
+        """A higher order, with about `samples` points, and what is given there; None if the mesh has more already."""
+        mesh, varies = self.mesh, any(symbol.varies for symbol in self._symbols)
+        order = min(int(np.sqrt(self._samples / mesh.n_patches)), _PROBE_ORDER)
+        if mesh.n_patches * (mesh.order + 5) ** 2 <= (MOST_SAMPLES if varies else _FEW_SAMPLES):
+            order = max(order, mesh.order + 4)
+        # A singular point that one order hits, the next one misses.
+        for probed in range(min(order, MAX_ORDER), max(order - 2, mesh.order + 3), -1):
+            if found := self._sampler(mesh.resample(probed)) if varies or self._data else Given(mesh, [], []):
+                return probed, found
+        return None
 
-        return self._greatest(modes)
+    @cached_property
+    def misses_data(self) -> bool:
+        """Whether the nodes miss a good part of the data. Adding a constant to those changes nothing."""
+        if not self._data or self._probed is None:
+            return False
+        order, probed = self._probed
+        up = interpolation_matrix(chebyshev_points(self.mesh.order + 1), chebyshev_points(order + 1))
+        for own, fine in ((f.values, g.values) for f, g in zip(self._data, probed.data)):
+            parts = fine - along_both(up, own), fine - fine.mean(axis=(-3, -2, -1), keepdims=True), 1e-12 * fine
+            missed, varied, noise = ((abs(part) ** 2).sum(axis=(-3, -2, -1)) for part in parts)
+            if (missed > _UNHELD * varied + noise).any():
+                return True
+        return False
+
+    # The forecast.
 
     @property
+    @abstractmethod
     def modes(self) -> float:
         """Weyl's number of eigenvalues up to the highest of the operators."""
-        return float(self._modes.sum())
+
+    @property
+    @abstractmethod
+    def peak(self) -> float:
+        """The kinetic energy of the fastest wave, in gaps."""
 
     @property
     def span(self) -> float:
         """The number of gaps between the two operators that differ most."""
-        mesh, span = self._mesh, 0.0
+        mesh, span = self.mesh, 0.0
         for j, one in enumerate(self._symbols):
             for other in self._symbols[:j]:
                 first, second = (symbol.energy * symbol.least / symbol.speed for symbol in (one, other))
-                gaps = self._on_patches(abs(first - second)).sum() / (4 * np.pi)
+                change = abs(first - second)
+                gaps = (change.item() * mesh.area if change.size == 1 else (mesh.weights * change).sum()) / (4 * np.pi)
                 if one.boundary.alpha.any() or other.boundary.alpha.any():
                     first, second = (alpha_on_sides(mesh, symbol.boundary) for symbol in (one, other))
                     gaps += (abs(first - second) * mesh.side_weights).sum() / np.pi
                 span = max(span, float(gaps))
         return span
 
-    def waves(self, plain: bool = True, hidden: bool = True) -> tuple[Array, Array]:
-        """The greatest wave numbers (patches, 2) along the parameters, and each patch's part of their energy, in gaps.
-
-        Hidden waves are those of a flow, a gauge or a boundary layer. A coarse mesh may show no trace of their modes.
-        """
-        mesh = self._mesh
-        numbers, gaps = np.zeros((mesh.n_patches, 2)), np.zeros(mesh.n_patches)
-        for symbol in self._symbols:
-            k = symbol.wave_number(symbol.energy * plain, symbol.drift * hidden)
-            numbers = np.maximum(numbers, k.max(axis=(1, 2))[:, None] * symbol.directions)
-            gaps = np.maximum(gaps, self._on_patches(k**2 * symbol.least / symbol.speed) / (4 * np.pi))
-            if hidden and symbol.layers[0].any():
-                across, along = (np.maximum(rates[:, :2], rates[:, 2:]) for rates in symbol.layers)
-                along = np.maximum(along, _SHEAR * across * self._shears[:, None])
-                numbers = np.maximum(numbers, np.maximum(along, across[:, ::-1]))
-                lengths = mesh.side_weights.sum(axis=2) * (symbol.layers[0] > 0)
-                gaps = np.maximum(
-                    gaps, symbol.layers[0].max(axis=1) ** 2 * mesh.area * lengths.sum(axis=1) / lengths.sum()
-                )
-        return numbers, gaps[:, None]
-
-    @cached_property
-    def _shears(self) -> Array:
-        """On each patch, the greatest cosine of the angle between its grid lines."""
-        s, t = self._mesh.quadrature.tangents
-        return (abs(dot(s, t)) / np.sqrt(dot(s, s) * dot(t, t)).clip(1e-300)).max(axis=(1, 2))
-
     @property
-    def decay_rates(self) -> Array:
-        """How fast the boundary layer at each side (patches, 4) decays; zero where there is none."""
-        return self._greatest(lambda symbol: symbol.layers[0], 4)
-
-    @cached_property
-    def peak(self) -> float:
-        """The kinetic energy of the fastest wave, in gaps."""
-        return float(self.waves()[0].max() ** 2 * self._mesh.area / (4 * np.pi))
-
-    def _here(self, error: forecasts.Smooth) -> float:
-        return float(error(self._mesh.order, np.ones((self._mesh.n_patches, 2), np.int64)).sum())
-
-    @cached_property
+    @abstractmethod
     def wave_error(self) -> float:
         """The error that waves too short for the mesh may give an eigenvalue."""
-        return self._here(forecasts.waves(self._mesh, *self.waves()))
 
-    @cached_property
+    @property
+    @abstractmethod
     def hidden_error(self) -> float:
-        """The part of `wave_error` that a flow, a gauge or a boundary layer gives."""
-        return self._here(forecasts.waves(self._mesh, *self.waves(plain=False)))
+        """The error from a flow, a gauge or a boundary layer. A coarse mesh may show no trace of their modes."""
 
-    def data_forecast(self, order: int, pieces: Array) -> Array:
-        """The terms of `data_error` on a mesh of that order, cut into pieces (patches, 2)."""
-        return np.zeros(pieces.shape) if (tails := self._tails()) is None else tails.drift(order, pieces, self._modes)
-
-    @cached_property
+    @property
+    @abstractmethod
     def data_error(self) -> float:
         """The error that the parts of the surface and of the coefficients between the nodes may give an eigenvalue."""
-        return self._here(self.data_forecast)
 
     @property
     def rounding_error(self) -> float:
-        """The error that rounding may give an eigenvalue where the diffusivity is much larger in some patches."""
-        mesh, error = self._mesh, 0.0
-        for symbol in self._symbols:
-            if symbol.most.size > 1:
-                stiffness = symbol.most.max(axis=(1, 2)).sum() * mesh.order**3 / mesh.area
-                error = max(error, _EPSILON * stiffness * self._on_patches(1 / symbol.speed).sum() / (4 * np.pi))
-        return error
+        """The error that rounding may give an eigenvalue."""
+        return 0.0
 
     @property
     def is_rough(self) -> bool:
-        """Whether a coefficient jumps or kinks inside a patch, or changes too fast to tell."""
-        return (tails := self._tails()) is not None and tails.is_rough
-
-    @cached_property
-    def singular(self) -> Singularities:
-        """The vertices at which solutions are not smooth."""
-        return singular_vertices(self._mesh, [symbol.boundary for symbol in self._symbols])
+        """Whether a coefficient jumps or kinks inside a cell, so that errors change erratically with the order."""
+        return False
 
     @property
-    def corner_error(self) -> float:
-        """The error that singular vertices may give an eigenvalue."""
-        mesh, singular = self._mesh, self.singular
-        amplitudes = forecasts.corners(mesh, singular, self.waves()[0].max(axis=1))
-        return float(amplitudes @ float(mesh.order) ** (-4 * singular.exponents)) * (1 + self.modes)
+    def decay_rates(self) -> Array:
+        """How fast the boundary layer at each side (patches, 4) decays, where the mesh could be sliced for it."""
+        return np.zeros(1)
+
+    @property
+    @abstractmethod
+    def reach(self) -> float:
+        """An error that no eigenvalue of a resolved problem is expected to pass, from all causes."""
+
+    # The verdict.
+
+    @property
+    def allowed(self) -> float:
+        """The error at which eigenvalues count as unresolved."""
+        return min(self.part * (1 + self.modes), self.most_gaps)
+
+    @abstractmethod
+    def allows(self, error: float) -> bool:
+        """Whether a forecast of that error needs no richer mesh to confirm it."""
+
+    @property
+    @abstractmethod
+    def is_doubtful(self) -> bool:
+        """Whether the forecast leaves room for modes that the mesh misses or misplaces."""
+
+    @property
+    def is_blind(self) -> bool:
+        """Whether the mesh may show no trace of a well, a flow or a layer, and nor may a slightly richer one."""
+        return not self.allows(self.hidden_error + self.data_error)
+
+    # Other meshes.
+
+    @abstractmethod
+    def work(self, mesh: SurfaceMesh) -> float:
+        """About how many floating-point operations the problem takes on a mesh of this kind."""
+
+    @abstractmethod
+    def enriched(self) -> tuple[SurfaceMesh, float]:
+        """The mesh of a richer space, which also holds more of the data, and its `safety` factor."""
+
+    @abstractmethod
+    def resolving(self, wave_error: float, data_error: float, budget: float) -> SurfaceMesh:
+        """A richer mesh whose outlook has those errors, or comes as near as `budget` operations allow."""
+
+    def poorer(self) -> SurfaceMesh | None:
+        """A cheaper mesh whose results are likely to be good if this one's are very good; None if there is none."""
+        return None
+
+    @abstractmethod
+    def error_near_zero(self, u: Array, mass: float, power: int) -> float:
+        """A generous error, in the first operator's own units, for an eigenvalue near 0 with about the function u.
+
+        `mass` is the squared norm of u. The method gives eigenvalues the error of their functions to the `power`.
+        """

@@ -40,6 +40,11 @@ class Symbol:
         self.most = most.clip(self.least)
 
     @property
+    def varies(self) -> bool:
+        """Whether any coefficient differs from node to node."""
+        return any(field.shape[-1] > 1 for field in (*self.form.coefficients, self.boundary.alpha))
+
+    @property
     def speed(self) -> Array:
         """The diffusivity that Weyl's law sees: the geometric mean of the principal values."""
         return np.sqrt(self.least) * np.sqrt(self.most)

@@ -5,7 +5,6 @@ from functools import cached_property
 import numpy as np
 
 from ..kernels import Array
-from ..mesh.lagrange import rule, to_rule
 from ..solver.leaves.elements import ElementLeaves
 
 # A wave that turns by the phase θ along an edge has an eigenvalue that is too high by about this times θ^(2 degree).
@@ -13,7 +12,7 @@ _DISPERSION = {1: 1 / 12, 2: 1 / 720, 3: 1 / 100_800, 4: 1 / 25_401_600}
 # At the corners of a polyhedron the modes are singular, so higher degrees gain at most about this factor on the first.
 _SINGULAR_GAIN = 30
 _UNRESOLVED = 0.25  # The distortion, by that formula, at which a triangle can hide a mode.
-_HIDDEN = 0.25  # The share of one mode, by Weyl's law, that may lie hidden; or a twentieth of all, if that is more.
+_HIDDEN, _HIDDEN_PART = 0.25, 0.05  # The share of one mode that may lie hidden, or that of all if it is more.
 _SLENDER = 4, 8  # A triangle begins to be a sliver, and is wholly one, at these ratios of its length to its height.
 _SAFETY, _MOST = 2.0, 2.0  # A factor on the distortion by slivers, and the most that one of them is charged.
 
@@ -68,33 +67,51 @@ class Waves:
         relative = np.maximum(self._distortion(squares), singular).clip(max=1)
         return float((self._reach * squares) @ relative) / (4 * np.pi) * self.spacing
 
-    def resolves(self, value: float) -> bool:
-        """Whether the triangles that are too coarse for the waves at `value` have no room for a mode worth the name."""
-        alpha, triangulation = self._stiffness.boundary.alpha.real, self._space.triangulation
-        if (
-            alpha.min() < 0 and not self._space.mesh.is_closed
-        ):  # A mode then clings to the boundary, as exp(alpha depth).
-            decay = alpha.min(axis=1).clip(max=0) ** 2
-            if self._distortion(decay, self._stiffness.rim.cells).max() > _UNRESOLVED:
-                return False
-        modes = (squares := self._squares(value)) / (4 * np.pi)
-        hidden = (self._reach * modes)[self._distortion(squares) > _UNRESOLVED].sum()
-        return bool(hidden <= max(_HIDDEN, 0.05 * triangulation.areas @ modes))
+    def modes(self, value: float) -> float:
+        """Weyl's number of eigenvalues up to `value`."""
+        return float(self._space.cell_areas @ self._squares(value)) / (4 * np.pi)
 
-    def misses(self, value: float, richer: "Waves") -> bool:
-        """Whether the richer elements' points show a part of the coefficients, such as a well, that binds a mode."""
-        areas = self._space.triangulation.areas
-        own, other = (waves._integrals(value) for waves in (self, richer))
-        return bool(
-            areas @ (abs(own - other) / self._speed) / (4 * np.pi)
-            > max(_HIDDEN, 0.05 * areas @ self._squares(value) / (4 * np.pi))
+    def peak(self, value: float) -> float:
+        """The kinetic energy of the fastest wave or the thinnest layer, in mean gaps."""
+        return (
+            float(max(self._squares(value).max(), self._layers[0].max(initial=0))) * self._space.mesh.area / (4 * np.pi)
         )
 
-    def _integrals(self, value: float) -> Array:
-        """The mean over each triangle of the square of the wavenumber times the diffusivity, by the quadrature rule."""
-        excess = self._sign * (value * self._mass.form.d.real - self._stiffness.form.d.real)
-        excess, n = self._stiffness.by_triangle(excess).real.clip(0), self._space.mesh.order + 1
-        return excess[:, 0] if excess.shape[-1] == 1 else excess @ (to_rule(n, n) @ rule(n)[1])
+    @cached_property
+    def _layers(self) -> tuple[Array, Array]:
+        """Under a negative α a mode clings to the boundary, as exp(α depth). On each side, α² and its distortion."""
+        alpha = self._stiffness.boundary.alpha.real
+        if alpha.min() >= 0 or self._space.mesh.is_closed:
+            return np.zeros(0), np.zeros(0)
+        cells = self._stiffness.rim.cells
+        squares = np.broadcast_to(alpha.min(axis=1).clip(max=0) ** 2, cells.shape)
+        return squares, self._distortion(squares, cells)
+
+    @property
+    def layer_error(self) -> float:
+        """The error of such a mode, in its own gaps. A boundary of length l binds about |α| l / π of them."""
+        squares, distortions = self._layers
+        singular = _DISPERSION[1] * (distortions / _DISPERSION[self._space.degree]) ** (1 / self._space.degree)
+        relative = np.maximum(distortions, singular / _SINGULAR_GAIN).clip(max=1)
+        return float(self._stiffness.rim.lengths @ (np.sqrt(squares) * relative)) / np.pi if len(squares) else 0.0
+
+    @property
+    def hidden_error(self) -> float:
+        """The energy, in mean gaps, of layers and carrier waves that are too fine for the triangles."""
+        squares, distortions = self._layers
+        hidden = (squares * distortions.clip(max=1))[distortions > _UNRESOLVED].max(initial=0) * self._space.mesh.area
+        if self._gauge.any():
+            distortions = self._distortion(squares := (self._gauge.mean(axis=-1) / self._speed) ** 2)
+            hidden += (self._space.cell_areas * squares * distortions.clip(max=1))[distortions > _UNRESOLVED].sum()
+        return float(hidden) / (4 * np.pi)
+
+    def resolves(self, value: float) -> bool:
+        """Whether the triangles that are too coarse for the waves at `value` have no room for a mode worth the name."""
+        if self._layers[1].max(initial=0) > _UNRESOLVED:
+            return False
+        modes = (squares := self._squares(value)) / (4 * np.pi)
+        hidden = (self._reach * modes)[self._distortion(squares) > _UNRESOLVED].sum()
+        return bool(hidden <= max(_HIDDEN, _HIDDEN_PART * self._space.cell_areas @ modes))
 
     def unseen(self, values: Array, U: Array) -> Array:
         """The part of the errors of eigenpairs that no correction shows: that from slivers and very coarse triangles.

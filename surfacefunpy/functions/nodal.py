@@ -171,6 +171,11 @@ class Nodal:
         """The Chebyshev coefficients on each patch, shaped like `values`: [..., i, j] multiplies T_i(s) T_j(t)."""
         return coefficients(self._values)
 
+    @property
+    def has_formula(self) -> bool:
+        """Whether it comes from formulas, which another mesh would evaluate again."""
+        return self._recipe is not None
+
     def on(self, mesh: SurfaceMesh) -> Self:
         """The same function on another mesh of the surface, such as a refined or resampled one.
 

@@ -12,10 +12,15 @@ from ..functions.quasimatrix import Quasimatrix
 from ..kernels import Array
 from ..kernels.chebyshev import to_lobatto
 from ..kernels.leaves import spread
+from ..runtime import parallel_map
 from ..solver.elimination.factorization import Factorization
 from ..solver.form import Boundary, Form
 from ..solver.leaves.galerkin import Galerkin
 from .operator import SurfaceOp
+
+_WRONG_ENERGY = 0.5  # The share of a correction's energy that may be wrong, since the energy norm leaves out λ.
+_CHUNK = 2**18  # Nodal values in a chunk of functions.
+_NEAR_ZERO = 0.1  # T counts as no less than this multiple of the energy, where its second-order part cancels.
 
 
 class Moments(NamedTuple):
@@ -53,8 +58,12 @@ class WeakResidual:
 
     @staticmethod
     def suits(T: SurfaceOp) -> bool:
-        """Whether T is self-adjoint or complex symmetric, so that its left eigenfunctions are known from the right."""
-        return T.bc != "unbounded" and T._form.order == 2 and (T._form.is_symmetric or T.is_self_adjoint)
+        """Whether T is self-adjoint or complex symmetric, so that its left eigenfunctions are known from the right.
+
+        Its solutions must also be nodal values on patches, which is where the corrections are sought.
+        """
+        is_nodal = T.bc != "unbounded" and T.space == T.space.nodal_space
+        return is_nodal and T._form.order == 2 and (T._form.is_symmetric or T.is_self_adjoint)
 
     def moments(self, U: Quasimatrix, L: SurfaceOp, B: SurfaceOp | None = None, shifts: ArrayLike = 0) -> Moments:
         """For the residuals (L - shifts[j] B) U[j]. U is first moved to the mesh and made continuous there."""
@@ -71,7 +80,7 @@ class WeakResidual:
 
         # On the rough functions that make up a residual, T acts as this multiple of the energy.
         ratio = (L._form.strength - shifts * (0 if B is None or B._form.order < 2 else B._form.strength)) / self._size
-        ratio = np.where(abs(ratio) < 0.1, 0.1, ratio)
+        ratio = np.where(abs(ratio) < _NEAR_ZERO, _NEAR_ZERO, ratio)
         energy = r.conj().T @ w
         if L.is_self_adjoint and (B is None or B.is_self_adjoint) and np.isrealobj(shifts):
             left, second = x.conj().T, energy
@@ -85,3 +94,25 @@ class WeakResidual:
             d = A._form.d.real if A.is_real else A._form.d
             return leaves.summed(u * (leaves.mesh.weights * (d if d.size == 1 else to_lobatto(d))), leaves.size)
         return leaves.summed(A._expression.action(A._boundary).nodal_leaves.weak.loads(u), leaves.size)
+
+
+class Rayleigh:
+    """Errors for L u = λ B u, from the change of the Rayleigh quotient and the gain that the weak residual promises.
+
+    L and B lie on a richer mesh, which has the factor `safety`. `foot` is L - λ B at the first of the values.
+    """
+
+    def __init__(self, L: SurfaceOp, B: SurfaceOp | None, foot: SurfaceOp, safety: float) -> None:
+        self._L, self._B, self._safety, self._residual = L, B, safety, WeakResidual(foot)
+
+    def __call__(self, values: Array, U: Quasimatrix) -> Array:
+        # Few enough functions at once for the cache, but enough to pay for reading large leaves.
+        mesh = self._L.mesh
+        step = 8 * int(np.clip(_CHUNK // mesh.weights.size, max(8, mesh.order**2 // 20), 64) // 8)
+
+        def chunk(start: int) -> Array:
+            part = slice(start, start + step)
+            mass, first, second, energy = self._residual.moments(U[part], self._L, self._B, values[part])
+            return (self._safety * abs(np.diag(first - second)) + _WRONG_ENERGY * energy) / abs(np.diag(mass))
+
+        return np.concatenate([np.empty(0), *parallel_map(chunk, range(0, len(U), step))])

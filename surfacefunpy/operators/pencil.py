@@ -16,8 +16,10 @@ from ..solver.modal.pencil import DiscretePencil
 from ..spaces.space import Space
 from . import conditions
 from .builders import identity
+from .defects import Rayleigh
 from .factoring import pencil_for
 from .operator import Inverse, SurfaceOp
+from .refinement import Refiner
 
 
 class Shifted(NamedTuple):
@@ -44,6 +46,7 @@ class Pencil:
                 raise TypeError(f"{name} must be a SurfaceOp, such as -laplacian(mesh), not {type(operator).__name__}.")
         weight, B = None if B is None else B._expression, identity(L.mesh) if B is None else B
         L.mesh.require_same(B.mesh)
+        self._is_weighted = weight is not None
         condition = conditions.merged(L._condition, B._condition)
         self._L, self._B = SurfaceOp(L._expression, condition), SurfaceOp(B._expression, condition)
         for name, operator in (("L", self._L), ("B", self._B)):
@@ -119,18 +122,30 @@ class Pencil:
         return self._gauge.expected_error(value)
 
     def resolves(self, value: float) -> bool:
-        """Whether triangle elements are fine enough to show every mode up to `value`."""
-        return self._gauge.resolves(value, self._richer)
+        """Whether the forecast leaves no doubt that the mesh shows every mode up to `value`."""
+        return not Refiner(self._L - value * self._B).outlook.is_doubtful
+
+    def corrector(self, values: np.ndarray, refiner: Refiner) -> Callable[[np.ndarray, Quasimatrix], np.ndarray]:
+        """What takes any of these eigenvalues, with their unit functions, to their errors. It holds a factorization."""
+        fine, safety = refiner.enriched()
+        if (own := self._gauge.corrector(self._richer, safety)) is not None:
+            # The true eigenvalue lies below the computed one, but not below the potential.
+            return lambda some, U: np.minimum(e := own(some, U.stored), abs(some - self.lower_bound) + 1e-9 * e)
+        L, B, foot = self._L.on(fine), self._B.on(fine), values.max() if self.sign < 0 else values.min()
+        return Rayleigh(L, B if self._is_weighted else None, L - foot * B, safety)
 
     def _richer(self) -> DiscretePencil:
         fine = self.space.richer().mesh
         return Pencil(self._L.on(fine), self._B.on(fine))._discrete
 
     def errors(self, values: np.ndarray, functions: Quasimatrix) -> np.ndarray:
-        """How far some eigenvalues on triangle elements are from the true ones, given their unit eigenfunctions."""
-        errors = self._gauge.errors(values, functions.stored, self._richer)
-        # The true eigenvalue lies below the computed one, but not below the potential.
-        return np.minimum(errors, abs(values - self.lower_bound) + 1e-9 * errors)
+        """How far some eigenvalues are from the true ones, by a correction of their unit eigenfunctions."""
+        return self.corrector(values, Refiner(self._L - values.max() * self._B))(values, functions)
+
+    @property
+    def shares_steps(self) -> bool:
+        """Whether each step of Lanczos can keep all cores busy, as it can if the tree holds every unknown."""
+        return not self._discrete.stiffness.inner
 
     def release(self) -> None:
         """Free the memory that runs of Lanczos leave to each other."""

@@ -2,17 +2,18 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
 from numbers import Real
 from typing import Any, TypeVar
 
 import numpy as np
 
 from ..accuracy import forecasts
-from ..accuracy.outlook import Outlook, singular_vertices
-from ..accuracy.planning import Forecast, best_within, cheapest, work
+from ..accuracy.choice import outlook
+from ..accuracy.outlook import MOST_SAMPLES, Given
+from ..accuracy.patches import singular_vertices
+from ..accuracy.planning import best_within
 from ..accuracy.symbols import Symbol
-from ..accuracy.tails import Tails, shares
 from ..functions.quasimatrix import Quasimatrix
 from ..functions.recipes import NotFiniteError
 from ..functions.scalar import SurfaceFun
@@ -28,14 +29,16 @@ Result = TypeVar("Result")
 _ROUNDS = 8
 _REACHABLE = 1e-12  # No mesh is planned for a smaller error, since rounding takes over.
 _HOPELESS = 1e-14  # A tolerance below this gets a modest effort.
-_MOST_WORK = 2e12
-_LITTLE_WORK = 2e10
+_MOST_WORK = 2e12  # The limit on one mesh is this many operations,
+_MORE_WORK = 10  # or this many times those on a mesh that only just resolves the waves.
+_MODEST = 1 / 20, 6, 30 * _REACHABLE  # That effort: the part of the limit, the multiple of that mesh, and the error.
+_ASTRAY = 1e-2  # A larger estimate is too rough to tell which of two meshes is the better, or how far there is to go.
+_NEAR_ROUNDING = 1e3 * _REACHABLE  # An error below this that a finer mesh fails to halve is put down to rounding.
+_SPARE = 5  # The next mesh aims this many times below the tolerance, since its forecast is an extrapolation.
+_LEAPS = 1e-3, 1e-8  # But it asks for no more gain than this in one step, from an error that is astray or that is not.
+_LEAST_GAIN = 0.3  # If no mesh within the limit promises this, the search ends.
 _SAMPLES = 150_000  # The points at which the surface and the coefficients are looked at between the nodes.
-_MOST_SAMPLES = 2_000_000  # Even a mesh with more nodes than that has its coefficients looked at, up to this many.
-_PROBE_ORDER = 80
 _FEW_COLUMNS = 16  # More functions than this are not sampled again.
-_MANY = 2000  # With so many patches of low order, one order more shows the error, and two cost more than the solve.
-_LARGE = 600_000  # Past this many nodes, a richer mesh has an order that is higher by 1 only.
 _OTHER_ORDERS = 2.3, 1.7, 1.2  # As multiples of its own, the orders at which a rough coefficient is tried.
 _HEDGE = 1.5  # The true value may lie this much farther off than those trials lie apart.
 _LAYER = 12  # The patch at a boundary layer is at most this many decay lengths thick.
@@ -70,15 +73,31 @@ class Refiner:
         for part in parts:
             self._mesh.require_same(part.mesh)
         symbols = [Symbol(A._form, A._boundary) for A in self._operators]
-        self._tails = cache(partial(_tails, parts, samples))
-        self.outlook = Outlook(self._mesh, symbols, self._tails)
+        varying = [A for A, symbol in zip(self._operators, symbols) if symbol.varies]
+        data: list[Any] = [f for f in parts if not isinstance(f, OperatorBase)]
+        data = [f for f in data if not isinstance(f, Quasimatrix) or len(f) <= _FEW_COLUMNS]
+        given = Given(self._mesh, symbols, data)
+        self.outlook: Any = outlook(given, partial(_sampled, varying, data), samples, columns)
+
+    @property
+    def mesh(self) -> SurfaceMesh:
+        """The mesh of the parts."""
+        return self._mesh
+
+    @cached_property
+    def adaptable(self) -> SurfaceMesh:
+        """The mesh that a search for a tolerance starts from: patches on the same cells, since only they can be cut."""
+        return self._mesh if self._mesh.space.can_be_cut else self._mesh.resample(2)
 
     def _on(self, mesh: SurfaceMesh) -> "Refiner":
         parts = (part.on(mesh) for part in self._parts)
         return self if mesh is self._mesh else Refiner(*parts, columns=self._columns, samples=self._samples)
 
     def _lowered(self, tol: float) -> "Refiner":
-        """The refiner at an order in proportion to the digits wanted, if the mesh and the coefficients allow it."""
+        """The refiner at an order in proportion to the digits wanted, if the mesh and the coefficients allow it.
+
+        The order that was chosen for the user gives the surface to rounding, and its error falls geometrically.
+        """
         mesh = self._mesh
         if mesh.least_order is None or len(self._operators) < len(self._parts):
             return self
@@ -96,85 +115,43 @@ class Refiner:
         rates = self.outlook.decay_rates
         return self._on(sliced(self._mesh, rates / _LAYER)) if rates.any() else self
 
-    def _missed(self, order: int, pieces: Array) -> Array:
-        return np.zeros(pieces.shape) if (tails := self._tails()) is None else tails.mean_square(order, pieces)
-
-    def _smooth(self, error: forecasts.Smooth) -> Forecast:
-        exponents = self.outlook.singular.exponents
-        return Forecast(error, np.zeros_like(exponents), exponents)
+    @cached_property
+    def _start(self) -> "Refiner":
+        return self._on(self.adaptable)
 
     @cached_property
     def _least_work(self) -> float:
-        """The work on a mesh that only just resolves the waves."""
-        mesh = self._mesh
-        waves = self._smooth(forecasts.waves(mesh, self.outlook.waves(hidden=False)[0], shares(mesh)))
-        plan = cheapest(mesh, waves, 1e-3, self._columns, 100 * _MOST_WORK)
-        return self.work(mesh) if plan is None else plan.work
+        return self.outlook.least_work(100 * _MOST_WORK)
 
     @property
     def _limit(self) -> float:
-        return max(_MOST_WORK, 10 * self._least_work)
+        return max(_MOST_WORK, _MORE_WORK * self._least_work)
 
     def work(self, mesh: SurfaceMesh) -> float:
         """About how many floating-point operations the problem takes on a mesh."""
-        return work(mesh.n_patches, mesh.order, self._columns)
+        return (self._start if mesh.space.can_be_cut else self).outlook.work(mesh)
 
     def first(self, tol: float) -> SurfaceMesh:
         """A mesh likely to give eigenvalues the relative error `tol`, graded toward singular vertices.
 
         Nothing is solved. Functions on it have about the error `sqrt(tol)`.
         """
-        return self._sliced._first(_checked(tol), self._limit)
+        return self._start._first(_checked(tol), self._start._limit)
 
     def _first(self, tol: float, limit: float, hidden: bool = True) -> SurfaceMesh:
-        mesh, singular, target = self._mesh, self.outlook.singular, min(max(tol, _REACHABLE), 1e-3)
-        k, gaps = self.outlook.waves(hidden=hidden)
-        weights = np.maximum(shares(mesh), gaps / (gaps.sum() or 1))
-        waves = forecasts.waves(mesh, k.clip(np.sqrt(8 * np.pi / mesh.area)), weights)
-        forecast = Forecast(
-            lambda order, pieces: waves(order, pieces) + self._missed(order, pieces),
-            10 * forecasts.corners(mesh, singular, k.max(axis=1)),
-            singular.exponents,
-        )
-        return best_within(mesh, forecast, target, 1, self._columns, limit / 2)
-
-    def _raised(self) -> tuple[SurfaceMesh, int]:
-        """The mesh at a somewhat higher order, and the step in the order."""
-        mesh, p = self._mesh, self._mesh.order
-        step = (
-            1
-            if mesh.n_patches * (p + 2) ** 2 > _LARGE or (p < 8 and mesh.n_patches > _MANY)
-            else int(np.clip(round(p / 4), 2, 4))
-        )
-        return mesh.resample(p + step) if p + step <= MAX_ORDER else mesh.refine().resample(2 * p // 3), step
+        # Half the limit, so that there is room for a second mesh.
+        return self._sliced.outlook.first(max(tol, _REACHABLE), limit / 2, hidden)
 
     def enriched(self) -> tuple[SurfaceMesh, float]:
         """A mesh to check results against, and the factor that turns a difference between the two into an error.
 
-        The factor is larger where singular vertices make a higher order gain little.
+        The factor is larger where singular vertices make a higher degree gain little.
         """
-        (fine, step), p = self._raised(), self._mesh.order
-        whole = np.ones((self._mesh.n_patches, 2), np.int64)
-        missed = self._missed(p, whole).sum()
-        if missed > 1e-14 and self._missed(p + step, whole).sum() > missed / 4 and fine.n_patches == len(whole):
-            limit = max(_LITTLE_WORK, 3 * work(fine.n_patches, fine.order, 0))
-            fine = best_within(fine, self._smooth(self._missed), missed / 100, missed / 2, 0, limit)
-        exponent = forecasts.least_exponent(self.outlook.singular, [A._form for A in self._operators])
-        return fine, float(2 / (1 - (p / (p + step)) ** (4 * exponent)))
+        return self.outlook.enriched()
 
     def resolving(self, wave_error: float, data_error: float, budget: float) -> SurfaceMesh:
         """A richer mesh whose `outlook` has those errors, or comes as near as `budget` operations allow."""
-        if self._sliced is not self:
-            return self._sliced.resolving(wave_error, data_error, budget)
-        outlook, fine = self.outlook, self._raised()[0]
-        if fine.n_patches > self._mesh.n_patches:
-            return fine
-        waves = forecasts.waves(self._mesh, *outlook.waves())
-        forecast = self._smooth(lambda *plan: waves(*plan) / wave_error + outlook.data_forecast(*plan) / data_error)
-        now = outlook.wave_error / wave_error + outlook.data_error / data_error
-        # At a jump a higher order gains no more than cuts do, and costs far more.
-        planned = best_within(self._mesh if outlook.is_rough else fine, forecast, 1, now / 2, self._columns, budget)
-        return fine if planned is self._mesh else planned
+        return self._sliced.outlook.resolving(wave_error, data_error, budget)
 
     def uncertainty(self, U: Quasimatrix) -> Array:
         """For each column u, how far jumps and kinks inside patches may move `u.inner(A @ u)`, for the first operator.
@@ -184,7 +161,7 @@ class Refiner:
         if not self.outlook.is_rough:
             return np.zeros(len(U))
         mesh, p, forms = self._mesh, self._mesh.order, []
-        most = min(max(int(np.sqrt(_MOST_SAMPLES / mesh.n_patches)), p + 3), MAX_ORDER)
+        most = min(max(int(np.sqrt(MOST_SAMPLES / mesh.n_patches)), p + 3), MAX_ORDER)
         for order in {p, *(min(int(factor * p) + 3, most - k) for k, factor in enumerate(_OTHER_ORDERS))}:
             with suppress(NotFiniteError):
                 A: Any = self._operators[0].on(mesh.resample(order))
@@ -202,11 +179,15 @@ class Refiner:
         eigenvalues and other quadratic quantities, 1 for the functions themselves. In place of the functions it may
         give a callable that chooses the next mesh, given the most operations that this may take.
         """
+        if self._start is not self:
+            return self._start.run(attempt, tol, power=power)
         aim, limit, enough = max(_checked(tol), _REACHABLE), self._limit, max(tol, _REACHABLE)
         if tol < _HOPELESS:
-            limit, enough = max(limit / 20, self._least_work * 6), 30 * _REACHABLE
+            limit, enough = max(_MODEST[0] * limit, _MODEST[1] * self._least_work), _MODEST[2]
         start = self._lowered(aim) if power == 2 else self
-        mesh = start._sliced._first(aim if power == 2 else aim**1.5, limit, hidden=power == 2)
+        # An eigenvalue has the squared energy error of its function. The L2 error is smaller than the energy error by
+        # a factor that grows with the resolution, so a function with the error ε goes with ε^1.5 and not with ε².
+        mesh = start._first(aim if power == 2 else aim**1.5, limit, hidden=power == 2)
         errors, reason = list[float](), _AT_THE_LIMIT
         for _ in range(_ROUNDS):
             try:
@@ -217,13 +198,13 @@ class Refiner:
                     raise
                 break
             error = np.inf if np.isnan(error) else float(error)
-            if not errors or error <= min(errors) or min(errors) > 1e-2:
+            if not errors or error <= min(errors) or min(errors) > _ASTRAY:
                 best = result, error, held, mesh
             errors.append(error)
-            if error <= enough or min(errors[:-1], default=np.inf) / 2 < error < 1e3 * _REACHABLE:
+            if error <= enough or min(errors[:-1], default=np.inf) / 2 < error < _NEAR_ROUNDING:
                 reason = _ROUNDING
                 break
-            if len(errors) > 2 and min(errors[-2:]) > min(errors[:-2]) / 2 and error < 1e-2:
+            if len(errors) > 2 and min(errors[-2:]) > min(errors[:-2]) / 2 and error < _ASTRAY:
                 reason = _STALLED
                 break
             coarse = mesh
@@ -233,8 +214,9 @@ class Refiner:
                 values = functions.values.reshape(-1, *mesh.nodal_shape)
                 singular = singular_vertices(mesh, [A.on(mesh)._boundary for A in self._operators])
                 forecast = forecasts.from_solutions(mesh, singular, values)
-                gain = max((aim / error) ** (2 / power) / 5, 1e-3 if error > 1e-2 else 1e-8)
-                mesh = best_within(mesh, forecast, gain, 0.3, self._columns, limit)
+                # That forecast is of the squared energy error, and is 1 on this mesh.
+                gain = max((aim / error) ** (2 / power) / _SPARE, _LEAPS[error <= _ASTRAY])
+                mesh = best_within(mesh, forecast, gain, _LEAST_GAIN, self._columns, limit)
             if mesh is coarse or self.work(mesh) > limit:
                 break
         result, error, held, mesh = best
@@ -252,21 +234,10 @@ def _fields(A: OperatorBase) -> tuple[Array, ...]:
     return (*A._form.coefficients, A._boundary.alpha)
 
 
-def _tails(parts: tuple[Any, ...], samples: int) -> Tails | None:
-    """The series of the surface and the parts, from about that many samples; None if the mesh has more already."""
-    mesh = parts[0].mesh
-    operators = [A for A in parts if isinstance(A, OperatorBase)]
-    operators = [A for A in operators if any(k.shape[-1] > 1 for k in _fields(A))]
-    data = [f for f in parts if not isinstance(f, OperatorBase) and f.values.size <= _FEW_COLUMNS * mesh.weights.size]
-    order = min(int(np.sqrt(samples / mesh.n_patches)), _PROBE_ORDER)
-    if mesh.n_patches * (mesh.order + 5) ** 2 <= (_MOST_SAMPLES if operators else _SAMPLES):
-        order = max(order, mesh.order + 4)
-    for probed in range(min(order, MAX_ORDER), max(order - 2, mesh.order + 3), -1):
-        with suppress(NotFiniteError):  # A singular point that one order hits, the next one misses.
-            probe = mesh.resample(probed) if operators or data else mesh
-            symbols = [Symbol(moved._form, moved._boundary) for moved in (A.on(probe) for A in operators)]
-            fields = [values / abs(values).max() for f in data if (values := f.on(probe).values).any()]
-            return Tails(mesh, probed, symbols, fields)
+def _sampled(operators: list[OperatorBase], data: list[Any], mesh: SurfaceMesh) -> Given | None:
+    with suppress(NotFiniteError):
+        moved = (A.on(mesh) for A in operators)
+        return Given(mesh, [Symbol(A._form, A._boundary) for A in moved], [f.on(mesh) for f in data])
     return None
 
 

@@ -12,7 +12,6 @@ import numpy as np
 from ..functions.quasimatrix import Quasimatrix
 from ..kernels import Array
 from ..kernels.chebyshev import chebyshev_points, interpolation_matrix
-from ..kernels.decay import tails
 from ..mesh.tiling import MAX_ORDER
 from ..runtime import SingularWarning, held_warnings, warn
 from ..runtime.sweeps import near_singular_solves_expected
@@ -20,10 +19,10 @@ from ..solver.direct import sizes
 from ..spaces.space import Stored
 from .base import OperatorBase
 from .factoring import factored
+from .refinement import Refiner
 
 _OF_GAP, _OF_SHIFT = 0.1, 0.01  # A solution is large if f / u is below these parts of the mean gap or of the shift.
-_MARGIN = 30  # On the error of an eigenvalue, as the last terms of its function show it.
-_ROUNDING = 1e-11  # The least such error, over the mean gap.
+_ROUNDING = 1e-11  # The least error of an eigenvalue, over the mean gap.
 _ANOTHER = 0.25  # The relative change on a richer mesh at which a solution has no correct digit.
 
 
@@ -61,13 +60,9 @@ class Solvability:
         u, f = (Stored(part.space, part.array[j, None] / size) for part in (u, f))
         data, mass = None if data is None else data[j, None] / size, u.space.norms(u.array)[0] ** 2
         distance = abs(u.space.gram(u.array, f).item()) / mass if data is None else 1 / gains[j]
-        if mesh.elements:  # Linear elements raise an eigenvalue λ by at most about λ² h² / 12.
-            error = abs(form.d).max() ** 2 / abs(form.strength) * (mesh.space.triangulation.widths**2).mean() / 12  # type: ignore[attr-defined]
-            error /= _MARGIN * 10 ** (mesh.space.degree - 1)
-        else:
-            power = 2 if self._method == "galerkin" else 1  # Only Galerkin's eigenvalues have the squared error.
-            error = abs(form.strength) * mesh.order**3 * (tails(u.array) ** power).sum() / mass
-        if distance > _MARGIN * error + _ROUNDING * gap or distance > self._sound / 2:
+        power = 2 if self._method == "galerkin" else 1  # Only Galerkin's eigenvalues have the squared error.
+        error = Refiner(self._operator).outlook.error_near_zero(u.array, mass, power)
+        if distance > error + _ROUNDING * gap or distance > self._sound / 2:
             return
         if distance > 2 * self._unsound:
             if self._survives(f, data, u):

@@ -33,6 +33,7 @@ class SteklovPencil:
     """
 
     sign = 1  # The eigenvalues rise to +∞, whatever the sign of L.
+    shares_steps = False
 
     def __init__(self, L: SurfaceOp, where: Callable[..., Any] | None = None, wanted: int = 1) -> None:
         if not isinstance(L, SurfaceOp):

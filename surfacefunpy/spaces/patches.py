@@ -25,6 +25,7 @@ from .assembly import Assembly
 from .regions import Region, Tensor
 from .space import Space, Stored
 
+_SIGN_SAMPLES = 4096
 _RICHER = 2  # Orders. One more would add nothing to a function that is even or odd on a patch.
 
 
@@ -32,6 +33,14 @@ class PatchSpace(Space):
     """Arrays (patches, n, n). A function may jump between patches; the solver's solutions do not."""
 
     lighter = "a lower order"
+
+    @property
+    def is_crude(self) -> bool:  # type: ignore[override]
+        return self.degree <= 2
+
+    @property
+    def sign_stride(self) -> int:  # type: ignore[override]
+        return self.size // _SIGN_SAMPLES | 1
 
     @property
     def shape(self) -> tuple[int, ...]:

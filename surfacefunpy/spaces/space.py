@@ -49,6 +49,8 @@ class Space(ABC):
     __slots__ = "__dict__", "mesh"
     mesh: SurfaceMesh
     lighter: str  # What to use instead when memory runs short, in words.
+    is_crude = False  # Whether its results have so few digits that iterations may stop early.
+    sign_stride = 1  # The sign of an eigenfunction is read from one in so many of its numbers.
     can_be_cut = True  # Whether cells can be cut anywhere, as grading and a change of condition inside an edge need.
     is_weighting_exact = True  # Whether `weighted` gives the inner product itself, and not only one near it.
 

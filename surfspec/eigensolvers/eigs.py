@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from surfacefunpy import Pencil, SurfaceOp
+from surfacefunpy import Pencil, Refiner, SurfaceOp
 from surfacefunpy.runtime import warn
 
 from ..core.arguments import positive_integer, real_interval
 from ..core.problem import Problem
 from ..estimates.completeness import count_survives, is_resolved, tally
-from ..estimates.judge import QUICK, Judge
-from ..estimates.scope import THOROUGH, Interval, Scope
+from ..estimates.judge import QUICK
+from ..estimates.scope import Interval, Scope
 from ..results.spectrum import Spectrum
 from ..slicing.eigenpairs import eigenpairs
 from .checked import in_region, is_crowded, lowest
@@ -123,7 +123,7 @@ def _self_adjoint(L: SurfaceOp, B: SurfaceOp | None, may_refine: bool = False) -
     """The problem and its pencil, or an error that says why it has none."""
     if not isinstance(L, SurfaceOp) or (problem := Problem(L, B)).pencil is None:
         pencil = Pencil(L, B)
-        if B is not None and (finer := Judge(B, samples=THOROUGH).sharper(_WEIGHT_ERROR)) is not B.mesh:
+        if B is not None and B.space.can_be_cut and (finer := Refiner(B).first(_WEIGHT_ERROR)) is not B.mesh:
             if may_refine and (problem := problem.on(finer)).pencil is not None:
                 return problem, problem.pencil
             raise ValueError(

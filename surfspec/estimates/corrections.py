@@ -15,11 +15,12 @@ from ..slicing.eigenpairs import eigenpairs
 from .judge import Judge
 from .scope import THOROUGH, Scope
 
+_Measure = Callable[[np.ndarray, sf.Quasimatrix], np.ndarray]  # From eigenpairs to errors.
+
 ROUNDING = 3e-14  # The relative error of a converged eigenvalue of a self-adjoint problem.
 _HEDGE = 0.5  # The share of the correction's energy that may be wrong, since the energy norm leaves out λ.
 _CLUSTER = 1e-6  # Values closer than this, relatively, are corrected together.
 _DEFECTIVE = 0.1  # A slope below this part of the secant's marks an eigenvalue that Newton's step cannot follow.
-_CHUNK = 2**18  # Nodal values in a chunk of functions.
 _SLICE = 2**25  # Stored values of the eigenfunctions that are computed again at one time.
 _RUN = 20  # Eigenfunctions this many places apart are computed again separately.
 
@@ -47,9 +48,9 @@ def eigenfunctions(problem: Problem, values: np.ndarray, indices: np.ndarray) ->
 def corrections(scope: Scope, values: np.ndarray, indices: Any, functions: Any) -> np.ndarray:
     """The errors of the values; NaN where there is no correction to go by. `functions` may be None for a pencil."""
     problem, errors = scope.problem, np.full(len(values), np.nan)
-    measure: Callable[[np.ndarray, sf.Quasimatrix], np.ndarray]
+    measure: _Measure
     if problem.pencil is not None and problem.is_linear:
-        measure = scope.judge.corrector(problem.pencil) or _Rayleigh(scope, values.real)
+        measure = _corrector(scope, problem.pencil, values.real)
     else:
         measure = _Newton(scope)
     if problem.pencil is None:
@@ -60,28 +61,15 @@ def corrections(scope: Scope, values: np.ndarray, indices: Any, functions: Any) 
     return _shared(values, errors) + ROUNDING * np.maximum(abs(values), scope.gap)
 
 
-class _Rayleigh:
-    """For L u = λ B u: the change of the Rayleigh quotient, and the gain that the weak residual promises."""
+def _corrector(scope: Scope, pencil: sf.Pencil, values: np.ndarray) -> _Measure:
+    corrector = pencil.corrector(values, scope.judge)
 
-    def __init__(self, scope: Scope, values: np.ndarray) -> None:
-        assert scope.problem.pencil is not None
-        self.scope, (self.fine, self.safety) = scope, scope.judge.enriched()
-        self.moved = scope.problem.on(self.fine)
-        self.residual = sf.WeakResidual(self.moved.at(values.max() if scope.problem.pencil.sign < 0 else values.min()))
+    def measure(some: np.ndarray, U: sf.Quasimatrix) -> np.ndarray:
+        if (rough := uncertainties(scope, some, U)).any():
+            rough /= abs(np.diag(U.H @ scope.problem.mass @ U))
+        return corrector(some, U) + rough
 
-    def __call__(self, values: np.ndarray, U: sf.Quasimatrix) -> np.ndarray:
-        # Few enough functions at once for the cache, but enough to pay for reading large leaves.
-        step = 8 * int(np.clip(3 * _CHUNK // self.fine.points.size, max(8, self.fine.order**2 // 20), 64) // 8)
-
-        def chunk(start: int) -> np.ndarray:
-            part = slice(start, start + step)
-            mass, first, second, energy = self.residual.moments(
-                U[part], self.moved.operator, self.moved.B, values[part]
-            )
-            return np.array([self.safety * abs(np.diag(first - second)) + _HEDGE * energy, abs(np.diag(mass))])
-
-        changes, masses = np.hstack([np.empty((2, 0)), *parallel_map(chunk, range(0, len(U), step))])
-        return (changes + uncertainties(self.scope, values, U)) / masses
+    return measure
 
 
 def uncertainties(scope: Scope, values: np.ndarray, U: sf.Quasimatrix) -> np.ndarray:
@@ -104,7 +92,7 @@ class _Newton:
         groups = clusters(values, _CLUSTER * (scale[:, None] + scale))
         centres = [complex(values[rows].mean()) for rows in groups]
         # Self-adjointness can hold on the real axis alone, so every centre is asked.
-        if not all(self.scope.judge.suits(problem.at(centre)) for centre in centres):
+        if not all(sf.WeakResidual.suits(problem.at(centre)) for centre in centres):
             return errors
         fine, safety = self.scope.judge.enriched()
         moved = problem.on(fine)

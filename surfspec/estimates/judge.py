@@ -9,8 +9,6 @@ import numpy as np
 import surfacefunpy as sf
 from surfacefunpy.runtime import held_warnings, warn
 
-from .spaces import Refiner
-
 QUICK = 50_000  # The samples of the surface and the coefficients that every call can afford.
 LITTLE_WORK = 2e10  # About a second: what a richer mesh may take, however small the problem.
 MARGIN = 1.2  # On the distance to a far better mesh, whose own error is added to it.
@@ -18,13 +16,14 @@ _MORE_WORK = 3  # A richer mesh may also take this many times the work on the gi
 _AIM = 0.03  # The part of the allowed error that a richer mesh is planned to keep.
 GAIN = 0.25  # Enough for a richer mesh to show most of the effect of a jump.
 _MOST_NODES = 250_000  # Of a mesh that is split only to look at data.
+_BEND = 0.012  # The error of a wave over its h² |Δu|.
 _WELL_BELOW = 0.25  # A poorer mesh clears a result if they differ by this part of what is enough.
 
 # The distance from a result to that of the same computation on the given mesh: a number, or an array of them.
 Differences = Callable[[sf.SurfaceMesh], Any]
 
 
-class Judge(Refiner):
+class Judge(sf.Refiner):
     """Judges a computation on one mesh, given everything that went into it.
 
     The parts are its operators and its data. An operator stands for its coefficients and for the waves that it takes
@@ -39,6 +38,7 @@ class Judge(Refiner):
 
     def __init__(self, *parts: Any, columns: int = 1, samples: int = QUICK) -> None:
         super().__init__(*parts, columns=columns, samples=samples)
+        self._bc = getattr(parts[0], "bc", None) or "neumann"
 
     @property
     def is_doubtful(self) -> bool:
@@ -71,7 +71,7 @@ class Judge(Refiner):
         """
         errors = np.nan
         with held_warnings(), suppress(MemoryError):
-            if enough and not self.is_blind and (poorer := self.poorer()) is not None:
+            if enough and (poorer := self.outlook.poorer()) is not None:
                 errors = differences(poorer)
             if not np.max(errors) <= _WELL_BELOW * enough:
                 mesh, safety = self.enriched()
@@ -88,13 +88,27 @@ class Judge(Refiner):
     def second_opinion(self, tol: float, compute: Callable[[sf.SurfaceMesh], Any], budget: float) -> Any:
         """`compute` on a mesh that is planned to give eigenvalues the error `tol`; None if that would take long.
 
-        Two meshes that both fail can only raise a doubt, which this settles before anyone is warned.
+        Two meshes that both fail can only raise a doubt, which this settles before anyone is warned. Where the space
+        cannot be adapted, that mesh would be far larger, and is not tried.
         """
+        budget = max(budget, _MORE_WORK * self.work(self.mesh))
         with held_warnings(), suppress(MemoryError):
-            better = self.sharper(tol)
-            if better is not self.mesh and self.work(better) <= max(budget, _MORE_WORK * self.work(self.mesh)):
+            better = self.first(tol) if self.mesh.space.can_be_cut else self.mesh
+            if better is not self.mesh and self.work(better) <= budget:
                 return compute(better)
         return None
+
+    def roughness(self, u: sf.SurfaceFun) -> float:
+        """About the largest error with which the space holds the function u, in the units of u. Nothing is solved."""
+        if (
+            order := u.mesh.order
+        ) < 4:  # Too few coefficients show no trend, so take h² |Δu| for the nodes' distance h.
+            bends = sf.laplacian(u.mesh).with_bc(self._bc) @ u
+            space = bends.space
+            return _BEND * float((space.by_cell(abs(bends.stored)[None])[0].mean(axis=1) * space.spacings**2).max())
+        series = abs(u.coefficients())  # Two degrees, since a patch may hold an even or an odd function.
+        last, before = (max(series[:, k].max(), series[..., k].max()) for k in (-1, -2))
+        return float(max(last, before * (0.3 if order > 7 else 0.03)))
 
     def check(self, what: str, differences: Differences, allowed: float | None = None) -> bool:
         """Whether the error is at most `allowed`, for relative `differences`. Warns of `what` if it is not."""

@@ -20,7 +20,6 @@ from .windows import Cut, solve_window
 
 # The first value of at least this share of the largest is made positive. No symmetry is likely to give a tie at it.
 _LARGE = 0.83
-_SAMPLE = 4096  # On patches, about so many of the nodes are looked at.
 
 
 class _Job(NamedTuple):
@@ -139,7 +138,7 @@ def _window(job: _Job, cuts: tuple[Cut, Cut], shared: np.ndarray | None = None, 
         del lanczos
         if job.functions:
             for u in data:
-                _fix_phase(u.reshape(-1), 1 if job.pencil.mesh.elements else u.size // _SAMPLE | 1)
+                _fix_phase(u.reshape(-1), job.pencil.space.sign_stride)
         else:
             U = Quasimatrix.from_values(job.pencil.mesh, data, copy=False)
             data = residual_norms(job.problem.operator, job.problem.B, values, U)

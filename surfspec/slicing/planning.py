@@ -32,10 +32,7 @@ def _bytes(pencil: Pencil, total: int, functions: bool) -> tuple[int, int, int]:
 
 
 def _require(pencil: Pencil, total: int, size: int) -> None:
-    coarser = {"linear": "a mesh with fewer triangles", None: "a lower order"}.get(
-        pencil.mesh.elements, 'elements="linear"'
-    )
-    remedy = f"Ask for fewer, pass functions=False, or use {coarser}."
+    remedy = f"Ask for fewer, pass functions=False, or use {pencil.space.lighter}."
     require_memory(size, f"Finding {total} eigenpairs on a mesh of {pencil.mesh.cells}", remedy)
 
 
@@ -57,7 +54,7 @@ def plan(pencil: Pencil, total: int, functions: bool, remote: bool = False) -> P
 
     _require(pencil, total, need(_WINDOWS[-1], 1))
     free, modest = available_memory(), max(_MODEST_BASIS * cores(), result)
-    most = 1 if pencil.size > _LONG and pencil.mesh.elements and not remote else cores()
+    most = 1 if pencil.size > _LONG and pencil.shares_steps and not remote else cores()
     options = (
         (size, at_once)
         for at_once in range(most, 0, -1)

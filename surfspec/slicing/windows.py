@@ -112,9 +112,7 @@ def _iterate(
     wanted = np.concatenate([np.arange(under)[::-1], -1 - np.arange(count - under)])
     indices = low.below + 1 + np.arange(count)
     # On a mesh of very low order, the error of an eigenfunction is far above even the looser bound.
-    allowed = np.where(
-        indices > needed, 1e-5, _RESIDUAL if pencil.mesh.order > 2 or pencil.mesh.elements else 100 * _RESIDUAL
-    )
+    allowed = np.where(indices > needed, 1e-5, 100 * _RESIDUAL if pencil.space.is_crude else _RESIDUAL)
     due: float = 6 * block if block < count else block
     while True:
         checkpoint()
