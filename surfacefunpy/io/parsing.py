@@ -121,6 +121,7 @@ class Isolated(NamedTuple):
                 while time.monotonic() < end:
                     with suppress(subprocess.TimeoutExpired):
                         printed = process.communicate(timeout=_GLANCE)
+                        glance()
                         return subprocess.CompletedProcess(command, process.returncode, *printed)
                     checkpoint()
                     glance()

@@ -42,8 +42,7 @@ def _show(bar: Any, log: str) -> None:
     if not bar.disable:
         if len(line := log.rpartition("\n")[2].split(":")) == 3:
             bar.desc, bar.total, bar.n = line[0], int(line[1]), len(line[2])
-        bar.miniters = 0  # The clock runs on through a long step.
-        bar.last_print_n = bar.n
+        bar.miniters, bar.mininterval, bar.last_print_n = 0, 0, bar.n  # The clock runs on through a long step.
         bar.update(0)
 
 

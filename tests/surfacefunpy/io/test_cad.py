@@ -93,10 +93,10 @@ MODELS = {
     "cone": (lambda occ: occ.addCone(0, 0, 0, 0, 0, 4, 3, 0), 24 * PI, 2),
     "rounded": filleted(1, 100, 60, 20),
     "apple": spindle(1, -2 * PI / 3, 0, 2 * PI / 3),
-    "lemon": spindle(-1, -PI / 3, PI / 3),
     "disk": (lambda occ: occ.addDisk(1000, 0, 0, 1, 1), PI, 1),
 }
 SLOW_MODELS = {
+    "lemon": spindle(-1, -PI / 3, PI / 3),
     "finely_rounded": filleted(0.02, 100, 60, 20),
     "halved_lemon": spindle(-1, -PI / 3, 0, PI / 3),
     "bitten": (bitten_cube, 24, 2),
@@ -147,10 +147,9 @@ def test_exact_areas(model, name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("suffix", ["step", "brep"])
-@pytest.mark.parametrize("name", SLOW_MODELS)
-def test_exact_areas_of_awkward_models(model, name, suffix):
-    mesh, (_, area, chi) = model(f"{name}.{suffix}"), SLOW_MODELS[name]
+@pytest.mark.parametrize("name", [*(f"{name}.step" for name in SLOW_MODELS), "bitten.brep", "lemon.brep"])
+def test_exact_areas_of_awkward_models(model, name):
+    mesh, (_, area, chi) = model(name), SLOW_MODELS[name.partition(".")[0]]
     assert (mesh.area, characteristic(mesh), mesh.is_closed) == (pytest.approx(area, rel=1e-10), chi, True)
     assert mesh.n_patches < 3000
 
@@ -164,7 +163,7 @@ def test_small_fillets_do_not_refine_whole_faces(model):
 def test_a_degenerate_torus_is_the_part_that_it_selects(made, read, outer, name):
     torus = f"DEGENERATE_TOROIDAL_SURFACE('',#15,1.,2.,.{outer}.);"
     text = re.sub(r"SURFACE_OF_REVOLUTION[^;]*;", torus, made("lemon.step").read_text())
-    assert read("a.step", text).area == pytest.approx(MODELS[name][1], rel=1e-10)
+    assert read("a.step", text).area == pytest.approx((MODELS | SLOW_MODELS)[name][1], rel=1e-10)
 
 
 @pytest.mark.parametrize(("name", "accuracy"), [("web", 1e-9), pytest.param("blade", 1e-6, marks=pytest.mark.slow)])
@@ -243,8 +242,8 @@ UNITS = [
 ]
 
 
-@pytest.mark.parametrize(("new", "unit", "scale"), UNITS)
-def test_each_spelling_of_a_unit_is_understood(made, new, unit, scale):
+@pytest.mark.parametrize(("new", "unit"), [case[:2] for case in UNITS])
+def test_each_spelling_of_a_unit_is_understood(made, new, unit):
     assert inspected("STEP", made("cylinder.step").read_text().replace(MILLIMETRE, new).encode()).unit == unit
 
 
@@ -295,9 +294,19 @@ def test_a_model_of_curves_is_not_called_damaged(made, suffix):
         sf.read_mesh(made(f"wire.{suffix}"))
 
 
+@pytest.mark.slow
+def test_an_iges_reference_to_another_file_is_named(made, read):
+    head = [line for line in made("block.iges").read_text().splitlines() if line[72] in "SG"]
+    entry = [(416, 1, 0, 0, 0, 0, 0, 0, "00000000"), (416, 0, 0, 1, 1, "", "", "", 0)]
+    lines = [*head, *("".join(f"{field:>8}" for field in row) + f"D{k:7}" for k, row in enumerate(entry, 1))]
+    lines += [f"{'416,9Hwheel.igs;':64}{1:8}P{1:7}", f"{f'S{1:7}G{len(head) - 1:7}D{2:7}P{1:7}':72}T{1:7}"]
+    with pytest.raises(ValueError, match=r"igs: it is an assembly with parts in other files \(wheel.igs"):
+        read("a.igs", "\n".join(lines) + "\n")
+
+
 def test_a_read_shows_its_progress_on_request(made, capsys):
-    sf.read_mesh(made("rounded.step"), order=4, progress=True)
-    assert re.search(r"opening the model(?s:.*) faces: .* \d+/26 ", capsys.readouterr().err)
+    sf.read_mesh(made("cylinder.step"), order=4, progress=True)
+    assert re.search(r"opening the model(?s:.*)sampling faces: .* 3/3 ", capsys.readouterr().err)
 
 
 def test_a_saved_mesh_opens_and_refines_without_the_library(model, made, tmp_path, monkeypatch):

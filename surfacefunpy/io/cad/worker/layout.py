@@ -98,8 +98,7 @@ class _Cutter:
         first = next((k for k in range(3) if cell[k] in tips), None)
         if first is None and cosines.min() < _EAR:
             a, b, c = cell[(k := int(cosines.argmin())) :] + cell[:k]
-            corners = self._at([[a, b, c, self._middle(a, b), self._middle(c, a)]])[0]
-            centre = self.add(np.array([0, 0.25, 0.25, 0, 0]) @ corners + corners[0] / 2)
+            centre = self.add(self.points[a] / 2 + (self.points[b] + self.points[c]) / 4)
             return [quad for side in ((a, b), (b, c), (c, a)) for quad in self._cut([*side, centre])]
         if first is None and cosines.max() <= _CUSP:
             return self._cut(cell)

@@ -4,7 +4,6 @@ from collections import deque
 from collections.abc import Iterable
 
 import numpy as np
-from scipy.spatial import Delaunay
 
 from .model import Array
 
@@ -24,6 +23,8 @@ class Triangulation:
     """The region inside closed chains of `sides`. A metric is the entries (E, F, G) of a symmetric matrix."""
 
     def __init__(self, nodes: Array, metrics: Array, sides: list[Edge]) -> None:
+        from scipy.spatial import Delaunay  # A question about points alone need not wait for this.
+
         # Nodes are kept in coordinates where the mean metric is nearly the usual one, inside a wide frame.
         self.origin, self.scale = nodes.mean(axis=0), np.sqrt(metrics.mean(axis=0)[::2])
         scaled = (nodes - self.origin) * self.scale
@@ -144,9 +145,8 @@ class Triangulation:
             if one + other < -tie and self._flip(a, b):
                 stack += [(a, d), (d, b), (b, c), (c, a)]
 
-    def halve(self, edges: Array, metrics: Array) -> int:
-        """Put a node with its metric in the middle of each edge that is still there in its turn, and count them."""
-        before = len(self.nodes)
+    def halve(self, edges: Array, metrics: Array) -> None:
+        """Put a node with its metric in the middle of each edge that is still there in its turn."""
         for (a, b), (E, F, G) in zip(edges.tolist(), self._scaled(metrics)):
             if (a, b) not in self.apex:
                 continue
@@ -161,4 +161,3 @@ class Triangulation:
             for edge in (ring := [(a, d), (d, b), (b, c), (c, a)]):
                 self._add(*edge, m)
             self._improve(ring)
-        return len(self.nodes) - before
