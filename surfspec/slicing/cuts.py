@@ -20,7 +20,7 @@ _CLUSTER = 1e-6  # No cut is sought inside a range of this relative width.
 _BESIDE, _PAST, _ASKEW = 0.137, 0.37, 0.013
 _FOOT = 0.45  # The window at the foot of the spectrum converges sooner, and so takes this part more.
 _PLAY = 0.15  # A cut may miss its goal by this part of a window.
-_SPARE = 3  # The last cut may have this many more eigenvalues below it, besides.
+_SPARE = 6  # The last cut may have this many more eigenvalues below it, besides.
 _TRIES = 3  # Of interpolation for one goal, after which it is helped by bisection or found to have stalled.
 _EDGES = 0.05, 0.3  # A trial keeps these parts of its bracket from either end, before and after those tries.
 

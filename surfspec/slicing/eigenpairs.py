@@ -77,7 +77,7 @@ def eigenpairs(
     known += [] if interval is None else [cut_beside(pencil, b, 1)]
     first, last = known[0].below, known[-1].below if k is None else k
     total = max(last - first, 0)
-    windows, at_once = plan(pencil, total, functions, executor is not None) if total else (0, 1)
+    windows, at_once = plan(pencil, total, functions, executor is not None, first == 0) if total else (0, 1)
 
     # Row j belongs to the index first + j + 1. Threads of this process write their eigenfunctions straight into it.
     data = _nodal_array(pencil, total) if functions else np.empty(total)

@@ -14,7 +14,12 @@ _SMALLEST_PARALLEL = 20  # A smaller window is not worth a core of its own.
 # However much memory is free, the bases take no more than this for each core, or than the result does.
 _MODEST_BASIS = 2**28
 _LONG = 2**17  # With so many unknowns, each step of Lanczos can be shared among the cores, and one window is enough.
-_BLOCKS_AT_WORK = 7  # Blocks of vectors that a step of Lanczos holds beside its basis.
+_SHORT = 2**13  # With fewer unknowns than this, two windows at once mostly wait for the interpreter and for each other.
+# The lowest eigenvalues take about two vectors each, and others four. So one window serves for up to this many of
+# them, unless others could run beside it. Its basis becomes the result, in place.
+_LONE = 256
+_TRIFLE = 2**26  # Bytes for which it is not worth asking what is free.
+_BLOCKS_AT_WORK = 6  # Blocks of vectors that a step of Lanczos holds beside its basis.
 
 
 class Plan(NamedTuple):
@@ -42,8 +47,11 @@ def refuse_at_once(pencil: Pencil, total: int, functions: bool) -> None:
     _require(pencil, total, result + vector * basis_limit(min(total, _WINDOWS[-1])))
 
 
-def plan(pencil: Pencil, total: int, functions: bool, remote: bool = False) -> Plan:
-    """The largest windows that fit beside the result, on as many cores as possible. Refuses a job too large."""
+def plan(pencil: Pencil, total: int, functions: bool, remote: bool = False, foot: bool = False) -> Plan:
+    """The largest windows that fit beside the result, on as many cores as possible. Refuses a job too large.
+
+    `foot` says that the eigenvalues are the lowest ones.
+    """
     vector, function, result = _bytes(pencil, total, functions)
     kept, peak = pencil.factor_bytes()
 
@@ -53,8 +61,11 @@ def plan(pencil: Pencil, total: int, functions: bool, remote: bool = False) -> P
         return result + at_once * max(run, kept + peak)
 
     _require(pencil, total, need(_WINDOWS[-1], 1))
-    free, modest = available_memory(), max(_MODEST_BASIS * cores(), result)
     most = 1 if pencil.size > _LONG and pencil.shares_steps and not remote else cores()
+    free = _TRIFLE if need(_LONE, most) <= _TRIFLE else available_memory()
+    modest, alone = max(_MODEST_BASIS * cores(), result), not remote and (most == 1 or pencil.size < _SHORT)
+    if foot and alone and total <= _LONE and need(total, 1) <= free and vector * total <= modest:
+        return Plan(1, 1)
     options = (
         (size, at_once)
         for at_once in range(most, 0, -1)

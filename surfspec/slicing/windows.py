@@ -13,10 +13,12 @@ BLOCK = 8
 _RESIDUAL = 1e-10
 _GROWTH = 3e3
 _DEPTH = 8
-# Finding the Ritz pairs costs as much as several steps, so it waits until about this many vectors for each eigenvalue.
-_VECTORS_EACH, _VECTORS_AT_FOOT = 2.7, 2.0
-_STEP_OVER_RITZ = 500  # A step on n unknowns takes as long as the Ritz pairs of (500 n)^(1/3) vectors.
-_PROMISING = 2  # Where those cost more, they also wait until the residual at the window's ends is within this factor.
+_FOOT_SHIFT = 0.6137  # At the foot of the spectrum nothing competes from below, so the shift lies this high.
+_LEAST_PART = 0.75  # The shift is placed in the part of a window that is needed, but in no smaller part than this.
+_LEAST_EACH, _USUAL_EACH = 1.8, 2.7  # The fewest vectors that an eigenvalue takes, and the usual number.
+_FASTEST = 2.0  # The residuals gain at most about so many digits in a step.
+_STEP_OVER_RITZ = 2  # A step on n unknowns takes as long as the Ritz pairs of (2 n)^(1/2) vectors.
+_PROMISING = 0.4  # Where those cost more, they wait until the residual at the window's ends is within this factor.
 
 
 class Cut(NamedTuple):
@@ -72,8 +74,8 @@ def solve_window(
     while True:
         checkpoint()
         width = high.shift - low.shift
-        # At the foot of the spectrum nothing competes from below, so the shift can lie higher.
-        centre = low.shift + width * (0.4937 if low.below or cluster else 0.6937)
+        part = 1 if cluster else max(min((needed - low.below + 1) / count, 1), _LEAST_PART)
+        centre = low.shift + width * part * (0.4937 if low.below or cluster else _FOOT_SHIFT)
         shift, factored = stable_shift(pencil, centre, 0.1 * width / (1 if cluster else count**0.5))
         middle = Cut(shift, factored.below)
         if cluster or low.below < middle.below < high.below or width < 2 * (count + 2) * pencil.spacing:
@@ -113,16 +115,22 @@ def _iterate(
     indices = low.below + 1 + np.arange(count)
     # On a mesh of very low order, the error of an eigenfunction is far above even the looser bound.
     allowed = np.where(indices > needed, 1e-5, 100 * _RESIDUAL if pencil.space.is_crude else _RESIDUAL)
+    # The slowest to converge are the first eigenvalue, the last that is needed, and the last of all.
+    top = float(np.interp(needed, (low.below, below, high.below), (low.shift, shift, high.shift)))
+    ends = {(low.shift, allowed[0]), (top, allowed[0]), (high.shift, allowed[-1])}
+    # A first look, which costs little, finds the clusters that are larger than the block.
     due: float = 6 * block if block < count else block
+    looked, patience = count < 3 * block, _USUAL_EACH * count + 12 * block
     while True:
         checkpoint()
         lanczos.step()
-        last = lanczos.dimension >= min(limit, pencil.size)
-        if lanczos.dimension < due and not last:
+        last = (dimension := lanczos.dimension) >= min(limit, pencil.size)
+        if dimension < due and not last:
             continue
-        if not last and _STEP_OVER_RITZ * pencil.size < lanczos.dimension**3 and lanczos.dimension < due + 8 * block:
-            ends = [(high, allowed[-1])] + [(low, allowed[0])] * (low.below > 0)
-            if any(lanczos.residual_near(1 / (end.shift - shift)) > _PROMISING * bound for end, bound in ends):
+        if looked and not last and (_STEP_OVER_RITZ * pencil.size) ** 0.5 < dimension < patience:
+            excess = max(lanczos.residual_near(1 / (end - shift)) / bound for end, bound in ends if end != shift)
+            if excess > _PROMISING:
+                due = dimension + block * np.log10(excess) / _FASTEST
                 continue
         theta, coefficients, residuals = lanczos.ritz()
         values = shift + 1 / theta
@@ -132,13 +140,10 @@ def _iterate(
         groups = _clusters(np.sort(values[inside]), block, width) if block < count else []
         if groups or last:
             return None, groups
-        # Each further eigenvalue takes at least about 1.5 vectors.
-        missing = (indices <= needed).sum() - (inside & (residuals < allowed[0])).sum()
-        usual = (_VECTORS_EACH if low.below else _VECTORS_AT_FOOT) * count + 4 * block
-        due = max(
-            lanczos.dimension + 1.2 * missing, usual if lanczos.dimension > 12 * block else min(usual, 16 * block)
-        )
-        due = due if block < count else 0
+        excess = (residuals[wanted] / allowed).max() if len(theta) >= count else 1 / _RESIDUAL
+        least = _LEAST_EACH * count if dimension > 12 * block else min(_LEAST_EACH * count, 16 * block)
+        due = max(dimension + block * np.log10(max(excess, 1)) / _FASTEST, least) if block < count else 0
+        looked = True
 
 
 def _clusters(values: np.ndarray, block: int, width: float) -> list[float]:

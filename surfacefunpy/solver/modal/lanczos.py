@@ -4,7 +4,7 @@ import weakref
 from typing import Any
 
 import numpy as np
-from scipy.linalg import solve_banded
+from scipy.linalg import get_lapack_funcs
 
 from ...kernels import Array
 from ...kernels.narrow import MANY_ENTRIES, WIDTH, block_dots, block_subtract
@@ -15,8 +15,10 @@ _LOSS = 3e-9  # Of orthogonality, between passes over the whole basis. The Ritz 
 _LONGEST_GAP = 6  # Steps between those passes.
 _APART = 1e-3  # The relative gap between Ritz values below which that correction would be noise.
 _SLIGHT = 1e-3  # If no more of a block is projected away, Pythagoras gives its new Gram matrix with no loss of digits.
+_INDEPENDENT = 0.02  # If unit columns have a singular value below this, one pass leaves them short of orthonormal.
 _ROWS = 256  # Of the basis, that are gathered for one product.
 _GROUP_ENTRIES = 2**20  # Vectors become functions in groups of about this size.
+_LARGE_ENTRIES = 2**24  # Before so large a result is written, the basis gives back the memory that it can.
 
 
 class Lanczos:
@@ -31,7 +33,7 @@ class Lanczos:
         blocks = -(-min(limit + width, self._size) // width) + 1
         # Functions are made in groups. Where those are single blocks, they take the place of the basis.
         self._group = max(width, WIDTH * (_GROUP_ENTRIES // (WIDTH * self._size)))
-        needed = (blocks + 4 * (not modes.diagonal)) * width * self._size
+        needed = (blocks + 3 * (not modes.diagonal)) * width * self._size
         # Fresh pages cost as much as several passes over them, so one run leaves its memory to the next.
         try:
             self._memory = modes.spare.pop()
@@ -45,8 +47,9 @@ class Lanczos:
         weakref.finalize(self, modes.spare.append, self._memory)
         stack = self._memory[:needed].reshape(-1, self._size, width)
         self._Q = stack[:blocks]
-        self._room: Any = [None] * 4 if modes.diagonal else stack[-4:]
-        self._duals: list[Array] = []  # M times the two newest blocks.
+        # Unless M is the identity: M times the two newest blocks, in turns, and a block for a solve to overwrite.
+        self._room: Any = [None] * 3 if modes.diagonal else stack[-3:]
+        self._potrf, self._trtri, self._gbsv = get_lapack_funcs(("potrf", "trtri", "gbsv"), dtype=modes.dtype)
         self._T = np.zeros((blocks * width,) * 2, modes.dtype)
         self._steps = self._blocks = 0
         self._due, self._gap = 12, 6  # The block of the next pass over the whole basis, and the blocks between passes.
@@ -59,11 +62,6 @@ class Lanczos:
     def _solve(self, W: Array) -> Array:
         return self._factors.solve(W, self._modes.scale, overwrite=not self._modes.diagonal)
 
-    def _copy(self, block: Array) -> Array:
-        """A copy for a solve to overwrite, in memory that is already there."""
-        np.copyto(room := self._room[3], block)
-        return room
-
     def _random(self) -> Array:
         return self._solve(self._mass(np.asarray(self._rng.random(self._Q.shape[1:]) - 0.5, self._Q.dtype)))
 
@@ -74,9 +72,15 @@ class Lanczos:
     def step(self) -> None:
         """Apply A to the newest block."""
         j, b = self._steps, self._width
-        self._duals = [*self._duals[-1:], self._mass(self._Q[j], self._room[j % 2])]
-        W = self._solve(self._duals[-1] if self._modes.diagonal else self._copy(self._duals[-1]))
-        H = np.concatenate([block_dots(dual[None], W) for dual in self._duals])
+        if self._modes.diagonal:
+            W = self._solve(self._Q[j])
+            H = block_dots(self._Q[max(j - 1, 0) : j + 1], W)
+        else:
+            dual = self._room[j % 2]
+            dual[:] = self._room[2] = self._mass(self._Q[j], dual)
+            W = self._solve(self._room[2])
+            H = block_dots(self._room[: min(j + 1, 2)], W)
+            H = H if j % 2 else H[::-1].copy()
         block_subtract(self._Q[j + 1 - len(H) : j + 1], H, W)
         column = self._T[:, j * b : (j + 1) * b]
         column[(j + 1 - len(H)) * b : (j + 1) * b] = H.reshape(-1, b)
@@ -94,16 +98,13 @@ class Lanczos:
 
     def residual_near(self, theta: float) -> float:
         """About the residual that a Ritz value at θ would have. One banded solve gives it, far sooner than `ritz`."""
-        n, b = self.dimension, 2 * self._width - 1
-        band = np.zeros((2 * b + 1, n), self._T.dtype)
-        for k in range(-b, b + 1):
-            band[b - k, max(k, 0) : n + min(k, 0)] = self._T[:n, :n].diagonal(k)
-        band[b] -= theta
-        try:
-            x = solve_banded((b, b), band, np.eye(n, self._width), check_finite=False)
-        except np.linalg.LinAlgError:
-            return 0.0
-        return float(np.linalg.norm(self._T[n : n + self._width, :n] @ x) / np.linalg.norm(x) / abs(theta))
+        n, b, stride = self.dimension, 2 * self._width - 1, len(self._T)
+        # LAPACK keeps entry [j + k, j] in row 2 b + k of column j. It reads neither the first b rows nor the corners.
+        band = self._T.take(np.arange(n)[:, None] * (stride + 1) + np.arange(-2 * b, b + 1) * stride, mode="clip").T
+        band[2 * b] -= theta
+        *_, x, singular = self._gbsv(b, b, band, np.eye(n, self._width), overwrite_ab=True)
+        last = self._T[n : n + self._width, :n] @ x
+        return 0.0 if singular else float(np.linalg.norm(last) / np.linalg.norm(x) / abs(theta))
 
     def _purified(self, C: Array) -> tuple[Array, Array]:
         """For some of the latest Ritz vectors y, their values θ and the coefficients of A y / θ.
@@ -130,28 +131,32 @@ class Lanczos:
             known = self._Q[: self._blocks, rows].swapaxes(0, 1).reshape(len(rows), -1) @ coefficients
             self._modes.complete(self._factors, theta, rows, known, out)
             return
-        if step == self._width:
-            free, coefficients = self._memory, np.pad(coefficients, ((0, 0), (0, -count % step)))
-        else:
-            free = np.empty(size * count, out.dtype)
-        starts = range(0, count, step)
-        groups = {j: free[j * size : min(j + step, coefficients.shape[1]) * size].reshape(size, -1) for j in starts}
-        self._factors, self._duals = None, []
+        if in_place := step == self._width:
+            coefficients = np.pad(coefficients, ((0, 0), (0, -count % step)))
+        free, starts = self._memory if in_place else np.empty(size * count, out.dtype), range(0, count, step)
+        self._factors = self._room = None
+
+        def group(j: int) -> Array:
+            return free[j * size : min(j + step, coefficients.shape[1]) * size].reshape(size, -1)
 
         def combine(first: int, stop: int) -> None:
+            groups = {j: group(j) for j in starts}
             for start in range(first, stop, _ROWS):
                 checkpoint()
                 rows = slice(start, min(start + _ROWS, stop))
                 basis = self._Q[: self._blocks, rows].swapaxes(0, 1)
                 products = basis.reshape(len(basis), -1) @ coefficients
-                for j, group in groups.items():
-                    group[rows] = products[:, j : j + step]
+                for j, vectors in groups.items():
+                    vectors[rows] = products[:, j : j + step]
 
         def convert(j: int) -> None:
-            self._modes.write(self._unit(np.ascontiguousarray(groups[j][:, : count - j])), out[j : j + step])
+            self._modes.write(self._unit(np.ascontiguousarray(group(j)[:, : count - j])), out[j : j + step])
 
         in_ranges(combine, size, size * count > MANY_ENTRIES)
-        list(parallel_map(convert, groups))
+        if in_place and size * count > _LARGE_ENTRIES:
+            del self._Q  # The last view of the memory, which may move.
+            free.resize(size * coefficients.shape[1], refcheck=False)
+        list(parallel_map(convert, starts))
 
     def _unit(self, vectors: Array) -> Array:
         """The vectors, scaled in place to length 1. The basis gives them that only to its loss of orthogonality."""
@@ -176,35 +181,45 @@ class Lanczos:
         """
         room, V = min(self._width, self._size - self._blocks * self._width), self._Q[self._blocks]
         R, live = np.eye(self._width, dtype=W.dtype), self._width
-        reach, along = self._reach(), np.zeros((self._blocks, *R.shape), W.dtype)
+        reach, along = self._reach(), np.zeros(((self._blocks + 1) * self._width, self._width), W.dtype)
+        free = self._room[self._steps % 2]
         for attempt in range(8):
-            dual = self._mass(W, self._room[2])
+            dual = self._mass(W, free)
             H, gram = block_dots(self._Q[:reach], dual), block_dots(W[None], dual)[0, :live, :live]
             block_subtract(self._Q[:reach], H, W)
-            along[:reach] += H @ R
-            removed, lengths = H.reshape(-1, self._width)[:, :live], np.sqrt(gram.diagonal().real)
-            if len(lost := np.flatnonzero(lengths < 1e-150)):  # The space is invariant, so go on in new directions.
-                W[:, lost] = self._random()[:, lost]
-                R[lost] = 0
+            removed, lengths = H.reshape(-1, self._width), np.sqrt(gram.diagonal().real)
+            along[: len(removed)] += removed @ R
+            if lengths.min() < 1e-150:  # The space is invariant, so go on in new directions.
+                lost = np.flatnonzero(lengths < 1e-150)
+                W[:, lost], R[lost] = self._random()[:, lost], 0
                 continue
-            loss = (np.linalg.norm(removed, axis=0) / lengths).max()
-            if loss < _SLIGHT:
-                gram = gram - removed.conj().T @ removed
-            else:
-                gram = block_dots(W[None], self._mass(W, self._room[2]))[0, :live, :live]
+            overlap = removed[:, :live].conj().T @ removed[:, :live]
+            loss = (np.sqrt(overlap.diagonal().real) / lengths).max()
+            gram = gram - overlap if loss < _SLIGHT else block_dots(W[None], self._mass(W, free))[0, :live, :live]
             if self._blocks == self._due and not attempt:
                 self._gap = min(
                     max(self._gap + int(np.log10(_LOSS / (loss + 1e-16)) // 1), 0), self._gap + 1, _LONGEST_GAP
                 )
             settled, reach = reach == self._blocks or loss < _LOSS, self._blocks
-            squares, U = np.linalg.eigh(gram / lengths / lengths[:, None])
-            sizes, U = np.sqrt(squares[-room:].clip(1e-15 * squares[-1] + 1e-40)), U[:, -room:]
-            to_unit, back = np.zeros((2, *R.shape), W.dtype)
-            to_unit[:live, :room], back[:room, :live] = U / sizes / lengths[:, None], (U * sizes).conj().T * lengths
+            to_unit, back, independent = self._normalizer(gram, lengths, room)
             block_subtract(W[None], -to_unit[None], V, adding=False)
             R, live = back @ R, room
-            if settled and sizes[0] > 0.02:
+            if settled and independent:
                 break
             W[:] = V
         self._blocks += 1
-        return np.vstack([*along, R])
+        along[-self._width :] = R
+        return along
+
+    def _normalizer(self, gram: Array, lengths: Array, room: int) -> tuple[Array, Array, bool]:
+        """The matrices that take a block to `room` orthonormal columns and back, and whether they can be trusted."""
+        if room == self._width:
+            back, failed = self._potrf(gram)
+            to_unit = self._trtri(back)[0]
+            if not failed and lengths**2 @ np.vecdot(to_unit, to_unit).real < _INDEPENDENT**-2:
+                return np.ascontiguousarray(to_unit), back, True
+        squares, U = np.linalg.eigh(gram / lengths / lengths[:, None])
+        sizes, U = np.sqrt(squares[-room:].clip(1e-15 * squares[-1] + 1e-40)), U[:, -room:]
+        (to_unit, back), live = np.zeros((2, self._width, self._width), gram.dtype), len(gram)
+        to_unit[:live, :room], back[:room, :live] = U / sizes / lengths[:, None], (U * sizes).conj().T * lengths
+        return to_unit, back, sizes[0] > _INDEPENDENT
