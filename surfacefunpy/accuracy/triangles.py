@@ -20,6 +20,7 @@ _PART = 0.05  # Over the degree. Elements are chosen for large meshes, and are n
 _EXPONENT = 0.6
 _GENEROUS = 3  # No true error is taken to be more than this many times its forecast.
 _WALL = 10  # A potential above this over the area of a triangle keeps modes out of it.
+_RESPONSE = 0.3  # A generous size for the bend of a mode, over δ h².
 _FEW_NODES = 250_000  # Up to this many, a richer mesh can settle a doubt about a barrier or a diffusivity.
 _MOST_SPLITS = 3
 
@@ -79,12 +80,15 @@ class ElementOutlook(Outlook):
     def _missed(self, own: Symbol, fine: Symbol) -> float:
         """By how many gaps an eigenvalue may move when the coefficients are sampled more finely.
 
-        To first order a potential that changes by δ on the area a moves it by δ a / 4π. A diffusivity that changes by
-        some part moves it by that part of the energy there, and across a jump its harmonic mean is the one that counts.
+        To first order a potential that changes by δ on the area a moves it by δ a / 4π. A well that varies by δ
+        between nodes at the distance h also bends the mode by about δ h², which the elements cannot follow, and so
+        moves it by δ² h² a / 4π. A diffusivity that changes by some part moves it by that part of the energy there,
+        and across a jump its harmonic mean is the one that counts.
         """
         areas, triangles = self._space.cell_areas, self._space.triangulation.triangles
         modes, again = (areas * self._means(symbol.density, symbol.mesh) for symbol in (own, fine))
-        error = abs(modes - again).sum()
+        variance = areas * self._means(fine.density**2, fine.mesh) - again**2 / areas
+        error = abs(modes - again).sum() + 4 * np.pi * _RESPONSE * variance @ self._space.spacings**2
         if np.prod(self.mesh.nodal_shape) <= _FEW_NODES:
             seen, walls = (areas * self._means((-each.energy.real).clip(0), each.mesh) for each in (own, fine))
             beside = np.isin(triangles, triangles[seen > _WALL]).any(axis=1)  # Modes are small there anyway.

@@ -1,14 +1,24 @@
 """Solving to a tolerance."""
 
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from ..accuracy.breaks import NODES, breaks
+from ..functions.nodal import Nodal
 from ..functions.quasimatrix import Quasimatrix
 from ..functions.scalar import SurfaceFun
+from ..kernels import Array
+from ..kernels.chebyshev import chebyshev_points
+from ..mesh.charts.atlas import Atlas, PolynomialChart, Sites
+from ..mesh.refining.rim import NEAR, cut_at, sites_at
 from ..mesh.surface import SurfaceMesh
+from ..mesh.tiling import Patches
 from ..runtime import held_warnings
 from .base import OperatorBase
+from .parts import _margins
 from .refinement import Refiner
 
 
@@ -32,5 +42,32 @@ def solve_to_tolerance(A: OperatorBase, F: Any, boundary: Any, method: str | Non
         errors = safety * (better - rough.on(fine)).norms() / sizes
         return u, errors.max(initial=0), rough * (1 / sizes)
 
-    start = (A.on(A.mesh.resample(2)) if A.mesh.elements else A).fitted()  # Only patches can be graded.
-    return Refiner(start, F.on(start.mesh), columns=columns).run(attempt, tol, power=1)[0]
+    mesh = _fitted_to(A.on(Refiner(A).adaptable).fitted().mesh, boundary)
+    return Refiner(A.on(mesh), F.on(mesh), columns=columns).run(attempt, tol, power=1)[0]
+
+
+def _fitted_to(mesh: SurfaceMesh, boundary: Any) -> SurfaceMesh:
+    """The mesh with a vertex at each jump of the boundary data, and with short edges at their narrow bumps."""
+    if mesh.is_closed or not (boundary.has_formula if isinstance(boundary, Nodal) else callable(boundary)):
+        return mesh
+    lengths, ends = mesh.side_weights[mesh.topology.boundary].sum(axis=1), np.array([-1, 1]) * (1 - _margins(mesh))
+    # A callable that holds arrays for one mesh stands for its values there, and the solve reports any other fault.
+    with suppress(ValueError, TypeError), held_warnings(), np.errstate(all="ignore"):
+        inside = boundary.values if isinstance(boundary, Nodal) else boundary(*np.moveaxis(mesh.points, -1, 0).copy())
+        size = np.median(abs(np.nan_to_num(1.0 * np.asarray(inside))))
+        sides, at = breaks(partial(_sampled, mesh, boundary), ends, lengths, size)
+        return cut_at(mesh, sides[inner], at[inner]) if (inner := abs(at) < 1 - 2 * NEAR).any() else mesh
+    return mesh
+
+
+def _sampled(mesh: SurfaceMesh, boundary: Any, sides: Array, ranges: Array) -> Array:
+    """The data along ranges of boundary sides. A function is made anew on a small square patch beside each range."""
+    offsets = np.diff(ranges) * (chebyshev_points(NODES) + 1) / 2
+    patch, s, t = sites_at(mesh.topology, sides[:, None, None], (ranges[:, :1] + offsets)[..., None])
+    if not isinstance(boundary, Nodal):
+        values = 1.0 * np.asarray(boundary(*np.moveaxis(mesh.atlas(Sites(patch, s, t)), -1, 0).copy()))
+        return np.broadcast_to(values, (*values.shape[:-3], *s.shape)).reshape(-1, *offsets.shape)
+    middle, depths = sites_at(mesh.topology, sides[:, None, None], 0.0), offsets[:, None]
+    points = mesh.atlas(Sites(*np.broadcast_arrays(patch, s - depths * middle.s, t - depths * middle.t)))
+    squares = SurfaceMesh.of(Patches(points, Atlas(PolynomialChart(points))))
+    return boundary.on(squares).values[..., 0].reshape(-1, *offsets.shape)
