@@ -9,10 +9,9 @@ from ..kernels import Array
 from ..mesh import metric
 from ..mesh.arguments import whole_number
 from ..mesh.surface import SurfaceMesh
+from ..solver import divergence as weak
 from ..solver.action import Action
-from ..solver.divergence import weak_divergence
 from ..solver.form import Boundary, Form
-from ..solver.leaves.choice import conforming
 from ..spaces.space import Space, Stored
 
 
@@ -29,18 +28,18 @@ def derivative(mesh: SurfaceMesh, values: Array, axis: Any, times: int = 1) -> A
     """A Cartesian component of the surface gradient, taken `times` times."""
     axis = axis_number(axis)
     for _ in range(whole_number(times, "times", 0)):
-        values = mesh.metric.derivative(values, axis)
+        values = weak.derivative(mesh, values, axis)
     return values
 
 
 def gradient(mesh: SurfaceMesh, values: Array) -> Array:
     """The surface gradient."""
-    return mesh.metric.gradient(values)
+    return weak.gradient(mesh, values)
 
 
 def divergence(mesh: SurfaceMesh, field: Array) -> Stored:
     """The surface divergence, with the jumps of the flow between patches."""
-    return conforming(Form(mesh), Boundary()).projected(weak_divergence(mesh, field)[None]).columns(0)
+    return weak.divergence(mesh, field).columns(0)
 
 
 def laplacian(space: Space, array: Array) -> Stored:
@@ -52,8 +51,17 @@ def laplacian(space: Space, array: Array) -> Stored:
 
 def curl(mesh: SurfaceMesh, field: Array) -> Array:
     """The surface curl."""
+    if weak.is_broken(mesh, field):  # Along a constant vector e, it is the divergence of field × e.
+        return np.concatenate([weak.divergence(mesh, metric.cross(field, e)).nodal for e in np.eye(3)])
     d = mesh.metric.gradient(field)  # d[i, j] is the derivative of component j along axis i.
     return np.array([d[1, 2] - d[2, 1], d[2, 0] - d[0, 2], d[0, 1] - d[1, 0]])
+
+
+def vorticity(mesh: SurfaceMesh, field: Array, normal: Array) -> Array | Stored:
+    """The normal part of the curl, which is the divergence of field × normal."""
+    if weak.is_broken(mesh, field):
+        return divergence(mesh, metric.cross(field, normal))
+    return metric.dot(normal, curl(mesh, field))
 
 
 def tangential(mesh: SurfaceMesh, field: Array) -> Array:

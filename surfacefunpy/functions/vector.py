@@ -102,7 +102,9 @@ class SurfaceVec(Nodal):
 
     def vorticity(self) -> SurfaceFun:
         """The scalar curl, n · curl v. It is zero for a gradient, and needs an orientation."""
-        return self._make(self._mesh, unit_normal, "The vorticity").dot(self.curl())
+        return SurfaceFun._make(
+            self._mesh, calculus.vorticity, self, self._make(self._mesh, unit_normal, "The vorticity")
+        )
 
     def hodge(self, boundary: str = "neumann") -> "HodgeParts[SurfaceVec]":
         """The three L2-orthogonal parts of a tangent field: grad u, n × grad ψ and a harmonic field.

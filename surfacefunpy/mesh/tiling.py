@@ -63,6 +63,11 @@ class Tiling(ABC):
         return self.atlas.source
 
     @property
+    def layout(self) -> object:
+        """What a displaced tiling shares with the one that it came from."""
+        return self.topology
+
+    @property
     def nodal_shape(self) -> tuple[int, ...]:
         return self.n_patches, self.order + 1, self.order + 1
 

@@ -52,6 +52,10 @@ class Triangles(Tiling):
         return self.triangulation.source
 
     @property
+    def layout(self) -> object:
+        return self.triangulation.root.faces
+
+    @property
     def area(self) -> float:
         return float(self.triangulation.areas.sum())
 

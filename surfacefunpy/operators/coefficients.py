@@ -5,6 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from ..functions.limits import with_limits
 from ..functions.scalar import SurfaceFun
 from ..kernels import Array
 from ..mesh.surface import SurfaceMesh
@@ -37,8 +38,8 @@ def coefficient(mesh: SurfaceMesh, given: Any) -> Coefficient:
 
 
 def nodal(given: Coefficient) -> Array:
-    """An array that broadcasts against nodal values."""
-    return given.values if isinstance(given, SurfaceFun) else np.full((1, 1, 1), given)
+    """An array that broadcasts against nodal values, in which each patch has its own limits at a jump."""
+    return with_limits(given, foretell=True).values if isinstance(given, SurfaceFun) else np.full((1, 1, 1), given)
 
 
 def conjugate(given: Coefficient) -> Coefficient:
@@ -46,4 +47,7 @@ def conjugate(given: Coefficient) -> Coefficient:
 
 
 def moved(given: Coefficient, mesh: SurfaceMesh) -> Coefficient:
-    return given.on(mesh) if isinstance(given, SurfaceFun) else given
+    """On another mesh. Without a formula it is the limits that are interpolated, so that a jump does not spread."""
+    if not isinstance(given, SurfaceFun):
+        return given
+    return (given if given._recipe else with_limits(given, foretell=True)).on(mesh)

@@ -15,7 +15,7 @@ from ..runtime import warn
 from ..solver.form import Boundary
 from ..solver.leaves.weak import along_sides
 from ..solver.unbounded.outline import outline
-from .coefficients import coefficient, conjugate, moved, number
+from .coefficients import coefficient, conjugate, number
 from .parts import Part
 from .traces import trace
 
@@ -189,7 +189,7 @@ def on(condition: Condition, mesh: SurfaceMesh) -> Condition:
 
 
 def _moved(kind: Kind, mesh: SurfaceMesh) -> Kind:
-    return Robin(moved(kind.alpha, mesh)) if isinstance(kind, Robin) and isinstance(kind.alpha, SurfaceFun) else kind
+    return Robin(kind.alpha.on(mesh)) if isinstance(kind, Robin) and isinstance(kind.alpha, SurfaceFun) else kind
 
 
 def _on_parts(mixed: Mixed, mesh: SurfaceMesh) -> Mixed:

@@ -14,9 +14,27 @@ from ..solver.leaves.choice import METHODS
 from ..solver.multiplication import Multiplication
 from ..spaces.space import Stored
 from .base import OperatorBase
-from .expressions import Expression
+from .expressions import Expression, Product, Sum
 from .factoring import solver_for
 from .solvability import Solvability
+
+
+def require_method(method: str | None) -> None:
+    """Refuse a method that does not exist."""
+    if method is not None and method not in METHODS:
+        raise ValueError(f"method must be one of {', '.join(map(repr, METHODS))} or None, not {method!r}.")
+
+
+def takes_no_condition(expression: Expression) -> bool:
+    """Whether all the derivatives of an expression lie in inverses, which have their own conditions."""
+
+    def parts(whole: Expression) -> list[Expression]:
+        inner = (
+            whole.terms if isinstance(whole, Sum) else (whole.outer, whole.inner) if isinstance(whole, Product) else ()
+        )
+        return [part for each in inner for part in parts(each)] or [whole]
+
+    return expression.order is None and not any(part.order for part in parts(expression))
 
 
 class _Division:
@@ -43,8 +61,7 @@ class Inverted(Expression):
     @classmethod
     def of(cls, operator: OperatorBase, method: str | None, solver: Solves | None = None) -> "Inverted":
         """Factor the operator, unless its `solver` is at hand."""
-        if method is not None and method not in METHODS:
-            raise ValueError(f"method must be one of {', '.join(map(repr, METHODS))} or None, not {method!r}.")
+        require_method(method)
         form = operator._form
         if form.order == 1:
             raise ValueError("A first-order operator is not elliptic, so it cannot be solved with. Add some diffusion.")

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias, TypeVar, overload
 
 import numpy as np
 
+from ..functions.limits import with_limits
 from ..functions.quasimatrix import Adjoint, Quasimatrix
 from ..functions.scalar import SurfaceFun
 from ..mesh.surface import SurfaceMesh
@@ -21,7 +22,7 @@ from .base import OperatorBase
 from .coefficients import coefficient, number
 from .conditions import Mixed, Robin
 from .expressions import Multiply, Product, Sum
-from .inversion import Inverted
+from .inversion import Inverted, require_method, takes_no_condition
 from .tolerance import solve_to_tolerance
 from .traces import trace
 
@@ -63,6 +64,11 @@ class SurfaceOp(OperatorBase):
         >>> round(L.solve(-2).max(), 9)  # 1 - x²
         1.0
         """
+        if takes_no_condition(self._expression):
+            raise ValueError(
+                "An inverse keeps the condition that it was factored with, and this operator has no other derivatives. "
+                "Call with_bc on the operator before you invert it, or on the inverse itself."
+            )
         return SurfaceOp(self._expression, conditions.checked(self.mesh, kind, where, self._condition))
 
     def fitted(self) -> "SurfaceOp":
@@ -202,7 +208,7 @@ class SurfaceOp(OperatorBase):
                 "SurfaceFun(mesh, f) makes one from a number, a callable or nodal values."
             )
         self.mesh.require_same(F.mesh)
-        stack = F.stack
+        stack = (with_limits(F) if self._expression.order is None else F).stack
         if self._expression.has_form and len(stack.array) > _FEW_COLUMNS:
             first = apply(stack.columns(slice(1)))  # This also prepares what the threads share.
 
@@ -273,7 +279,7 @@ class Inverse(SurfaceOp):
         if mesh.is_closed:
             raise ValueError("The surface is closed, so it takes no boundary data. Leave out boundary=.")
         mesh.require_same(F.mesh)
-        (space, f), data = F.stack, trace(mesh, boundary)
+        (space, f), data = with_limits(F).stack, trace(mesh, boundary)
         if len(f) != len(data) and 1 not in (len(f), len(data)):
             raise ValueError(f"There are {len(f)} right-hand sides but {len(data)} columns of boundary data.")
         columns = np.broadcast_shapes(len(f), len(data))
@@ -284,8 +290,35 @@ class Inverse(SurfaceOp):
     def inverse(self, method: str | None = None) -> Any:
         return self._expression.operator
 
-    def solve(self, F: Any, **options: Any) -> Any:
-        return self.inverse() @ F
+    def solve(self, F: Any, *, boundary: Any = None, method: str | None = None, tol: float | None = None) -> Any:
+        """`A @ F`, for the operator A that this inverts. Nothing is factored, so `method` has no effect."""
+        if boundary is not None or tol is not None:
+            raise ValueError(
+                "Solving with an inverse applies the operator itself, which takes neither boundary= nor tol=. To solve "
+                "with that operator, write R.apply(F, boundary=g) or A.solve(F, boundary=g, tol=tol)."
+            )
+        require_method(method)
+        return self.inverse() @ (F if isinstance(F, SurfaceFun | Quasimatrix) else SurfaceFun(self.mesh, F))
+
+    @property
+    def bc(self) -> conditions.Condition:
+        """The condition that its results meet."""
+        return self._expression.operator.bc
+
+    @property
+    def H(self) -> SurfaceOp:
+        adjoint = self._expression.adjoint()
+        return Inverse(adjoint) if isinstance(adjoint, Inverted) else SurfaceOp(adjoint)
+
+    def with_bc(self, kind: str | Robin | Mixed, where: Callable[..., Any] | None = None) -> "Inverse":
+        """The inverse of the operator with that condition, which is factored anew."""
+        return self.inverse().with_bc(kind, where).inverse(self._expression.method)
+
+    def fitted(self) -> SurfaceOp:
+        return self.on(self.inverse().fitted().mesh)
+
+    def on(self, mesh: SurfaceMesh) -> SurfaceOp:
+        return self if (moved := super().on(mesh)) is self else Inverse(moved._expression)
 
     def __repr__(self) -> str:
         return f"{self._expression.operator!r}.inverse({self._expression.method!r})"

@@ -1,79 +1,54 @@
-"""Coefficients and data on the boundary, side by side.
+"""Coefficients and data on the boundary. Each side has its own limits, so that a jump at a vertex stays there."""
 
-A formula such as `x > 1 - 1e-9` is meant for one side, yet it is also true at the ends of the two next to it. Each
-side therefore gets its own limit at its ends, so that a jump at a vertex stays there.
-"""
-
-from functools import cache
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebvander
 
+from ..functions.limits import on_boundary
 from ..functions.quasimatrix import Quasimatrix
 from ..functions.sampling import call, numbers
 from ..functions.scalar import SurfaceFun
 from ..kernels import Array
-from ..kernels.chebyshev import chebyshev_points, interpolation_matrix
-from ..kernels.decay import last_rows
+from ..mesh.refining.rim import end_vertices, sites_at
 from ..mesh.surface import SurfaceMesh
-from ..mesh.topology import side_nodes
+from ..runtime import warn
 
-_ORDER = 10  # The least order at which the inside of a side foretells its ends. Coarser meshes are sampled again.
-_MOST_PATCHES = 5000  # Above this that would cost more than a solve, and the sides are too short to matter.
-_SURPRISE = 4  # An end jumps if it is off by this many times what the last terms of its side can explain.
-_SMOOTH = 1e-3  # Last terms below this fraction of the range leave room for a jump of 2% at most.
-_PROBES: WeakKeyDictionary[SurfaceMesh, SurfaceMesh] = WeakKeyDictionary()
+_SLIGHT = 1e-6, 0.8  # The turns of the boundary, in radians, at the vertices of a polygon that stands for a curve.
+_LONE_POINTS = 2  # So many vertices may have values of their own, as where a formula fills in a singular point.
 
 
 def trace(mesh: SurfaceMesh, given: Any) -> Array:
     """A number, callable, function, quasimatrix or nodal array, as values (m, boundary sides, n)."""
     if isinstance(given, SurfaceFun | Quasimatrix):
         mesh.require_same(given.mesh)
-    values = closer = _sampled(mesh, given)
-    if not np.isfinite(values).all():
-        raise ValueError("The boundary data is NaN or infinite somewhere on the boundary. It must be finite there.")
-    if (values == values[..., :1]).all():
-        return values
-    if mesh.order < _ORDER and callable(given) and mesh.n_patches <= _MOST_PATCHES and not _is_smooth(values):
-        if mesh not in _PROBES:
-            _PROBES[mesh] = mesh.resample(_ORDER)
-        try:
-            closer = _sampled(_PROBES[mesh], given)
-        except ValueError:  # The callable holds arrays that fit only its own mesh.
-            closer = values
-    if (n := closer.shape[-1]) > 4:
-        with np.errstate(invalid="ignore"):
-            limits, last = (closer[..., 1:-1] @ rows.T for rows in _foretelling(n))
-            doubt = _SURPRISE * n * (abs(last).max(axis=-1) + np.finfo(float).eps * abs(closer).max(axis=-1))
-            jumps = abs(closer[..., [0, -1]] - limits) > doubt[..., None]
-        values[..., [0, -1]] = np.where(jumps, limits, values[..., [0, -1]])
-    return values
-
-
-def _is_smooth(values: Array) -> bool:
-    """Whether the last terms along every side show that no end jumps by much."""
-    n = values.shape[-1]
-    return n > 4 and abs(values @ last_rows(n).T).max() < _SMOOTH * abs(values - values[..., :1, :1]).max()
-
-
-@cache
-def _foretelling(n: int) -> tuple[Array, Array]:
-    """From the values inside a side to their polynomial's values at the ends, and to its last two coefficients."""
-    inside = chebyshev_points(n)[1:-1]
-    return interpolation_matrix(inside, np.array([-1, 1])), np.linalg.inv(chebvander(inside, n - 3))[-2:]
-
-
-def _sampled(mesh: SurfaceMesh, given: Any) -> Array:
-    if isinstance(given, SurfaceFun | Quasimatrix):
-        values = given.on(mesh).values
+        values = given.values
     else:
         values = numbers(call(mesh, given) if callable(given) else given, "Boundary data")
-    patch, side = np.nonzero(mesh.topology.boundary)
-    nodes = side_nodes(mesh.order + 1)[side]
     if values.ndim == 0:
-        return np.full((1, *nodes.shape), values)
-    if values.shape[-3:] != mesh.nodal_shape:
+        sampled = found = np.full((1, mesh.topology.boundary.sum(), mesh.order + 1), values)
+    elif values.shape[-3:] == mesh.nodal_shape:
+        sampled, found = on_boundary(mesh, values.reshape(-1, *mesh.nodal_shape), given)
+    else:
         raise ValueError(f"Boundary data is a number, a callable or a function, not an array of shape {values.shape}.")
-    return values.reshape(-1, mesh.n_patches, (mesh.order + 1) ** 2)[:, patch[:, None], nodes]
+    if not np.isfinite(sampled).all():
+        raise ValueError("The boundary data is NaN or infinite somewhere on the boundary. It must be finite there.")
+    if (found != sampled).any() and (lone := _lone_vertices(mesh, sampled, found)).sum() > 2 * _LONE_POINTS:
+        warn(
+            f"The boundary data has other values at {lone.sum() // 2} vertices than along the edges between them. "
+            "Those edges are chords of a curve, so allow for that in a test: write r > 0.99 and not r > 1 - 1e-9."
+        )
+        found[..., [0, -1]] = np.where(lone, sampled[..., [0, -1]], found[..., [0, -1]])
+    return found
+
+
+def _lone_vertices(mesh: SurfaceMesh, sampled: Array, found: Array) -> Array:
+    """Whether each end (sides, 2) is at a slight turn, where both sides agree on a limit that is not the value."""
+    vertices = end_vertices(mesh.topology)
+    points = mesh.atlas(sites_at(mesh.topology, np.arange(len(vertices))[:, None], np.array([-1.0, 1.0])))
+    chords = points[:, ::-1] - points
+    misses = (found - sampled)[..., [0, -1]].sum(axis=0)
+    turns, sums = np.zeros((vertices.max() + 1, 3)), np.zeros(vertices.max() + 1, misses.dtype)
+    np.add.at(turns, vertices, chords / np.linalg.norm(chords, axis=-1, keepdims=True).clip(1e-300))
+    np.add.at(sums, vertices, misses)
+    turn = np.linalg.norm(turns, axis=1)[vertices]
+    return (abs(sums[vertices] / 2 - misses) < abs(misses) / 4) & (turn > _SLIGHT[0]) & (turn < _SLIGHT[1])

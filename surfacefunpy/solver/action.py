@@ -12,6 +12,7 @@ import numpy as np
 from ..kernels import Array
 from ..kernels.chebyshev import from_lobatto, to_lobatto
 from ..spaces.space import Stored, common
+from .divergence import derivative, is_broken
 from .form import Boundary, Form
 from .leaves.choice import conforming
 from .leaves.conforming import Conforming, Loads
@@ -44,7 +45,10 @@ class Action:
         if form.order == 0:
             return self._multiplication.apply(f)
         if form.order == 1 and not form.c.any():  # There is no flux, so the result is exact at each node.
-            loads = self.nodal_leaves.weak.inside(to_lobatto(f.nodal))[0]
+            if is_broken(mesh, values := f.nodal):
+                slopes = (b * derivative(mesh, values, axis) for axis, b in enumerate(form.b) if b.any())
+                return Stored(f.space.nodal_space, sum(slopes, form.d * values))
+            loads = self.nodal_leaves.weak.inside(to_lobatto(values))[0]
             return Stored(self.nodal_leaves.space, from_lobatto(mesh.quadrature.mend(loads / mesh.weights)))
         found = self.leaves.loads(f)
         return self.leaves.with_loads(found.inside, None if mesh.is_closed else self._on_boundary(f, found))

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from ...kernels import Array
-from ...kernels.chebyshev import to_lobatto
+from ...kernels.chebyshev import from_lobatto, to_lobatto
 from ...kernels.leaves import spread
 from ...kernels.sparse import assemble, times
 from ...mesh.lagrange import rule
@@ -24,7 +24,7 @@ from ..multiplication import Multiplication
 from .base import Labels
 from .conforming import Conforming, Loads, Rim
 from .triangles import Edges, triangle_matrices
-from .weak import WeakForm, along_sides
+from .weak import WeakForm, of_one_sign, without_undershoot
 
 _COLUMNS = 32  # A sparse matrix meets this many functions at a time, to bound the memory.
 # A solution misses a Neumann or Robin condition by loads of about a sixth of those that its second derivatives put on
@@ -92,12 +92,18 @@ class ElementLeaves(Conforming):
         return np.broadcast_to(coefficient, lead + self.mesh.nodal_shape).reshape(*lead, self.cells, -1)
 
     @cached_property
+    def _definite(self) -> list[Array]:
+        """The coefficients by triangle, with diffusivities that keep their sign at the places of the rule."""
+        a, A, *others = self.form.coefficients
+        return [self.by_triangle(k) for k in (*(from_lobatto(of_one_sign(self.mesh, k)) for k in (a, A)), *others)]
+
+    @cached_property
     def _coefficients(self) -> list[Array | None]:
-        return [self.by_triangle(k) if k.any() else None for k in self.form.coefficients]
+        return [k if k.any() else None for k in self._definite]
 
     @cached_property
     def _flow(self) -> tuple[Array, Array]:
-        a, A, _, c, _ = map(self.by_triangle, self.form.coefficients)
+        a, A, _, c, _ = self._definite
         return self._edges.flow(a, A, c)
 
     @cached_property
@@ -109,7 +115,7 @@ class ElementLeaves(Conforming):
         """The weights of a Robin condition at the points of the rim."""
         if self.mesh.is_closed or not (alpha := self.boundary.alpha).any():
             return None
-        return self.rim.weights * along_sides(alpha.real if self.is_real else alpha)
+        return self.rim.weights * without_undershoot(alpha.real if self.is_real else alpha)
 
     def _inside(self, cells: Array) -> Array:
         return triangle_matrices(self.space, self._coefficients, cells, self.dtype)

@@ -1,18 +1,27 @@
 """The weak form of an operator, by the Gauss-Lobatto rule on each patch."""
 
-from functools import cached_property
+from functools import cache, cached_property
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ...kernels import Array, frozen
-from ...kernels.chebyshev import along_s, along_t, chebyshev_points, interpolation_matrix, lobatto_rule, to_lobatto
+from ...kernels.chebyshev import (
+    along_both,
+    along_s,
+    along_t,
+    chebyshev_points,
+    interpolation_matrix,
+    lobatto_rule,
+    to_lobatto,
+)
 from ...mesh.metric import dot
 from ...mesh.surface import SurfaceMesh
 from ...spaces.assembly import Assembly
 from ..form import Boundary, Form
 
 _GIBBS = 1e-3  # An undershoot by this part of the greatest value marks a jump, which is interpolated linearly.
+_ROUNDING = 1e-14  # That of the lesser eigenvalue of a singular tensor, relative to the greater.
 _CONDUCTANCES: WeakKeyDictionary[SurfaceMesh, Array] = WeakKeyDictionary()
 
 
@@ -33,30 +42,50 @@ def along_sides(values: Array) -> Array:
     return values if n <= 3 else values @ interpolation_matrix(chebyshev_points(n), lobatto_rule(n)[0]).T
 
 
-def _without_undershoot(alpha: Array) -> Array:
+@cache
+def _hats(n: int) -> Array:
+    """Piecewise linear interpolation from Chebyshev to Gauss-Lobatto points. Its means keep a coefficient positive."""
+    return frozen(np.array([np.interp(lobatto_rule(n)[0], chebyshev_points(n), row) for row in np.eye(n)]).T)
+
+
+def without_undershoot(alpha: Array) -> Array:
     """As `along_sides`, but piecewise linear on a side where a coefficient that is nowhere negative would become so."""
-    result, n = along_sides(alpha), alpha.shape[-1]
-    for side in np.flatnonzero((alpha.real.min(axis=1) >= 0) & (result.real.min(axis=1) < 0)):
-        result[side] = np.interp(lobatto_rule(n)[0], chebyshev_points(n), alpha[side])
-    return result
+    result = along_sides(alpha)
+    dips = (alpha.real.min(axis=1) >= 0) & (result.real.min(axis=1) < 0)
+    return np.where(dips[:, None], alpha @ _hats(alpha.shape[-1]).T, result) if dips.any() else result
 
 
-def _of_one_sign(a: Array, interpolated: Array) -> Array:
-    """A diffusivity at the Gauss-Lobatto nodes, mended on patches where only the interpolation changes its sign.
+def _least(tensor: Array, normal: Array) -> Array:
+    """The lesser eigenvalue, in the tangent plane, of the Hermitian part of a tensor (3, 3, ...)."""
+    H = (tensor + tensor.swapaxes(0, 1).conj()) / 2
+    Hn = (H * normal).sum(axis=1)
+    across = dot(normal, Hn).real
+    # Projecting takes n·Hn from the trace, and 2 |Hn|² - (n·Hn)² from the squared Frobenius norm.
+    trace, squares = np.trace(H).real - across, (abs(H) ** 2).sum(axis=(0, 1)) - 2 * dot(Hn.conj(), Hn).real + across**2
+    return trace / 2 - np.sqrt((squares / 2 - trace**2 / 4).clip(0))
 
-    Left alone, the overshoot at a jump would make the operator indefinite.
+
+def of_one_sign(mesh: SurfaceMesh, given: Array) -> Array:
+    """A scalar or 3 x 3 diffusivity at the Gauss-Lobatto nodes, mended where only the interpolation changes its sign.
+
+    Left alone, the overshoot at a jump inside a patch would make the operator indefinite.
     """
-    if a.shape[-1] == 1 or not a.any():
-        return interpolated
-    phase = np.sign(a.flat[abs(a).argmax()])
-    given, found = ((values / phase).real for values in (a, interpolated))
-    if not len(dipped := np.flatnonzero((given.min(axis=(1, 2)) > 0) & (found.min(axis=(1, 2)) <= 0))):
-        return interpolated
-    n, mended = a.shape[-1], interpolated.copy()
-    hats = np.array([np.interp(lobatto_rule(n)[0], chebyshev_points(n), row) for row in np.eye(n)])
-    jumps = found[dipped].min(axis=(1, 2)) < -_GIBBS * found[dipped].max(axis=(1, 2))
-    mended[dipped] = np.where(jumps[:, None, None] | (found[dipped] <= 0), hats.T @ a[dipped] @ hats, mended[dipped])
-    return mended
+    if given.shape[-1] <= 3 or not given.any():
+        return given
+    found, is_tensor = to_lobatto(given), given.ndim == 5
+    sizes = np.trace(given) if is_tensor else given
+    phase = np.sign(sizes.flat[abs(sizes).argmax()]) or 1
+    before, after = (given / phase).real, (found / phase).real
+    if is_tensor:
+        before, after = _least(given / phase, mesh.metric.normal), _least(found / phase, mesh.quadrature.normal)
+    scale = abs(sizes).max(axis=(1, 2))
+    lowest, dip, slack = before.min(axis=(1, 2)), after.min(axis=(1, 2)), _ROUNDING * is_tensor * scale
+    jumps = (lowest >= -slack) & (dip < -_GIBBS * scale)
+    if len(dipped := np.flatnonzero(jumps | ((lowest > slack) & (dip <= 0)))):
+        linear = along_both(_hats(given.shape[-1]), given[..., dipped, :, :])
+        mended = jumps[dipped, None, None] | (after[dipped] <= 0)
+        found[..., dipped, :, :] = np.where(mended, linear, found[..., dipped, :, :])
+    return found
 
 
 class WeakForm:
@@ -69,8 +98,9 @@ class WeakForm:
         self.mesh = mesh = form.mesh
         self.dtype = float if form.is_real and not boundary.alpha.imag.any() else complex
         self.has_first_order = bool(form.b.any() or form.c.any())
-        self._a, self._A, b, c, d = (self._at_nodes(k) for k in form.coefficients)
-        self._a = _of_one_sign(form.a.real if self.dtype is float else form.a, self._a)
+        a, A, *others = (k.real if self.dtype is float else k for k in form.coefficients)
+        self._a, self._A = of_one_sign(mesh, a), of_one_sign(mesh, A)
+        b, c, d = map(to_lobatto, others)
         metric, weights = mesh.quadrature, mesh.weights
         P, n, _ = mesh.nodal_shape
         self.G = (self._a[:, None, None] * conductances(mesh)).astype(self.dtype, copy=False)
@@ -85,12 +115,8 @@ class WeakForm:
         self._robin: Array | None = None
         if boundary.alpha.any() and not mesh.is_closed:
             alpha = boundary.alpha.real if self.dtype is float else boundary.alpha
-            self._robin, self.reaction = self.side_weights * _without_undershoot(alpha), self.reaction.copy()
+            self._robin, self.reaction = self.side_weights * without_undershoot(alpha), self.reaction.copy()
             Assembly.of(mesh).add_on_rim(self.reaction[None], self._robin)
-
-    def _at_nodes(self, coefficient: Array) -> Array:
-        coefficient = coefficient.real if self.dtype is float else coefficient
-        return coefficient if coefficient.shape[-1] == 1 else to_lobatto(coefficient)
 
     @cached_property
     def side_weights(self) -> Array:
