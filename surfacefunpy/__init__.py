@@ -22,6 +22,7 @@ from .operators.defects import WeakResidual
 from .operators.keeping import KeptFactors
 from .operators.operator import SurfaceOp
 from .operators.pencil import Pencil
+from .operators.periodic import Periodic
 from .operators.refinement import Refiner
 from .operators.sensitivity import Sensitivity
 from .operators.steklov import SteklovPencil
@@ -38,6 +39,7 @@ __all__ = [
     "MeshWarning",
     "Mixed",
     "Pencil",
+    "Periodic",
     "Quasimatrix",
     "Refiner",
     "Robin",

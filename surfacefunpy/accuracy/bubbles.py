@@ -11,21 +11,31 @@ from ..runtime import parallel_map
 from ..solver.elimination.factorization import Factorization
 from ..solver.form import Form
 from ..solver.leaves.base import Labels
+from ..solver.leaves.conforming import Conforming
 from ..solver.leaves.elements import ElementLeaves
+from ..solver.leaves.tied import Tied
 from ..spaces.elements import ElementSpace
 
 
-class _Bubbles(ElementLeaves):
+class _Bubbles(Conforming):
     """The functions of the space that vanish at all vertices."""
 
     def labels(self) -> Labels:
-        outer, fixed, kept = super().labels()
+        outer, fixed, kept = super().labels()  # type: ignore[safe-super]
         fixed = fixed.copy()
         fixed[outer[:, :3]] = True
         return Labels(outer[:, 3:], fixed, kept)
 
     def matrices(self, cells: Array) -> Array:
-        return super().matrices(cells)[:, 3:, 3:]
+        return super().matrices(cells)[:, 3:, 3:]  # type: ignore[safe-super]
+
+
+class _PlainBubbles(_Bubbles, ElementLeaves):
+    pass
+
+
+class _TiedBubbles(_Bubbles, Tied):
+    """The two bubbles on a pair of periodic edges are one."""
 
 
 def gains(space: ElementSpace, K: ElementLeaves, M: ElementLeaves, values: Array, U: Array) -> Array:
@@ -38,7 +48,8 @@ def gains(space: ElementSpace, K: ElementLeaves, M: ElementLeaves, values: Array
     lowest = K.form + M.form.scaled(-values.min())
     lowest = lowest.scaled(np.sign(lowest.strength.real) or 1)
     form = Form(K.mesh, lowest.a, lowest.A, d=lowest.d.real.clip(abs(lowest.strength) / K.mesh.area))
-    bubbles = _Bubbles(K.space, form, replace(K.boundary, alpha=K.boundary.alpha.real.clip(0)))
+    boundary = replace(K.boundary, alpha=K.boundary.alpha.real.clip(0))
+    bubbles = _TiedBubbles(K.of(form, boundary)) if len(boundary.ties) else _PlainBubbles(K.space, form, boundary)
     # The richer elements integrate variable coefficients, and a lumped mass, anew. That shows the error of quadrature.
     inexact = any(k.shape[-1] > 1 for k in (*K.form.coefficients, *M.form.coefficients, K.boundary.alpha))
     inexact |= space.element.lumped
@@ -46,9 +57,10 @@ def gains(space: ElementSpace, K: ElementLeaves, M: ElementLeaves, values: Array
     for part in K, M:
         local = part.matrices(np.arange(part.cells))
         local = (local.reshape(-1, len(embedding)) @ embedding).reshape(part.cells, *embedding.shape)
-        coupling.append(assemble(local[:, 3:], bubbles.rows, space.labels, (bubbles.size, space.size)))
+        tested = local[:, 3:] if bubbles.factors is None else local[:, 3:] / bubbles.factors[:, 3:, None]
+        coupling.append(assemble(tested, bubbles.rows, space.labels, (bubbles.size, space.size)))
         again += [assemble(embedding.T @ local, space.labels)] if inexact else []
-    del local
+    del local, tested
     factors = Factorization.of(bubbles)
 
     def some(columns: slice) -> Array:

@@ -96,4 +96,4 @@ def from_solutions(mesh: SurfaceMesh, singular: Singularities, values: Array) ->
     def smooth(order: int, pieces: Array) -> Array:
         return errors * rates.clip(max=0.35) ** (order * np.sqrt(pieces) - p)
 
-    return Forecast(smooth, at_vertices * float(p) ** (4 * exponents), exponents)
+    return Forecast(smooth, at_vertices * float(p) ** (4 * exponents), exponents, singular.glued)

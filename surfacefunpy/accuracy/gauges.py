@@ -26,8 +26,8 @@ _PHASE = 0.5  # Nor while the waves turned by less than this between two nodes o
 class Gauge(ABC):
     def __init__(self, pencil: DiscretePencil) -> None:
         self._pencil = pencil
-        self._stiffness: Any = pencil.stiffness
-        self._mass: Any = pencil.mass
+        self._stiffness: Any = cast(Any, pencil.stiffness).plain
+        self._mass: Any = cast(Any, pencil.mass).plain
 
     @property
     @abstractmethod
@@ -89,7 +89,8 @@ class ElementGauge(Gauge):
     def corrector(self, richer: Richer, safety: float) -> Callable[[Array, Array], Array]:
         space, fine = self._stiffness.space, cast(Any, richer())
         return lambda values, U: (
-            safety * bubbles.gains(space, fine.stiffness, fine.mass, values, U) + self._waves.unseen(values, U)
+            safety * bubbles.gains(space, fine.stiffness.plain, fine.mass.plain, values, U)
+            + self._waves.unseen(values, U)
         )
 
     def is_smooth_near(self, sides: Array, values: Array, U: Array) -> bool:
@@ -106,4 +107,4 @@ class ElementGauge(Gauge):
 def gauge(pencil: DiscretePencil) -> Gauge:
     """The gauge that suits a pencil's leaves."""
     gauges: dict[type, Callable[[DiscretePencil], Gauge]] = {Galerkin: PatchGauge, ElementLeaves: ElementGauge}
-    return gauges[type(pencil.stiffness)](pencil)
+    return gauges[type(cast(Any, pencil.stiffness).plain)](pencil)

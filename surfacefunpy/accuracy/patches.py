@@ -1,6 +1,7 @@
 """The outlook on patches."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -8,8 +9,10 @@ import numpy as np
 from ..kernels import Array
 from ..kernels.decay import tails
 from ..mesh.metric import dot
+from ..mesh.refining.rim import end_vertices
 from ..mesh.surface import SurfaceMesh
 from ..mesh.tiling import MAX_ORDER
+from ..mesh.topology import Topology, tied_classes
 from ..solver.form import Boundary
 from . import forecasts, planning
 from .outlook import LITTLE_WORK, Outlook, safety
@@ -39,17 +42,30 @@ _CORNER_MARGIN = 10  # On the amplitudes of singular terms, which are known only
 
 def singular_vertices(mesh: SurfaceMesh, boundaries: list[Boundary]) -> Singularities:
     """The vertices that the surface makes singular, and those at which the boundary condition changes."""
-    vertices, sides = mesh.topology.vertices, mesh.topology.boundary
+    periodic = max(boundaries, key=lambda boundary: len(boundary.ties), default=Boundary())
+    glued = mesh.topology.glued(periodic.ties)
+    vertices, sides = glued.vertices, glued.boundary
     changes, jumps = np.zeros((2, vertices.max() + 1), bool)
     for boundary in boundaries:
         if boundary.fixed is not None:
             changes[vertices[boundary.changes(mesh)]] = True
-        if boundary.alpha.size > 1:
+        if boundary.alpha.size > 1 and sides.any():
             ends = np.stack([vertices, np.roll(vertices, -1, axis=1)], axis=-1)[sides]
             alpha, one = alpha_on_sides(mesh, boundary)[sides][:, [0, -1]], np.zeros(len(jumps), boundary.alpha.dtype)
             one[ends] = alpha
             jumps[ends[abs(alpha - one[ends]) > _JUMP * abs(alpha).max()]] = True
-    return singularities(mesh, changes, jumps & ~changes)
+    return singularities(mesh, changes, jumps & ~changes, glued, _twists(mesh.topology, glued, periodic))
+
+
+def _twists(topology: Topology, glued: Topology, boundary: Boundary) -> Array:
+    """For each vertex of the glued topology, the product of the phases round it."""
+    twists = np.ones(glued.vertices.max() + 1, complex)
+    if len(boundary.ties):
+        ends, (source, target, flipped) = end_vertices(topology), boundary.ties.T
+        across = np.where(flipped[:, None], ends[target, ::-1], ends[target])
+        labels, _, found = tied_classes(topology.vertices.max() + 1, ends[source], across, boundary.phases[:, None])
+        twists[glued.vertices] = found[labels[topology.vertices]]
+    return twists
 
 
 class PatchOutlook(Outlook):
@@ -189,7 +205,7 @@ class PatchOutlook(Outlook):
 
     def _smooth(self, error: forecasts.Smooth) -> Forecast:
         """A forecast that leaves singular vertices as they are."""
-        return Forecast(error, np.zeros_like(self.singular.exponents), self.singular.exponents)
+        return Forecast(error, np.zeros_like(self.singular.exponents), self.singular.exponents, self.singular.glued)
 
     def least_work(self, limit: float) -> float:
         """The work on a mesh that only just resolves the plain waves, or on this one if that would pass the limit."""
@@ -207,7 +223,7 @@ class PatchOutlook(Outlook):
         weights = np.maximum(shares(mesh), gaps / (gaps.sum() or 1))  # A mode may lie evenly, or where it is fastest.
         waves = forecasts.waves(mesh, k.clip(np.sqrt(8 * np.pi / mesh.area)), weights)
         corners = _CORNER_MARGIN * forecasts.corners(mesh, self.singular, k.max(axis=1))
-        forecast = Forecast(lambda *plan: waves(*plan) + self._missed(*plan), corners, self.singular.exponents)
+        forecast = replace(self._smooth(lambda *plan: waves(*plan) + self._missed(*plan)), amplitudes=corners)
         return best_within(mesh, forecast, min(tol, _JUST_RESOLVED), 1, self.columns, limit)
 
     def _raised(self) -> tuple[SurfaceMesh, int]:

@@ -10,6 +10,7 @@ from ..kernels import Array
 from ..mesh.refining.grading import RATIO, at_corners, deepest, refined
 from ..mesh.refining.splits import strips
 from ..mesh.surface import SurfaceMesh
+from ..mesh.topology import Topology
 from ..runtime import available_memory
 
 _HIGHEST_ORDER = 32
@@ -24,6 +25,7 @@ class Forecast:
     smooth: Callable[[int, Array], Array]  # From an order and pieces (patches, 2), the error along each parameter.
     amplitudes: Array  # A vertex adds amplitude * (RATIO**layers / order²) ** (2 * exponent).
     exponents: Array
+    glued: Topology  # As in `Singularities`.
 
 
 class Plan(NamedTuple):
@@ -54,15 +56,26 @@ def _layers(forecast: Forecast, order: int, room: Array, target: float) -> Array
     return layers if forecast.amplitudes[layers > 0].sum() * _LAYER_RATE**order <= target else None
 
 
+def _shared(topology: Topology, glued: Topology, numbers: Array) -> Array:
+    """For each vertex, the greatest of the numbers of those that it is glued to."""
+    if glued is topology:
+        return numbers
+    most, shared = np.full(len(numbers), numbers.min()), np.empty_like(numbers)
+    np.maximum.at(most, glued.vertices, numbers[topology.vertices])
+    shared[topology.vertices] = most[glued.vertices]
+    return shared
+
+
 def cheapest(mesh: SurfaceMesh, forecast: Forecast, target: float, columns: int, limit: float) -> Plan | None:
     """The plan of least work whose forecast error is at most `target`; None if all take more than `limit`."""
     topology, best, memory = mesh.topology, None, available_memory()
-    strip, room = strips(topology), deepest(mesh)
+    strip, room = strips(forecast.glued), -_shared(topology, forecast.glued, -deepest(mesh))
     for order in range(mesh.order, max(mesh.order + 4, _HIGHEST_ORDER) + 1):
         if work(mesh.n_patches, order, columns) > limit:
             break
         if (layers := _layers(forecast, order, room, target / 2)) is None:
             continue
+        layers = _shared(topology, forecast.glued, layers)
         share = target / (1 + bool(forecast.amplitudes.any()))
         pieces, graded = np.ones(strip.max() + 1, np.int64), at_corners(topology, layers)
         pieces[strip[(graded > 0).sum(axis=1) > 1]] = 2

@@ -7,7 +7,7 @@ import numpy as np
 from ..kernels import Array
 from ..mesh.charts.atlas import Sites
 from ..mesh.surface import SurfaceMesh
-from ..mesh.topology import CORNERS
+from ..mesh.topology import CORNERS, Topology
 
 _STEP = 2.0**-9
 _FAINT = 1e-5  # A strength below this is rounding, or the error of the differences that measure the angles.
@@ -19,6 +19,7 @@ class Singularities(NamedTuple):
     exponents: Array
     strengths: Array  # From 0, where that term is a polynomial, to 1.
     in_chart: Array  # Whether the parametrization itself is singular, as at an extraordinary vertex.
+    glued: Topology  # With periodic sides joined. A refinement must cut the sides of each of its edges alike.
 
 
 def _angle(a: Array, b: Array) -> Array:
@@ -34,13 +35,22 @@ def _swept(mesh: SurfaceMesh, patch: Array, side: Array) -> Array:
     return _angle(rays[:, 1:], rays[:, :-1]).sum(axis=1)
 
 
-def singularities(mesh: SurfaceMesh, changes: Array | bool = False, jumps: Array | bool = False) -> Singularities:
+def singularities(
+    mesh: SurfaceMesh,
+    changes: Array | bool = False,
+    jumps: Array | bool = False,
+    glued: Topology | None = None,
+    twists: Array | float = 1,
+) -> Singularities:
     """From the total angle θ at each vertex: the exponent is 2π/θ inside the surface and π/θ on its boundary.
 
     It is π/2θ at the vertices where the Dirichlet condition `changes` to another. Where Robin's α `jumps`, solutions
     hold r log r. The angles are those of the surface that the mesh samples, not of its polynomial patches.
+
+    The arguments belong to the vertices of the topology, `glued` at any periodic sides, and the result to the mesh's.
+    Where the phases round a vertex turn u by the angle φ of `twists`, the exponent is |φ|/θ.
     """
-    topology, vertices = mesh.topology, mesh.topology.vertices
+    vertices = (topology := glued or mesh.topology).vertices
     steps = _STEP * np.array([[0, 0], [1, 0], [2, 0], [0, 1], [0, 2]])
     s, t = np.moveaxis(CORNERS[:, None] * (1 - steps), -1, 0)
     points = mesh.atlas(Sites(*np.broadcast_arrays(np.arange(mesh.n_patches)[:, None, None], s, t)))
@@ -58,10 +68,13 @@ def singularities(mesh: SurfaceMesh, changes: Array | bool = False, jumps: Array
         return total(sides | np.roll(sides, 1, axis=1)) > 0
 
     turns = np.where(touched(topology.boundary), np.where(changes, np.pi / 2, np.pi), 2 * np.pi)
+    turns = np.where(abs(np.angle(twists)) > _FAINT, abs(np.angle(twists)), turns)
     exponents = (turns / total(angles).clip(1e-3)).clip(0.1, 20)
     strengths = np.where(jumps & (exponents < 1.5), 1, np.sin(np.pi * exponents.clip(0.5)) ** 2)
     power = total(powers.mean(axis=-1)) / total(np.ones(vertices.shape))
     in_chart = (abs(power - 1) > 0.05) & ~touched(topology.collapsed)
     exponents = np.where(in_chart, power.clip(0.3, 2), exponents)
     strengths = np.where(in_chart, 0.3, strengths)
-    return Singularities(exponents, strengths * (strengths > _FAINT), in_chart)
+    own = np.empty(mesh.topology.vertices.max() + 1, np.int64)
+    own[mesh.topology.vertices] = vertices
+    return Singularities(exponents[own], (strengths * (strengths > _FAINT))[own], in_chart[own], topology)

@@ -15,6 +15,8 @@ from ..kernels import Array, frozen
 
 CORNERS = frozen(np.array([[-1.0, -1.0], [1.0, -1.0], [1.0, 1.0], [-1.0, 1.0]]))
 
+_CLOSED = 1e-11  # A product of ratios that is this near to 1 differs from it by rounding.
+
 
 @cache
 def side_nodes(n: int) -> Array:
@@ -27,6 +29,26 @@ def classes(size: int, first: Array, second: Array) -> Array:
     """Labels from 0 for `size` things, equal where a chain of pairs (first[k], second[k]) joins them."""
     links = coo_array((np.ones(first.size, bool), (first.ravel(), second.ravel())), shape=(size, size))
     return connected_components(links, directed=False)[1].astype(np.int64)
+
+
+def tied_classes(size: int, first: Array, second: Array, ratios: Array) -> tuple[Array, Array, Array]:
+    """The `classes`, where a pair says that its second thing is a ratio times its first; then factors and twists.
+
+    Each thing is its factor times the first of its class. The twist of a class is 1 if all its pairs agree with those
+    factors, and else the product of the ratios round a loop on which they do not.
+    """
+    first, second, ratios = (part.ravel() for part in np.broadcast_arrays(first, second, ratios))
+    labels = classes(size, first, second)
+    factors, twists = np.zeros(size, ratios.dtype), np.ones(labels.max() + 1, ratios.dtype)
+    factors[np.unique(labels, return_index=True)[1]] = 1
+    while not factors[first].all() or not factors[second].all():
+        for known, new, steps in (first, second, ratios), (second, first, 1 / ratios):
+            reached = (factors[known] != 0) & (factors[new] == 0)
+            factors[new[reached]] = factors[known[reached]] * steps[reached]
+    loops = factors[first] * ratios / factors[second]
+    twisted = abs(loops - 1) > _CLOSED
+    twists[labels[first[twisted]]] = loops[twisted]
+    return labels, factors, twists
 
 
 def row_labels(*columns: Array) -> Array:
@@ -61,6 +83,15 @@ class Topology:
         part = Topology(self.edges[patches], self.reversed[patches], self.collapsed[patches])
         vars(part)["sheets"] = self.sheets
         return part
+
+    def glued(self, pairs: Array) -> "Topology":
+        """The same with pairs of boundary sides made one edge. A row has two sides, and 1 if they run opposite ways."""
+        if not len(pairs):
+            return self
+        first, second = np.flatnonzero(self.boundary)[pairs[:, :2].T]
+        edges, backwards = self.edges.flatten(), self.reversed.flatten()
+        edges[second], backwards[second] = edges[first], backwards[first] != pairs[:, 2]
+        return Topology(row_labels(edges).reshape(-1, 4), backwards.reshape(-1, 4), self.collapsed)
 
     @cached_property
     def sheets(self) -> Array:

@@ -40,7 +40,7 @@ class OperatorBase(ABC):
     @property
     def is_real(self) -> bool:
         """Whether the coefficients and the boundary condition are real."""
-        return self._form.is_real and not self._boundary.alpha.imag.any()
+        return self._form.is_real and self._boundary.is_real
 
     @cached_property
     def is_self_adjoint(self) -> bool:
@@ -51,7 +51,12 @@ class OperatorBase(ABC):
             if mesh.is_closed
             else mesh.topology.boundary & ~self._boundary.held(mesh)
         )
-        return self._expression.skew_terms(free) is None and not self._boundary.alpha.imag.any()
+        if len(ties := self._boundary.ties):  # What leaves by a periodic side must come back by its partner.
+            inner = ~mesh.topology.glued(ties).boundary
+            if not self._form.crosses_no(free & inner, ties):
+                return False
+            free = free & ~inner
+        return self._expression.skew_terms(free) is None and self._boundary.is_hermitian
 
     @property
     @abstractmethod

@@ -17,6 +17,7 @@ from ..solver.leaves.weak import along_sides
 from ..solver.unbounded.outline import outline
 from .coefficients import coefficient, conjugate, number
 from .parts import Part
+from .periodic import Periodic, Seam
 from .traces import trace
 
 _UNDERSHOOT = 1e-2  # A polynomial that dips this far below a coefficient's range is following a jump.
@@ -56,7 +57,7 @@ class Robin:
         return np.zeros((1, 1)) if self.alpha.mesh.is_closed else trace(self.alpha.mesh, self.alpha)[0]
 
 
-Kind: TypeAlias = str | Robin
+Kind: TypeAlias = str | Robin | Seam
 STEKLOV = "steklov"  # The kind that `SteklovPencil` gives its part of the boundary. Users cannot name it.
 
 
@@ -90,6 +91,10 @@ class Mixed:
         sides = self.mesh.side_weights[self.mesh.topology.boundary].sum(axis=1)
         return np.bincount(self.labels, sides, len(self.kinds))
 
+    @property
+    def _seams(self) -> dict[int, Seam]:
+        return {k: kind for k, kind in enumerate(self.kinds) if isinstance(kind, Seam)}
+
     def map(self, change: Callable[[Kind], Kind]) -> "Mixed":
         """The same parts, with `change(kind)` in place of each kind."""
         return Mixed(tuple(map(change, self.kinds)), self._parts)
@@ -97,6 +102,8 @@ class Mixed:
     def record(self) -> dict[str, Any]:
         """The condition on its mesh, as a flat dict that `save` takes. Every key starts with "bc."."""
         kinds = {f"bc.kind{k}": getattr(kind, "alpha", kind) for k, kind in enumerate(self.kinds)}
+        for k, seam in self._seams.items():
+            kinds |= {f"bc.kind{k}": "periodic", **seam.record(f"bc.seam{k}")}
         return {"bc.mesh": self.mesh, "bc.labels": self.labels, **kinds}
 
     @classmethod
@@ -104,7 +111,10 @@ class Mixed:
         """The inverse of `record`. Other keys are ignored."""
         given = [record[f"bc.kind{k}"] for k in range(sum(key.startswith("bc.kind") for key in record))]
         parts = (Part(record["bc.mesh"], record["bc.labels"] == k) for k in range(1, len(given)))
-        return cls(tuple(kind if isinstance(kind, str) else Robin(kind) for kind in given), tuple(parts))
+        kinds: list[Kind] = [kind if isinstance(kind, str) else Robin(kind) for kind in given]
+        for k in (k for k, kind in enumerate(kinds) if kind == "periodic"):
+            kinds[k] = Seam.from_record(record["bc.mesh"], record, f"bc.seam{k}")
+        return cls(tuple(kinds), tuple(parts))
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Mixed):
@@ -117,7 +127,8 @@ class Mixed:
 
     def __repr__(self) -> str:
         shares = self.lengths / self.lengths.sum()
-        return f"Mixed({', '.join(f'{kind!r} on {100 * share:.3g}%' for kind, share in zip(self.kinds, shares))})"
+        parts = (f"{kind!r} on {100 * share:.3g}%" for kind, share in zip(self.kinds, shares) if share)
+        return f"Mixed({', '.join(parts)})"
 
 
 Condition: TypeAlias = str | Robin | Mixed | None  # None stands for the default, which gives way to any other.
@@ -127,6 +138,8 @@ def checked(mesh: SurfaceMesh, kind: Any, where: Any = None, rest: Condition = N
     """The condition that a user asks for on this mesh: `kind` on the part `where`, and `rest` elsewhere."""
     if where is None and isinstance(kind, Mixed):
         return _on_parts(kind, mesh).map(lambda each: _kind(mesh, _moved(each, mesh)))
+    if isinstance(kind, Periodic):
+        return layered(rest, Seam.of(mesh, kind, where), mesh, None)
     condition = _kind(mesh, kind) if where is None else layered(rest, _kind(mesh, kind), mesh, where)
     if isinstance(kind, Robin):
         _warn_of_jumps(for_solver(condition).alpha.real)
@@ -134,10 +147,14 @@ def checked(mesh: SurfaceMesh, kind: Any, where: Any = None, rest: Condition = N
 
 
 def _kind(mesh: SurfaceMesh, kind: Any) -> Kind:
+    if isinstance(kind, Seam):
+        return kind
     if isinstance(kind, Robin):
         return Robin(coefficient(mesh, kind.alpha))
     if not isinstance(kind, str) or kind.lower() not in ("dirichlet", "neumann", "unbounded"):
-        raise ValueError(f'The condition must be "dirichlet", "neumann", Robin(alpha) or "unbounded", not {kind!r}.')
+        raise ValueError(
+            f'The condition must be "dirichlet", "neumann", Robin(alpha), Periodic(move) or "unbounded", not {kind!r}.'
+        )
     if kind.lower() == "unbounded" and mesh.is_closed:
         raise ValueError("A closed surface has no outer edge to continue past. Leave out the unbounded condition.")
     if kind.lower() == "unbounded":
@@ -148,11 +165,26 @@ def _kind(mesh: SurfaceMesh, kind: Any) -> Kind:
 def layered(rest: Condition, kind: Kind, mesh: SurfaceMesh, where: Any) -> Kind | Mixed:
     """`kind` on a part and `rest` elsewhere; a plain kind if one holds everywhere."""
     if "unbounded" in (rest := rest or "dirichlet", kind):
-        raise ValueError('"unbounded" holds on the whole outer edge, and does not combine with where=.')
+        raise ValueError('"unbounded" holds on the whole outer edge, and does not combine with where= or Periodic.')
     kinds, parts = (rest.kinds, rest._parts) if isinstance(rest, Mixed) else ((rest,), ())
-    mixed = Mixed((*kinds, kind), (*parts, Part.of(mesh, where)))
+    mixed = Mixed((*kinds, kind), (*parts, kind.part if isinstance(kind, Seam) else Part.of(mesh, where)))
+    if (mixed := _whole_pairs(mixed))._seams:
+        return mixed
     first, *others = (mixed.kinds[k] for k in np.unique(mixed.labels))
     return first if all(first == other for other in others) and not _cuts(mixed)[0].size else mixed
+
+
+def _whole_pairs(mixed: Mixed) -> Mixed:
+    """The condition with each periodic one cut down to the pairs of sides that no later one has taken."""
+    kinds, parts = list(mixed.kinds), list(mixed._parts)
+    for k, seam in reversed(mixed._seams.items()):
+        if (left := seam.within(mixed.labels == k)) is None:
+            del kinds[k], parts[k - 1]
+        else:
+            kinds[k], parts[k - 1] = left, left.part
+    if mixed._seams and mixed.labels.all() and not _cuts(mixed)[0].size:
+        kinds[0] = "neumann"  # Nothing is left of the first kind, so nothing is held.
+    return Mixed(tuple(kinds), tuple(parts))
 
 
 def _warn_of_jumps(alpha: Array) -> None:
@@ -178,6 +210,8 @@ def adjoint(condition: Any) -> Any:
     """The condition of the adjoint operator."""
     if isinstance(condition, Mixed):
         return condition.map(adjoint)
+    if isinstance(condition, Seam):
+        return condition.adjoint()
     return Robin(conjugate(condition.alpha)) if isinstance(condition, Robin) else condition
 
 
@@ -193,7 +227,9 @@ def _moved(kind: Kind, mesh: SurfaceMesh) -> Kind:
 
 
 def _on_parts(mixed: Mixed, mesh: SurfaceMesh) -> Mixed:
-    return Mixed(mixed.kinds, tuple(part.on(mesh) for part in mixed._parts))
+    seams = {k: seam.on(mesh) for k, seam in mixed._seams.items()}
+    parts = (seams[k].part if k in seams else part.on(mesh) for k, part in enumerate(mixed._parts, 1))
+    return Mixed(tuple(seams.get(k, kind) for k, kind in enumerate(mixed.kinds)), tuple(parts))
 
 
 def _cuts(mixed: Mixed) -> tuple[Array, Array]:
@@ -204,14 +240,16 @@ def _cuts(mixed: Mixed) -> tuple[Array, Array]:
 def fitted(condition: Condition, mesh: SurfaceMesh) -> SurfaceMesh:
     """The mesh, cut so that it has a vertex wherever the condition changes."""
     if isinstance(condition, Mixed) and mesh.space.can_be_cut and (cuts := _cuts(condition))[0].size:
-        return cut_at(mesh, *cuts)
+        return cut_at(mesh, *cuts, for_solver(condition).ties)
     return mesh
 
 
-def for_solver(condition: Condition) -> Boundary:
+def for_solver(condition: Condition | Seam) -> Boundary:
     """The condition as arrays."""
     if isinstance(condition, Robin):
         return Boundary("robin", condition._values)
+    if isinstance(condition, Seam):
+        return Boundary("robin", ties=condition.pairs, phases=np.full(len(condition.pairs), condition.phase))
     if condition == STEKLOV:
         return Boundary("robin", steklov=np.ones(1, bool))
     if not isinstance(condition, Mixed):
@@ -221,4 +259,6 @@ def for_solver(condition: Condition) -> Boundary:
     alpha = alpha + np.zeros(condition.mesh.order + 1)
     fixed, steklov = (np.array([kind == name for kind in kinds])[labels] for name in ("dirichlet", STEKLOV))
     whole = "dirichlet" if fixed.all() else "mixed" if fixed.any() else "robin"
-    return Boundary(whole, alpha, fixed if whole == "mixed" else None, steklov if steklov.any() else None)
+    each = [for_solver(kind) for kind in kinds]
+    ties, phases = np.concatenate([own.ties for own in each]), np.concatenate([own.phases for own in each])
+    return Boundary(whole, alpha, fixed if whole == "mixed" else None, steklov if steklov.any() else None, ties, phases)

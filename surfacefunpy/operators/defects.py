@@ -16,6 +16,7 @@ from ..runtime import parallel_map
 from ..solver.elimination.factorization import Factorization
 from ..solver.form import Boundary, Form
 from ..solver.leaves.galerkin import Galerkin
+from ..solver.leaves.tied import tied
 from .operator import SurfaceOp
 
 _WRONG_ENERGY = 0.5  # The share of a correction's energy that may be wrong, since the energy norm leaves out λ.
@@ -53,8 +54,10 @@ class WeakResidual:
             energy = Form(mesh, a=abs(form.diffusivity).clip(1e-4 * size))
         energy = replace(energy, d=turned.d.real.clip(0) + mean_spacing(energy, Form(mesh, d=np.ones((1, 1, 1)))))
         self._leaves = leaves = Galerkin(energy, A._boundary.homogeneous())
-        self._factors = Factorization.of(leaves)
-        self._masses = leaves.summed(mesh.weights[None].copy(), leaves.size)
+        self._tied = whole = tied(leaves)
+        self._factors = Factorization.of(whole)
+        masses = leaves.summed(mesh.weights[None].copy(), leaves.size)
+        self._masses = whole.restricted(masses * whole.extended(np.ones((whole.size, 1)))).real
 
     @staticmethod
     def suits(T: SurfaceOp) -> bool:
@@ -63,16 +66,20 @@ class WeakResidual:
         Its solutions must also be nodal values on patches, which is where the corrections are sought.
         """
         is_nodal = T.bc != "unbounded" and T.space == T.space.nodal_space
-        return is_nodal and T._form.order == 2 and (T._form.is_symmetric or T.is_self_adjoint)
+        return (
+            is_nodal
+            and T._form.order == 2
+            and ((T._form.is_symmetric and T._boundary.is_symmetric) or T.is_self_adjoint)
+        )
 
     def moments(self, U: Quasimatrix, L: SurfaceOp, B: SurfaceOp | None = None, shifts: ArrayLike = 0) -> Moments:
         """For the residuals (L - shifts[j] B) U[j]. U is first moved to the mesh and made continuous there."""
         leaves, weights, shifts = self._leaves, self._leaves.mesh.weights, np.broadcast_to(shifts, len(U))
         u = to_lobatto(U.on(leaves.mesh).values)
         u = u.astype(np.result_type(u, shifts, float if L.is_real and (B is None or B.is_real) else complex))
-        x = leaves.summed(u * weights, leaves.size)
+        x = self._summed(u * weights)
         x /= self._masses
-        spread(x, leaves.numbers, u.reshape(len(u), -1))
+        spread(self._tied.extended(x), leaves.numbers, u.reshape(len(u), -1))
         b = x * self._masses if B is None else self._loads(B, u)
         r = self._loads(L, u)
         r -= b * shifts
@@ -88,12 +95,14 @@ class WeakResidual:
             left, second = x.T, r.T @ w
         return Moments(left @ b, left @ r, second / ratio, abs(np.diag(energy) / ratio))
 
+    def _summed(self, loads: Array) -> Array:
+        return self._tied.restricted(self._leaves.summed(loads, self._leaves.size))
+
     def _loads(self, A: SurfaceOp, u: Array) -> Array:
-        leaves = self._leaves
         if A._form.order == 0:
             d = A._form.d.real if A.is_real else A._form.d
-            return leaves.summed(u * (leaves.mesh.weights * (d if d.size == 1 else to_lobatto(d))), leaves.size)
-        return leaves.summed(A._expression.action(A._boundary).nodal_leaves.weak.loads(u), leaves.size)
+            return self._summed(u * (self._leaves.mesh.weights * (d if d.size == 1 else to_lobatto(d))))
+        return self._summed(A._expression.action(A._boundary).nodal_leaves.weak.loads(u))
 
 
 class Rayleigh:

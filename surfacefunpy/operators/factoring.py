@@ -95,7 +95,7 @@ reclaimers.append(forget)
 
 def _factor(expression: Expression, basis: Basis, boundary: Boundary, method: str) -> Solves:
     plain = partial(factored, expression.form, boundary, method)
-    shared = method == "galerkin" and not boundary.alpha.imag.any()
+    shared = method == "galerkin" and boundary.is_hermitian
     return (shared and _family(basis, boundary).solver(basis, basis.vector(expression), plain)) or plain()
 
 

@@ -111,7 +111,8 @@ class Inverted(Expression):
 
     @cached_property
     def _adjoint(self) -> Expression:
-        if (self.method == "galerkin" or self.radiates) and self.operator._form.is_symmetric:
+        A = self.operator
+        if (self.method == "galerkin" or self.radiates) and A._form.is_symmetric and A._boundary.is_symmetric:
             return _Conjugated(self.mesh, self)
         if self.radiates:
             raise ValueError("The adjoint of this inverse has incoming waves. Give the shift a small imaginary part.")

@@ -23,6 +23,7 @@ from .coefficients import coefficient, number
 from .conditions import Mixed, Robin
 from .expressions import Multiply, Product, Sum
 from .inversion import Inverted, require_method, takes_no_condition
+from .periodic import Periodic
 from .tolerance import solve_to_tolerance
 from .traces import trace
 
@@ -53,11 +54,11 @@ class SurfaceOp(OperatorBase):
         """The adjoint in L2."""
         return SurfaceOp(self._expression.adjoint(), conditions.adjoint(self._condition))
 
-    def with_bc(self, kind: str | Robin | Mixed, where: Callable[..., Any] | None = None) -> "SurfaceOp":
-        """The operator with the condition "dirichlet", "neumann", `Robin(alpha)` or "unbounded".
+    def with_bc(self, kind: str | Robin | Periodic | Mixed, where: Callable[..., Any] | None = None) -> "SurfaceOp":
+        """The operator with the condition "dirichlet", "neumann", `Robin(alpha)`, `Periodic(move)` or "unbounded".
 
         With `where`, the condition holds only on the part of the boundary on which `where(x, y, z)` is true, and the
-        rest keeps the condition that it had.
+        rest keeps the condition that it had. So it does with a periodic condition, which finds its own sides.
 
         >>> import surfacefunpy as sf
         >>> L = sf.laplacian(sf.rectangle()).with_bc("neumann", where=lambda x, y, z: abs(y) > 1 - 1e-9)

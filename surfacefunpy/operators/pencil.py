@@ -85,8 +85,8 @@ class Pencil:
 
     @property
     def is_real(self) -> bool:
-        """Whether L and B are real."""
-        return all(form.is_real for form in self._forms)
+        """Whether L, B and their condition are real."""
+        return all(form.is_real for form in self._forms) and self._L._boundary.is_real
 
     @cached_property
     def sign(self) -> int:

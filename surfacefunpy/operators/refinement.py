@@ -113,7 +113,7 @@ class Refiner:
     def _sliced(self) -> "Refiner":
         """The refiner on a mesh that is graded into any thin boundary layers."""
         rates = self.outlook.decay_rates
-        return self._on(sliced(self._mesh, rates / _LAYER)) if rates.any() else self
+        return self._on(sliced(self._mesh, rates / _LAYER, self.outlook.singular.glued)) if rates.any() else self
 
     @cached_property
     def _start(self) -> "Refiner":

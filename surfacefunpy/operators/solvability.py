@@ -39,7 +39,7 @@ class Solvability:
         form, boundary, mesh = self._operator._form, self._operator._boundary, self._operator.mesh
         if form.order != 2 or boundary.kind == "unbounded" or mesh.order + 2 > MAX_ORDER:
             return False
-        if form.b.any() or form.c.any():
+        if form.b.any() or form.c.any() or not boundary.is_unitary:
             return True
         d, alpha = form.d / form.strength, boundary.alpha
         absorbs = any((sign * d.imag).min() > 0 and (sign * alpha.imag).min() >= 0 for sign in (1, -1))

@@ -18,6 +18,7 @@ from ..spaces.space import Space
 from .conditions import STEKLOV, Mixed, Robin, layered
 from .operator import SurfaceOp
 from .pencil import Shifted
+from .periodic import Seam
 
 _SOLVES_EACH, _SOLVES_ANYWAY = 5, 300  # What Lanczos and its counts cost, in solves. The whole map costs one a node.
 
@@ -43,6 +44,10 @@ class SteklovPencil:
         if L.bc == "unbounded":
             raise ValueError("An unbounded surface has no boundary for Steklov eigenvalues. Leave out that condition.")
         condition = STEKLOV if where is None else layered(L._condition, STEKLOV, L.mesh, where)
+        if where is None and isinstance(L.bc, Mixed) and len(L._boundary.ties):  # Periodic sides are no boundary.
+            if L._boundary.tied(L.mesh).all():
+                raise ValueError("The whole boundary is periodic, and Steklov eigenvalues need a free side. Use eigs.")
+            condition = L.bc.map(lambda kind: kind if isinstance(kind, Seam) else STEKLOV)
         self._marked, self._wanted = SurfaceOp(L._expression, condition), wanted
         if (where is not None and not L.is_self_adjoint) or not self.at(0).is_self_adjoint:
             raise ValueError(

@@ -33,7 +33,7 @@ class Action:
     @cached_property
     def nodal_leaves(self) -> Galerkin:
         """The leaves of the nodal space, which holds every other."""
-        return self.leaves if isinstance(self.leaves, Galerkin) else Galerkin(self._form, self._boundary)
+        return plain if isinstance(plain := self.leaves.plain, Galerkin) else Galerkin(self._form, self._boundary)
 
     @cached_property
     def _multiplication(self) -> Multiplication:

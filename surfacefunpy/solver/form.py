@@ -16,6 +16,7 @@ from .unbounded.outline import outline
 
 _ROUNDING = 1e-11  # The relative error of a coefficient that was differentiated.
 _LAST_BITS = 32 * np.finfo(float).eps  # That of a number after a few operations.
+UNIT = 1e-14  # A phase this near to the unit circle or to an axis lies on it, as exp(2πi) is meant to be 1.
 _JUMP = 1e-6  # A coefficient jumps if its values at a shared node differ by this fraction of its size.
 
 
@@ -130,12 +131,15 @@ class Form:
         left = self.divergence((self.b - self.c.conj()).conj()) + 2j * self.d.imag
         return _size(left) * self.mesh.area**0.5 <= 1e-6 * _size(r) and self.crosses_no(~self.mesh.topology.boundary)
 
-    def crosses_no(self, sides: Array) -> bool:
-        """Whether the skew part of the advection has no net flux through the marked (patches, 4) sides."""
+    def crosses_no(self, sides: Array, ties: Array | None = None) -> bool:
+        """Whether the skew part of the advection has no net flux through the marked (patches, 4) sides.
+
+        What leaves by one of two sides that have `ties` may come back by the other.
+        """
         r = self._tangential(self.b - self.c.conj())
         if self._small(r, 1) or not sides.any():
             return True
-        metric, topology = self.mesh.metric, self.mesh.topology
+        metric, topology = self.mesh.metric, self.mesh.topology if ties is None else self.mesh.topology.glued(ties)
         flux = dot(metric.on_sides(r), metric.side_normal)
         flux = np.where(topology.reversed[..., None], flux[..., ::-1], flux)
         net = np.zeros((len(topology.sheets), flux.shape[-1]), flux.dtype)
@@ -249,6 +253,32 @@ class Boundary:
     alpha: Array = field(default_factory=lambda: np.zeros((1, 1)))
     fixed: Array | None = None  # Of a mixed condition, whether each boundary side has the Dirichlet condition.
     steklov: Array | None = None  # Of a Steklov problem, whether each boundary side has du/dn = σ u.
+    # Periodic sides, in pairs as for `Topology.glued`: u on the second is the phase times u on the first.
+    ties: Array = field(default_factory=lambda: np.empty((0, 3), np.int64))
+    phases: Array = field(default_factory=lambda: np.empty(0))
+
+    @property
+    def is_real(self) -> bool:
+        return not (self.alpha.imag.any() or self.phases.imag.any())
+
+    @property
+    def is_unitary(self) -> bool:
+        """Whether all phases have size 1."""
+        return bool((abs(abs(self.phases) - 1) <= UNIT).all())
+
+    @property
+    def is_hermitian(self) -> bool:
+        """Whether the adjoint operator has the same condition."""
+        return self.is_unitary and not self.alpha.imag.any()
+
+    @property
+    def is_symmetric(self) -> bool:
+        """Whether the transposed operator has."""
+        return bool((self.phases**2 == 1).all())
+
+    def tied(self, mesh: SurfaceMesh) -> Array:
+        """Whether each boundary side is periodic."""
+        return np.bincount(self.ties[:, :2].ravel(), minlength=mesh.topology.boundary.sum()) > 0
 
     def held(self, mesh: SurfaceMesh) -> Array:
         """Whether u is given on each side, of shape (patches, 4). That leaves out the outline of an unbounded mesh."""
@@ -261,13 +291,14 @@ class Boundary:
 
     def changes(self, mesh: SurfaceMesh) -> Array:
         """Whether each corner, of shape (patches, 4), lies at a vertex where a held side meets one that is not."""
-        vertices, held = mesh.topology.vertices, self.held(mesh)
+        topology, held = mesh.topology.glued(self.ties), self.held(mesh)
+        vertices = topology.vertices
         ends = np.stack([vertices, np.roll(vertices, -1, axis=1)])
-        return np.isin(vertices, np.intersect1d(ends[:, held], ends[:, mesh.topology.boundary & ~held]))
+        return np.isin(vertices, np.intersect1d(ends[:, held], ends[:, topology.boundary & ~held]))
 
     def homogeneous(self) -> "Boundary":
-        """The condition with the same sides held, and the Neumann condition in place of Robin's."""
-        return Boundary(self.kind, fixed=self.fixed)
+        """The condition with the same sides held or tied, and the Neumann condition in place of Robin's."""
+        return Boundary(self.kind, fixed=self.fixed, ties=self.ties, phases=self.phases)
 
 
 def radiates(form: Form, boundary: Boundary) -> bool:

@@ -11,7 +11,7 @@ from surfacefunpy import Mixed, Robin, SurfaceMesh
 def weyl(mesh: SurfaceMesh, values: ArrayLike, terms: int = 2, *, bc: str | Robin | Mixed | None = "dirichlet") -> Any:
     """Weyl's count of the eigenvalues of -Δ up to each value: (area λ ∓ boundary length √λ) / 4π.
 
-    The second term is subtracted where the condition is Dirichlet's, and added elsewhere.
+    The second term is subtracted where the condition is Dirichlet's, and added elsewhere. Periodic sides have none.
 
     >>> import surfacefunpy as sf
     >>> weyl(sf.sphere(), [10, 100]).round(9)
@@ -27,5 +27,6 @@ def weyl(mesh: SurfaceMesh, values: ArrayLike, terms: int = 2, *, bc: str | Robi
         raise ValueError("Weyl's law counts real eigenvalues. Pass their real parts.")
     positive = np.maximum(np.asarray(values, float), 0)
     parts = zip(bc.kinds, bc.lengths) if isinstance(bc, Mixed) else [(bc, mesh.boundary_length)]
-    edge = (terms - 1) * sum(-length if kind in (None, "dirichlet") else length for kind, length in parts)
+    edges = ((kind, length) for kind, length in parts if isinstance(kind, str | Robin | None))
+    edge = (terms - 1) * sum(-length if kind in (None, "dirichlet") else length for kind, length in edges)
     return (mesh.area * positive + edge * np.sqrt(positive)) / (4 * np.pi)

@@ -58,10 +58,13 @@ def refined(mesh: SurfaceMesh, order: int, pieces: Array, layers: Array) -> Surf
     return mesh.resample(order) if atlas is mesh.atlas else mesh._sample(atlas, topology, order)
 
 
-def sliced(mesh: SurfaceMesh, rates: Array) -> SurfaceMesh:
-    """The mesh graded toward its sides until the patch at each is no thicker than 1 / `rates` (patches, 4)."""
+def sliced(mesh: SurfaceMesh, rates: Array, glued: Topology | None = None) -> SurfaceMesh:
+    """The mesh graded toward its sides until the patch at each is no thicker than 1 / `rates` (patches, 4).
+
+    Sides that are one edge of the `glued` topology are cut alike.
+    """
     excess = np.maximum(rates[:, :2], rates[:, 2:])[:, ::-1] * widths(mesh)
     layers = np.ceil(np.log(excess.clip(1)) / -np.log(RATIO)).clip(max=_MOST_SLICES).astype(np.int64)
     if not layers.any():
         return mesh
-    return mesh._split(side_split(strip_pieces(mesh.topology, layers + 1) - 1, RATIO))
+    return mesh._split(side_split(strip_pieces(glued or mesh.topology, layers + 1) - 1, RATIO))

@@ -39,12 +39,15 @@ def end_vertices(topology: Topology) -> Array:
     return np.stack([topology.vertices, np.roll(topology.vertices, -1, axis=1)], axis=-1)[topology.boundary]
 
 
-def cut_at(mesh: SurfaceMesh, sides: Array, at: Array) -> SurfaceMesh:
-    """The mesh with a vertex at each place. To keep it conforming, a cut runs on through a whole strip of patches."""
-    topology = mesh.topology
+def cut_at(mesh: SurfaceMesh, sides: Array, at: Array, ties: Array) -> SurfaceMesh:
+    """The mesh with a vertex at each place. To keep it conforming, a cut runs on through a whole strip of patches.
+
+    It also runs on through the pairs of boundary sides that are `ties`.
+    """
+    topology, outer = mesh.topology.glued(ties), mesh.topology.boundary
     signs, order = np.where(topology.reversed, -1, 1), np.argsort(topology.edges, axis=None)
     starts = np.concatenate([[0], np.cumsum(topology.sheets)])
-    waiting = list(zip(topology.edges[topology.boundary][sides], signs[topology.boundary][sides] * at))
+    waiting = list(zip(topology.edges[outer][sides], signs[outer][sides] * at))
     cuts: defaultdict[int, list[float]] = defaultdict(list)  # Along each edge, in the edge's own direction.
     while waiting:
         edge, place = waiting.pop()

@@ -41,6 +41,7 @@ class Leaves(ABC):
     dtype: type  # and the same for the factors, which a complex `root` makes complex too.
     is_real: bool  # Whether real data have real solutions.
     symmetric = False  # Whether the matrices equal their transposes.
+    factors: Array | None = None  # (cells, unknowns): each over the value of its label, unless all are 1.
 
     # Numbering.
 
@@ -173,8 +174,8 @@ class FormLeaves(Leaves):
         self.dtype = float if self.is_real else complex
 
     @abstractmethod
-    def of(self, form: Form) -> Self:
-        """The same leaves for another form."""
+    def of(self, form: Form, boundary: Boundary | None = None) -> Self:
+        """The same leaves for another form, and perhaps another condition."""
 
     @cached_property
     def held(self) -> Array:

@@ -46,6 +46,19 @@ class Conforming(FormLeaves):
     @abstractmethod
     def rim(self) -> Rim: ...
 
+    @property
+    def plain(self) -> "Conforming":
+        """The leaves that leave periodic sides free."""
+        return self
+
+    def restricted(self, loads: Array) -> Array:
+        """From loads on the free unknowns of the `plain` leaves, those here."""
+        return loads
+
+    def extended(self, vectors: Array) -> Array:
+        """From vectors here, those of the `plain` leaves."""
+        return vectors
+
     @abstractmethod
     def integrals(self, f: Stored) -> Array:
         """The integrals (size, m) of a stack of functions against the basis functions of the free unknowns."""

@@ -42,8 +42,8 @@ class ElementLeaves(Conforming):
         super().__init__(space, form, boundary)
         self.cells, self.symmetric = len(space.labels), form.is_symmetric
 
-    def of(self, form: Form) -> Self:
-        return type(self)(self.space, form, self.boundary)
+    def of(self, form: Form, boundary: Boundary | None = None) -> Self:
+        return type(self)(self.space, form, boundary or self.boundary)
 
     # Numbering.
 

@@ -31,8 +31,8 @@ class PatchLeaves(FormLeaves):
         super().__init__(form.mesh.space.nodal_space, form, boundary)
         self.cells = self.mesh.n_patches
 
-    def of(self, form: Form) -> Self:
-        return type(self)(form, self.boundary)
+    def of(self, form: Form, boundary: Boundary | None = None) -> Self:
+        return type(self)(form, boundary or self.boundary)
 
     @abstractmethod
     def _outer(self) -> Array:

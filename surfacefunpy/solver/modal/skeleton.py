@@ -25,9 +25,12 @@ class Skeleton:
         self.length = float(rim.lengths[active].sum())
         self._cells, self._nodes = rim.cells[active], rim.nodes[active] - leaves.inner
         self._local = rim.matrices(rim.weights.real)[active]
+        if leaves.factors is not None:
+            factors = leaves.factors[self._cells[:, None], rim.nodes[active]]
+            self._local = self._local * factors[:, None] / factors[..., None]
         mass = assemble(self._local, self.tree.unknowns[self._cells[:, None], self._nodes], shape=(self.tree.size,) * 2)
         mass.eliminate_zeros()
-        self.rows = np.flatnonzero(mass.diagonal() > 0)
+        self.rows = np.flatnonzero(mass.diagonal().real > 0)
         self.mass = mass[self.rows][:, self.rows]
         stray = leaves.floating.copy()
         stray[leaves.space.cell_pieces[self._cells]] = False
