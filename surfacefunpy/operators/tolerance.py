@@ -42,21 +42,22 @@ def solve_to_tolerance(A: OperatorBase, F: Any, boundary: Any, method: str | Non
         errors = safety * (better - rough.on(fine)).norms() / sizes
         return u, errors.max(initial=0), rough * (1 / sizes)
 
-    mesh = _fitted_to(A.on(Refiner(A).adaptable).fitted().mesh, boundary)
+    mesh = _fitted_to(A.on(Refiner(A).adaptable).fitted(), boundary)
     return Refiner(A.on(mesh), F.on(mesh), columns=columns).run(attempt, tol, power=1)[0]
 
 
-def _fitted_to(mesh: SurfaceMesh, boundary: Any) -> SurfaceMesh:
+def _fitted_to(A: OperatorBase, boundary: Any) -> SurfaceMesh:
     """The mesh with a vertex at each jump of the boundary data, and with short edges at their narrow bumps."""
-    if mesh.is_closed or not (boundary.has_formula if isinstance(boundary, Nodal) else callable(boundary)):
+    if (mesh := A.mesh).is_closed or not (boundary.has_formula if isinstance(boundary, Nodal) else callable(boundary)):
         return mesh
-    lengths, ends = mesh.side_weights[mesh.topology.boundary].sum(axis=1), np.array([-1, 1]) * (1 - _margins(mesh))
+    lengths, ends = mesh.side_weights[mesh.topology.boundary].sum(axis=1), np.array([-1, 1]) * (1 - _margins(mesh)[0])
     # A callable that holds arrays for one mesh stands for its values there, and the solve reports any other fault.
     with suppress(ValueError, TypeError), held_warnings(), np.errstate(all="ignore"):
         inside = boundary.values if isinstance(boundary, Nodal) else boundary(*np.moveaxis(mesh.points, -1, 0).copy())
         size = np.median(abs(np.nan_to_num(1.0 * np.asarray(inside))))
         sides, at = breaks(partial(_sampled, mesh, boundary), ends, lengths, size)
-        return cut_at(mesh, sides[inner], at[inner]) if (inner := abs(at) < 1 - 2 * NEAR).any() else mesh
+        if (inner := abs(at) < 1 - 2 * NEAR).any():
+            return cut_at(mesh, sides[inner], at[inner], A._boundary.ties)
     return mesh
 
 
