@@ -26,8 +26,8 @@ _PHASE = 0.5  # Nor while the waves turned by less than this between two nodes o
 class Gauge(ABC):
     def __init__(self, pencil: DiscretePencil) -> None:
         self._pencil = pencil
-        self._stiffness: Any = cast(Any, pencil.stiffness).plain
-        self._mass: Any = cast(Any, pencil.mass).plain
+        self._stiffness: Any = pencil.stiffness.plain
+        self._mass: Any = pencil.mass.plain
 
     @property
     @abstractmethod
@@ -107,4 +107,4 @@ class ElementGauge(Gauge):
 def gauge(pencil: DiscretePencil) -> Gauge:
     """The gauge that suits a pencil's leaves."""
     gauges: dict[type, Callable[[DiscretePencil], Gauge]] = {Galerkin: PatchGauge, ElementLeaves: ElementGauge}
-    return gauges[type(cast(Any, pencil.stiffness).plain)](pencil)
+    return gauges[type(pencil.stiffness.plain)](pencil)

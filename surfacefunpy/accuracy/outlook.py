@@ -19,6 +19,7 @@ _FEW_SAMPLES = 150_000  # The same for the surface and the data.
 _PROBE_ORDER = 80
 _HEDGE = 2  # An estimate is meant to be this many times the error.
 _UNHELD = 0.01  # Data of which a mesh misses this part of the variance may look the same on a nearby mesh.
+PROBE = "probe"  # The key under which a mesh may keep itself at a higher order.
 
 
 class Given(NamedTuple):
@@ -69,9 +70,18 @@ class Outlook(ABC):
             order = max(order, mesh.order + 4)
         # A singular point that one order hits, the next one misses.
         for probed in range(min(order, MAX_ORDER), max(order - 2, mesh.order + 3), -1):
-            if found := self._sampler(mesh.resample(probed)) if varies or self._data else Given(mesh, [], []):
+            if found := self._sampler(self._resampled(probed)) if varies or self._data else Given(mesh, [], []):
                 return probed, found
         return None
+
+    def _resampled(self, order: int) -> SurfaceMesh:
+        """The mesh at a higher order. A periodic cell keeps it, since a sweep over phases asks for it at each."""
+        mesh = self.mesh
+        if not any(len(symbol.boundary.ties) for symbol in self._symbols) or mesh.n_patches * order**2 > self._samples:
+            return mesh.resample(order)
+        if (probe := mesh.kept.get(PROBE)) is None or probe.order != order:
+            probe = mesh.kept[PROBE] = mesh.resample(order)
+        return probe
 
     @cached_property
     def misses_data(self) -> bool:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..accuracy.outlook import PROBE
 from ..functions.scalar import SurfaceFun
 from ..kernels import Array
 from ..mesh.metric import dot
@@ -99,7 +100,11 @@ class Multiply(Expression):
         return Multiply(self.mesh, conjugate(self.factor))
 
     def on(self, mesh: SurfaceMesh) -> Expression:
-        return Multiply(mesh, moved(self.factor, mesh))
+        if (known := vars(self).get("_probed")) is None or known.mesh is not mesh:
+            known = Multiply(mesh, moved(self.factor, mesh))
+            if mesh is self.mesh.kept.get(PROBE):  # The same mesh will be asked for again.
+                vars(self)["_probed"] = known
+        return known
 
     def _form(self) -> Form:
         constant = 0 if isinstance(self.factor, SurfaceFun) else self.factor

@@ -13,6 +13,7 @@ from ...runtime import cores, parallel_map, require_memory
 from ..leaves.base import Leaves
 from ..leaves.congruence import congruent
 from .merges import Merges, largest
+from .turns import Turns
 
 _BATCH_ENTRIES = 2**19  # A batch of leaves should stay in the cache.
 _COLUMN_ENTRIES = 2**19
@@ -107,6 +108,7 @@ class Factorization:
     Z: Array
     merges: Merges
     held: tuple[Array, ...] = ()
+    turns: Turns | None = None  # Phases that the merges hold, and that X, W and Z leave out.
 
     @classmethod
     def of(cls, leaves: Leaves, diagonal: Array | None = None) -> "Factorization":
@@ -117,6 +119,10 @@ class Factorization:
             return cls(kinds, X, W, Z, merges)
         touching = np.flatnonzero(tree.unknowns.max(axis=1) >= tree.size)
         return cls(kinds, X, W, Z, merges, (tree.unknowns[touching], S[kinds[touching]]))
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.merges.factors.W.dtype
 
     @property
     def growth(self) -> float:
@@ -133,8 +139,8 @@ class Factorization:
 
         `scale` multiplies the rows of the tree's unknowns, before and after. With `overwrite` the loads may be lost.
         """
-        if loads.dtype != self.W.dtype:
-            if self.W.dtype == float:
+        if loads.dtype != self.dtype:
+            if self.dtype == float:
                 return self.solve(loads.view(float), scale, overwrite).view(complex)
             loads, overwrite = loads.astype(complex), True
         tree, kinds, (inner, b), m = self.merges.tree, self.kinds, self.W.shape[1:], loads.shape[1]
@@ -151,14 +157,14 @@ class Factorization:
             given = np.where((unknowns >= tree.size)[..., None], edges[unknowns], 0)
             condense(np.ascontiguousarray(S.mT), np.arange(len(S)), unknowns, given, free, work)
         if inner:
-            condense(self.Z, kinds, tree.unknowns, f, free, work)
+            (self.turns.condense if self.turns else condense)(self.Z, kinds, tree.unknowns, f, free, work)
         self.merges.solve(free)
         if inner:
             if self.X.ndim == 2:
                 scale_rows(loads[:offset], self.X.ravel(), out[:offset])
             else:
                 multiply(self.X, kinds, f, u)
-            expand(self.W, kinds, tree.unknowns, edges, u, work)
+            (self.turns.expand if self.turns else expand)(self.W, kinds, tree.unknowns, edges, u, work)
         if scale is not None:
             scale_rows(edges, scale, edges)
         return out

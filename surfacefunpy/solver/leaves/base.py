@@ -43,6 +43,11 @@ class Leaves(ABC):
     symmetric = False  # Whether the matrices equal their transposes.
     factors: Array | None = None  # (cells, unknowns): each over the value of its label, unless all are 1.
 
+    @property
+    def plain(self) -> "Leaves":
+        """The leaves that leave periodic sides free. Their matrices K are D⁻¹ K D here, for the `factors` D."""
+        return self
+
     # Numbering.
 
     @abstractmethod

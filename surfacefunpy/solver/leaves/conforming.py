@@ -48,7 +48,6 @@ class Conforming(FormLeaves):
 
     @property
     def plain(self) -> "Conforming":
-        """The leaves that leave periodic sides free."""
         return self
 
     def restricted(self, loads: Array) -> Array:

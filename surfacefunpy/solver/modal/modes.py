@@ -2,6 +2,7 @@
 
 from functools import cached_property
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import eigh
@@ -13,6 +14,7 @@ from ...runtime import checkpoint
 from ...spaces.space import Stored
 from ..elimination.factorization import Factorization, for_batches, require_room
 from ..elimination.merges import Merges
+from ..elimination.turns import Turns
 from ..leaves.base import Leaves
 from ..leaves.congruence import congruent
 
@@ -21,6 +23,16 @@ _NEAR = 2  # A mode is near an eigenvalue if it is within this many times its di
 _SINGULAR = 1e10  # A mass whose inverse is this large, in its own units, has a null vector.
 _GRADED = 1e6  # The spread of a leaf's diagonal above which rounding in its highest modes would move its lowest.
 _KEPT_ENTRIES = 2**21  # Larger matrices of leaves with no inner unknowns are made again at each shift.
+
+
+class _Local(NamedTuple):
+    """The eigenpairs of the inner unknowns of each kind of leaf."""
+
+    kinds: Array
+    values: Array
+    V: Array
+    C: Array  # The coupling of modes to outer unknowns,
+    D: Array | None  # and the block of those unknowns, for K and for any M that is not diagonal.
 
 
 class Modes:
@@ -36,39 +48,31 @@ class Modes:
         self.dtype = np.result_type(leaves.matrix_type, mass.matrix_type).type
         weights = mass.diagonal()
         self.diagonal, self.scale = weights is not None, None
-        self.kinds, models = congruent(leaves.cells, leaves.fields + mass.fields)
-        i, b, count = leaves.inner, tree.unknowns.shape[1], len(models)
-        require_room(leaves, (1 + bool(i)) * count, "The eigenvalue problem")
+        i = leaves.inner
         self.spare: list[Array] = []  # Memory that runs of Lanczos hand on to each other.
         if weights is not None:
             if not (weights := weights.real).min() > 0:
                 raise ValueError(NOT_DEFINITE)
             self._outer_mass = np.bincount(tree.unknowns.ravel(), weights[:, i:].ravel())[: tree.size]
             self.scale = np.sqrt(self._outer_mass)
-        self.values, self.V = np.empty((count, i)), np.empty((count, i, i), self.dtype)
-        # The coupling of modes to outer unknowns, and the block of those unknowns, for K and for M.
-        self.C = np.empty((2 - self.diagonal, count, i, b), self.dtype)
-        self._D = D = np.empty((len(self.C), count, b, b), self.dtype) if i or count * b * b <= _KEPT_ENTRIES else None
-
-        def diagonalize(batch: slice) -> None:
-            blocks = [part.matrices(models[batch]) for part in (leaves, mass)[: len(self.C)]]
-            if i:
-                inner = blocks[1][:, :i, :i] if weights is None else weights[models[batch], :i]
-                self.values[batch], self.V[batch] = _eigenpairs(blocks[0][:, :i, :i], inner)
-            for k, block in enumerate(blocks):
-                self.C[k, batch], D[k, batch] = self.V[batch].conj().mT @ block[:, :i, i:], block[:, i:, i:]  # type: ignore[index]
-
-        if D is not None:
-            for_batches(count, i + b, diagonalize)
+        is_tied = bool(i) and leaves.plain is not leaves  # Phases touch only outer unknowns, and so leave the modes.
+        local = _for_any_phases(leaves.plain, mass.plain, weights) if is_tied else _diagonalized(leaves, mass, weights)
+        self.kinds, self.values, self.V, self.C, self._D = local
+        self._turns = Turns(tree, leaves.factors[:, i:]) if is_tied and leaves.factors is not None else None
         if not self.diagonal:
-            outer = mass.matrices(models) if D is None else D[1]
+            outer = mass.matrices(np.arange(mass.cells)) if self._D is None else self._D[1]
             self._require_definite(outer)
-            self._outer_mass = assemble(outer[self.kinds] if i else outer, tree.unknowns, shape=(tree.size,) * 2)
+            outer, kinds = self._on_tree(outer)
+            self._outer_mass = assemble(outer[kinds] if i else outer, tree.unknowns, shape=(tree.size,) * 2)
+
+    def _on_tree(self, S: Array) -> tuple[Array, Array]:
+        """Blocks on the outer unknowns of each kind of leaf, as `Merges` takes them."""
+        return (S, self.kinds) if self._turns is None else self._turns.blocks(S, self.kinds)
 
     def _require_definite(self, outer: Array) -> None:
         if (definite := self._mass.is_definite) is None:
             S = outer - self.C[1].conj().mT @ self.C[1]
-            merges = Merges(self.leaves.tree, S, self.kinds, symmetric=self.dtype is np.float64, hermitian=True)
+            merges = Merges(self.leaves.tree, *self._on_tree(S), symmetric=self.dtype is np.float64, hermitian=True)
             definite = not (
                 merges.negative or merges.response * abs(self._mass.strength) > _SINGULAR or merges.singular
             )
@@ -77,7 +81,7 @@ class Modes:
 
     def _outer(self, z: complex) -> Array:
         """A new array with each kind of leaf's block of K - z M on its outer unknowns, less any diagonal M."""
-        dtype = np.result_type(self.dtype, z)
+        dtype = np.result_type(self.C, z)
         if self._D is not None:
             return self._D[0].astype(dtype) if self.diagonal else self._D[0] - z * self._D[1]
         cells, b = np.arange(self.leaves.cells), self.C.shape[-1]
@@ -95,7 +99,7 @@ class Modes:
         """The factors of K - z M, and for a real z the number of eigenvalues below it."""
         leaves, root = self.leaves, self.leaves.root(self._mass, z)
         z = complex(z) if root is not None and root.dtype == complex else z
-        gaps, symmetric, real = self.values - z, self.dtype is np.float64, isinstance(z, float)
+        gaps, symmetric, real = self.values - z, self.C.dtype == float, isinstance(z, float)
         X = 1 / np.where(gaps == 0, 1e-16 * abs(z) + 1e-100, gaps)
         right = self.C[0] if self.diagonal else self.C[0] - z * self.C[1]
         left = right if symmetric else self.C[0].conj() - (0 if self.diagonal else z * self.C[1].conj())
@@ -103,9 +107,17 @@ class Modes:
         if leaves.inner:
             S -= left.mT @ W
         diagonal = -z * self._outer_mass if self.diagonal else None
-        merges = Merges(leaves.tree, S, self.kinds, symmetric=symmetric, hermitian=real, diagonal=diagonal, root=root)
+        merges = Merges(
+            leaves.tree,
+            *self._on_tree(S),
+            symmetric=self.dtype is np.float64,
+            hermitian=real,
+            diagonal=diagonal,
+            root=root,
+        )
         below = merges.negative + int((gaps.real < 0)[self.kinds].sum())
-        return Factorization(self.kinds, X[self.kinds], W, W if symmetric else X[..., None] * left, merges), below
+        Z = W if symmetric else X[..., None] * left
+        return Factorization(self.kinds, X[self.kinds], W, Z, merges, turns=self._turns), below
 
     def mass(self, x: Array, room: Array | None = None) -> Array:
         """M x, for coordinate vectors (size, m). The result may be put in `room`, or be x itself."""
@@ -117,8 +129,9 @@ class Modes:
         out, work = np.negative(x), np.empty(unknowns.shape[1] * m, x.dtype)
         shape = len(self.kinds), self.leaves.inner, m
         out[offset:] = -times(self._outer_mass, x[offset:])
-        expand(self.C[1], self.kinds, unknowns, x[offset:], out[:offset].reshape(shape), work)
-        condense(self.C[1].conj(), self.kinds, unknowns, x[:offset].reshape(shape), out[offset:], work)
+        down, up = (self._turns.expand, self._turns.condense) if self._turns else (expand, condense)
+        down(self.C[1], self.kinds, unknowns, x[offset:], out[:offset].reshape(shape), work)
+        up(self.C[1].conj(), self.kinds, unknowns, x[:offset].reshape(shape), out[offset:], work)
         return np.negative(out, out=out)
 
     def decisive(self, factors: Factorization, theta: Array) -> Array:
@@ -144,12 +157,13 @@ class Modes:
             for p in members:
                 checkpoint()
                 local[leaves.inner :] = g[tree.unknowns[p].clip(max=tree.size)]
+                outer = local[leaves.inner :] * (1 if self._turns is None else self._turns.factors[p, :, None])
                 with np.errstate(divide="ignore", invalid="ignore"):
                     response = theta / (factors.X[p, :, None] - theta) if response is None else response
-                    amplitudes = factors.W[kind] @ local[leaves.inner :] * response
+                    amplitudes = (factors.W[kind] @ outer.view(factors.W.dtype)).view(outer.dtype) * response
                 amplitudes[mode[starts[p] : starts[p + 1]]] = known[starts[p] : starts[p + 1]]
                 squares += np.einsum("ij,ij->j", amplitudes.conj(), amplitudes).real
-                np.matmul(self.V[kind], amplitudes, out=local[: leaves.inner])
+                np.matmul(V := self.V[kind], amplitudes.view(V.dtype), out=local[: leaves.inner].view(V.dtype))
                 leaves.write_cell(p, local, out)
         np.multiply(out.T, squares**-0.5, out=out.T)
 
@@ -176,6 +190,38 @@ class Modes:
     def load(self, f: Stored) -> Array:
         """The right-hand sides, in coordinates, of a stack of functions."""
         return self._transformed(self._adjoint, self.leaves.load(f, None))
+
+
+def _diagonalized(leaves: Leaves, mass: Leaves, weights: Array | None) -> _Local:
+    """The modes of each kind of leaf. `weights` are the diagonals of M, if it has no other entries."""
+    kinds, models = congruent(leaves.cells, leaves.fields + mass.fields)
+    count, i, b, parts = len(models), leaves.inner, leaves.tree.unknowns.shape[1], 1 + (weights is None)
+    require_room(leaves, (1 + bool(i)) * count, "The eigenvalue problem")
+    dtype = np.result_type(leaves.matrix_type, mass.matrix_type)
+    values, V, C = np.empty((count, i)), np.empty((count, i, i), dtype), np.empty((parts, count, i, b), dtype)
+    if not i and count * b * b > _KEPT_ENTRIES:
+        return _Local(kinds, values, V, C, None)
+    D = np.empty((parts, count, b, b), dtype)
+
+    def diagonalize(batch: slice) -> None:
+        blocks = [part.matrices(models[batch]) for part in (leaves, mass)[:parts]]
+        if i:
+            inner = blocks[1][:, :i, :i] if weights is None else weights[models[batch], :i]
+            values[batch], V[batch] = _eigenpairs(blocks[0][:, :i, :i], inner)
+        for k, block in enumerate(blocks):
+            C[k, batch], D[k, batch] = V[batch].conj().mT @ block[:, :i, i:], block[:, i:, i:]
+
+    for_batches(count, i + b, diagonalize)
+    return _Local(kinds, values, V, C, D)
+
+
+def _for_any_phases(leaves: Leaves, mass: Leaves, weights: Array | None) -> _Local:
+    """The modes of leaves that leave periodic sides free. The mesh keeps them, for a sweep over phases."""
+    fields, kept = [np.array(len(leaves.fields)), *leaves.fields, *mass.fields], leaves.space.mesh.kept
+    known, local = kept.get(_Local, ((), None))
+    if not (leaves.fields and len(known) == len(fields) and all(map(np.array_equal, known, fields))):
+        kept[_Local] = fields, (local := _diagonalized(leaves, mass, weights))
+    return local
 
 
 def _graded_eigh(A: Array) -> tuple[Array, Array]:

@@ -32,7 +32,7 @@ class _ModalSolver(NamedTuple):
         def fill(k: slice, out: Array) -> None:
             modes.write(self.factors.solve(modes.load(f.columns(k)), modes.scale, overwrite=True), out)
 
-        dtype = np.result_type(f.array, self.factors.W).type
+        dtype = np.result_type(f.array, self.factors.dtype).type
         return Stored(space, by_columns(fill, (len(f.array), *space.shape), dtype))
 
 
