@@ -1,6 +1,6 @@
 """The triangles that fill one face. They are found in its parameters, and are long where the face is straight."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from itertools import combinations, pairwise
 from typing import NamedTuple
 
@@ -138,6 +138,13 @@ class _Outline:
             self.fans.append((corners, (foot + self.uv[c] + self.uv[d]) / 3))
 
 
+def _twins(mesh: Triangulation, nodes: list[int]) -> list[Edge]:
+    """The inner edges that a seam gives the same two ends as another, or one end twice, as round a narrow tube."""
+    ends = {edge: frozenset(nodes[k] if k < len(nodes) else -k for k in edge) for edge in mesh.apex}
+    sides = Counter(ends.values())
+    return [edge for edge in mesh.inner_edges() if sides[ends[edge]] > 2 or len(ends[edge]) == 1]
+
+
 def fill(network: Network, face: int, extra: Features) -> Triangles:
     """The triangles of a face, which are also graded towards the `extra` features."""
     outline, features = _Outline(network, face), network.features(face) + extra
@@ -169,8 +176,13 @@ def fill(network: Network, face: int, extra: Features) -> Triangles:
         lengths = norm(np.vecdot(at, (end - start)[:, None, None])).mean(axis=0).max(axis=1)
         long = np.argsort(-lengths)[: (lengths > 1).sum()]
         mesh.halve(np.array(fresh)[long], metrics(at[1, long]))
+    nodes = [outline.nodes[k] for k in used]
+    for _ in range(_PASSES):
+        if not (twins := _twins(mesh, nodes)):
+            break
+        mesh.halve(np.array(twins), metrics(gauges(mesh.parameters()[twins].mean(axis=1))), near=0)
     uv, triangles = mesh.parameters(), np.array(mesh.triangles(), int).reshape(-1, 3)
-    nodes = [outline.nodes[k] for k in used] + [0] * 4
+    nodes += [0] * 4
     nodes += [network.add(point) for point in model.points(2, face, uv[len(nodes) :])]
     corners = np.array(nodes)[triangles].tolist() + [fan for fan, _ in outline.fans]
     if not corners or any(len(set(triangle)) < 3 for triangle in corners):

@@ -145,7 +145,7 @@ class Triangulation:
             if one + other < -tie and self._flip(a, b):
                 stack += [(a, d), (d, b), (b, c), (c, a)]
 
-    def halve(self, edges: Array, metrics: Array) -> None:
+    def halve(self, edges: Array, metrics: Array, near: float = _NEAR) -> None:
         """Put a node with its metric in the middle of each edge that is still there in its turn."""
         for (a, b), (E, F, G) in zip(edges.tolist(), self._scaled(metrics)):
             if (a, b) not in self.apex:
@@ -153,7 +153,7 @@ class Triangulation:
             c, d, m = self.apex[a, b], self.apex[b, a], len(self.nodes)
             x, y = ((p + q) / 2 for p, q in zip(self.nodes[a], self.nodes[b]))
             offsets = [(self.nodes[k][0] - x, self.nodes[k][1] - y) for k in (c, d)]
-            if any(E * p * p + 2 * F * p * q + G * q * q < _NEAR**2 for p, q in offsets):
+            if any(E * p * p + 2 * F * p * q + G * q * q < near**2 for p, q in offsets):
                 continue
             self.nodes.append([x, y])
             self.metrics.append([E, F, G])
