@@ -63,6 +63,15 @@ def blade(occ):
     occ.extrude([(2, occ.addPlaneSurface([loop]))], 0, 0, 0.3)
 
 
+def hourglass(occ):
+    """The parabola r = 0.02 + 19.98 t², z = 20 t, turned about the axis."""
+    profile = occ.addBezier([occ.addPoint(r, 0, z) for r, z in [(20, -20), (-19.96, 0), (20, 20)]])
+    occ.revolve([(1, profile)], 0, 0, 0, 0, 0, 1, 2 * PI)
+
+
+HOURGLASS = quad(lambda t: 2 * PI * (0.02 + 19.98 * t**2) * np.hypot(39.96 * t, 20), -1, 1)[0]
+
+
 def bitten_cube(occ):
     """A ball at one edge of a cube, whose seam lies in a face of the cube."""
     occ.cut([(3, occ.addBox(0, 0, 0, 2, 2, 2))], [(3, occ.addSphere(0, 2, 1, 0.5))])
@@ -101,6 +110,7 @@ SLOW_MODELS = {
     "halved_lemon": spindle(-1, -PI / 3, 0, PI / 3),
     "bitten": (bitten_cube, 24, 2),
     "rod": (lambda occ: occ.addCylinder(0, 0, 0, 0, 0, 500, 1), 1002 * PI, 2),
+    "hourglass": (hourglass, HOURGLASS, 0),
     "foil": (lambda occ: occ.addBox(0, 0, 0, 100, 100, 0.01), 20004, 2),
 }
 BUILDERS = {name: model[0] for name, model in (MODELS | SLOW_MODELS).items()}
@@ -150,7 +160,7 @@ def test_exact_areas(model, name):
 @pytest.mark.parametrize("name", [*(f"{name}.step" for name in SLOW_MODELS), "bitten.brep", "lemon.brep"])
 def test_exact_areas_of_awkward_models(model, name):
     mesh, (_, area, chi) = model(name), SLOW_MODELS[name.partition(".")[0]]
-    assert (mesh.area, characteristic(mesh), mesh.is_closed) == (pytest.approx(area, rel=1e-10), chi, True)
+    assert (mesh.area, characteristic(mesh), mesh.is_closed) == (pytest.approx(area, rel=1e-10), chi, chi == 2)
     assert mesh.n_patches < 3000
 
 

@@ -14,6 +14,7 @@ from .patches import SIDES, Layout, evenness, half_widths, project
 _ACROSS = 3  # Cells along the diagonal of the model, at the least.
 _ROUNDS = 8  # Of laying out again, more finely round the patches that were bad.
 _GENTLE_ROUNDS = 2  # In these, only the bad cells themselves are divided.
+_SHARPER, _SHARPENINGS = 4, 4  # A face with folds follows curvatures so many times higher, up to so many times.
 _SPECK = 2e-3  # After them, a bad cell below this fraction of its face is taken for a singular point of the surface.
 _UNEVEN = 0.08  # A patch is bad where its area element falls below this fraction of its greatest.
 _EAR = -0.7  # Two curves that meet at an angle with a lower cosine are too nearly one to make the corner of a patch.
@@ -179,6 +180,9 @@ def lay_out(size: float, progress: Progress) -> tuple[list[Layout], Array]:
                 tangled += coarse.args
             else:
                 middles, features = cutter.remedies(laid[face], turn >= _GENTLE_ROUNDS)
+                if turn < _SHARPENINGS and laid[face].evenness.min() <= 0:
+                    network.sharpest[face] *= _SHARPER
+                    again.add(face)
             halve |= middles
             if len(features.sizes):
                 extra[face] += features
