@@ -45,7 +45,7 @@ def _paths(face: int, curves: list[Curve]) -> list[Array]:
         for vertex, end in zip(curves[k].ends, path[[0, -1]] / extent):
             placed = (n for n in range(len(curves)) if n not in choices)
             there = [paths[n][j] / extent for n in placed for j in (0, -1) if curves[n].ends[j] == vertex]
-            gaps += [norm(p - end) for p in there if sum(norm(p - q) < _APART for q in there) % 2]
+            gaps += [float(norm(p - end)) for p in there if sum(norm(p - q) < _APART for q in there) % 2]
         return min(gaps)
 
     while choices:
@@ -158,8 +158,8 @@ def fill(network: Network, face: int, extra: Features) -> Triangles:
     def metrics(gauges: Array) -> Array:
         return (gauges.mT @ gauges).sum(axis=1)[:, [0, 0, 1], [0, 1, 1]]
 
-    used, sides = np.unique(list(outline.sides), return_inverse=True)
-    uv, sides = np.array(outline.uv)[used], sides.reshape(-1, 2).tolist()
+    used, places = np.unique(list(outline.sides), return_inverse=True)
+    uv, sides = np.array(outline.uv)[used], places.reshape(-1, 2).tolist()
     try:
         mesh = Triangulation(uv, metrics(gauges(uv)), [(a, b) for a, b in sides])
     except Crossing as crossing:

@@ -55,7 +55,7 @@ def _divide(span: Array, steps: Callable[[Array], Array], least: int) -> tuple[A
 
     It also returns the samples, and the running count of segments at them.
     """
-    t = np.linspace(*span, _FIRST_SAMPLES)
+    t = np.linspace(span[0], span[1], _FIRST_SAMPLES)
     for _ in range(_SAMPLINGS):
         if not (coarse := (counts := steps(t)) > 0.4).any():
             break
@@ -93,9 +93,9 @@ class Network:
         features = {
             face: self._features(face, [needs[curve.tag][0] for curve in curves]) for face, curves in self.sides.items()
         }
-        for tag, (_, *rest) in needs.items():
+        for tag, need in needs.items():
             near = sum((features[face] for face in self.curves[tag].faces), NO_FEATURES)
-            self._grade(self.curves[tag], near, *rest)
+            self._grade(self.curves[tag], near, *need[1:])
 
     def add(self, point: Array) -> int:
         """The number of a new node."""

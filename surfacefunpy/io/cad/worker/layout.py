@@ -91,7 +91,7 @@ class _Cutter:
         """A patch at each corner of a cell. Their common node is the centre of the blend of the cell's sides."""
         sides = [self._middle(a, b) for a, b in zip(cell, cell[1:] + cell[:1])]
         weight = 1 / 4 if len(cell) == 4 else 1 / 6
-        m = self.add(sum(self.points[side] / 2 - weight * self.points[k] for side, k in zip(sides, cell)))
+        m = self.add(np.sum([self.points[side] / 2 - weight * self.points[k] for side, k in zip(sides, cell)], axis=0))
         return [[k, sides[n], m, sides[n - 1]] for n, k in enumerate(cell)]
 
     def _cut_triangle(self, cell: list[int], cosines: Array, tips: set[int]) -> list[list[int]]:
@@ -134,7 +134,8 @@ class _Cutter:
 
     def remedies(self, laid: _Face, stubborn: bool) -> tuple[set[int], Features]:
         """The middles of the segments to halve, and the places to grade towards, for the cells of bad patches."""
-        halve, features = set(), NO_FEATURES
+        halve: set[int] = set()
+        features = NO_FEATURES
         ends, all_middles = self._at(np.array(list(self.segments))), np.array(list(self.segments.values()))
         for cell in {tuple(laid.cells[k]) for k in np.flatnonzero(laid.evenness < _UNEVEN)}:
             corners = self._at([list(cell)])[0]
@@ -170,7 +171,8 @@ def lay_out(size: float, progress: Progress) -> tuple[list[Layout], Array]:
     extra: dict[int, Features] = defaultdict(lambda: NO_FEATURES)
     tries = []
     for turn in range(_ROUNDS):
-        halve, again, tangled = set(), set(), []
+        halve, again = set(), set()
+        tangled: list[int] = []
         for face in progress("refining faces" if laid else "meshing faces", stale):
             cutter = _Cutter(network, face)
             try:

@@ -143,8 +143,8 @@ def _on_face(layout: Layout, patch: Array, s: Array, t: Array, error: float) -> 
 def sample(layout: Layout, n: int, error: float = 0) -> Array:
     """The n x n Chebyshev points of every patch."""
     x = -np.cos(np.pi * np.arange(n) / (n - 1))
-    grid = np.broadcast_arrays(np.arange(len(layout.face))[:, None, None], x[:, None], x)
-    return surface(layout, *map(np.ravel, grid), error=error).reshape(-1, n, n, 3)
+    patch, s, t = map(np.ravel, np.broadcast_arrays(np.arange(len(layout.face))[:, None, None], x[:, None], x))
+    return surface(layout, patch, s, t, error).reshape(-1, n, n, 3)
 
 
 def evenness(layout: Layout) -> Array:
