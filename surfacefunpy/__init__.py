@@ -16,6 +16,7 @@ from .mesh.parametric import parametric
 from .mesh.polygons import from_polygons
 from .mesh.shapes import blob, cube, cyclide, disk, ellipsoid, hemisphere, mobius, rectangle, sphere, stellarator, torus
 from .mesh.surface import SurfaceMesh
+from .operators.bounds import BoundingPencils
 from .operators.builders import diffusion, identity, laplacian, partial
 from .operators.conditions import Mixed, Robin
 from .operators.defects import WeakResidual
@@ -35,6 +36,7 @@ _numpy_functions.wrap_special_functions()
 
 __all__ = [
     "AccuracyWarning",
+    "BoundingPencils",
     "KeptFactors",
     "MeshWarning",
     "Mixed",

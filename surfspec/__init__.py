@@ -6,6 +6,7 @@ from . import former_names as _former_names
 from .core.contours import Circle, Ellipse
 from .eigensolvers.beyn import beyn
 from .eigensolvers.eigs import count, eigs
+from .eigensolvers.enclose import enclose
 from .eigensolvers.feast import feast
 from .eigensolvers.pseudospectra import pseudospectrum
 from .eigensolvers.traces import estimate_count
@@ -14,6 +15,7 @@ from .evolution.semigroup import evolve
 from .evolution.simulation import BlowUpError, simulate
 from .evolution.waves import wave
 from .measures.measure import generalized_eigenfunction, measure
+from .results.bounds import Bounds
 from .results.charts import plot_pseudospectrum
 from .results.density import SpectralMeasure
 from .results.spectrum import Spectrum, load
@@ -27,6 +29,7 @@ _former_names.register()
 
 __all__ = [
     "BlowUpError",
+    "Bounds",
     "Circle",
     "Ellipse",
     "SpectralMeasure",
@@ -38,6 +41,7 @@ __all__ = [
     "count",
     "distance",
     "eigs",
+    "enclose",
     "estimate_count",
     "evolve",
     "feast",

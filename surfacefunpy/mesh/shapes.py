@@ -58,7 +58,7 @@ def blob(seed: int = 0, *, order: int = 16, refine: int = 2) -> SurfaceMesh:
 
 def cube(side: float = 1, *, order: int = 16, refine: int = 1) -> SurfaceMesh:
     """The surface of the cube about the origin with edges along the axes, in 6 * 4**refine patches."""
-    return _blocks(on_cube, 6, partial(np.multiply, positive_number(side, "side") / 2), order, refine)
+    return _bilinear(_blocks(on_cube, 6, partial(np.multiply, positive_number(side, "side") / 2), order, refine))
 
 
 def disk(radius: float = 1, *, order: int = 16, refine: int = 1) -> SurfaceMesh:
@@ -112,7 +112,13 @@ def rectangle(
         stretch = np.sqrt((right - left) / (top - bottom))
         nx, ny = np.clip(np.ceil([4 * stretch - 0.25, 4 / stretch - 0.25]), 1, 32)
         patches = int(nx), int(ny)
-    return _grid(_plane, (left, right), (bottom, top), order, patches, refine)
+    return _bilinear(_grid(_plane, (left, right), (bottom, top), order, patches, refine))
+
+
+def _bilinear(mesh: SurfaceMesh) -> SurfaceMesh:
+    """The new mesh, marked as a polygon, which bounds on its eigenvalues then need not sample."""
+    mesh.atlas.chart.degree = 1  # type: ignore[attr-defined]
+    return mesh
 
 
 def _scaling(**lengths: float) -> Callable[[Array], Array]:

@@ -179,6 +179,7 @@ def _parser() -> ArgumentParser:
     add("-k", type=_count, metavar="N", help="the lowest N (default: 10)")
     add("--interval", type=_finite, nargs=2, metavar=("A", "B"), help="all from A to B")
     wanted.add_argument("--no-errors", action="store_true", help="skip the error estimates, which is faster")
+    wanted.add_argument("--bounds", action="store_true", help="add guaranteed lower and upper bounds on each")
     _add_operator(eigs, "dirichlet", "neumann")
     _add_output(eigs, "eigs", "the first modes, and the count against Weyl's law,")
     patterns = "In -o, --plot and --mask, {name} stands for each file's name and {folder} for its folder."

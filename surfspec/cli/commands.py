@@ -12,6 +12,7 @@ import surfacefunpy as sf
 import surfspec as ss
 from surfacefunpy.runtime import require_memory, warn
 
+from ..results.bounds import outward
 from .poster import draw_poster
 from .problem import build_mesh, build_operator, cluster
 from .report import VERTEX_FORMATS, Column, Report
@@ -63,8 +64,11 @@ def eigs(options: Namespace) -> Report:
                 f"{path} holds values at a file's vertices, and this surface has none. Write .vtu or .npz."
             )
     L = build_operator(mesh, options)
+    wanted: dict[str, Any]
     wanted = {"interval": tuple(options.interval)} if options.interval else {"k": options.k or _DEFAULT_COUNT}
     functions = bool(options.plot) or any(path.suffix.lower() != ".csv" for path in options.output)
+    # Bounds come first where they can, so that a problem which they do not cover is refused at once.
+    bounds = ss.enclose(L, wanted["k"], tol=options.tol) if options.bounds and "k" in wanted else None
     with cluster(options.scheduler) as executor:
         spectrum = ss.eigs(L, **wanted, functions=functions or not options.no_errors, **_running(options, executor))
         try:
@@ -72,20 +76,29 @@ def eigs(options: Namespace) -> Report:
         except MemoryError as error:
             errors = None
             warn(f"There are no error estimates. {error}")
+    if options.bounds and bounds is None:
+        bounds = ss.enclose(L, int(spectrum.indices.max(initial=1)), tol=options.tol)
 
     above, facts = _setting(options, mesh, spectrum.mesh)
+    converged, ends = bool(spectrum.converged), []
+    if bounds is not None:
+        converged, facts["sampled"] = converged and bounds.converged, bounds.sampled
+        above.append(f"bounds: {'from samples of a formula' if bounds.sampled else 'proved, up to rounding'}")
+        for name, values in ("lower", bounds.lower), ("upper", bounds.upper):
+            ends.append(Column(name, name, "#.13g", outward(values[spectrum.indices - 1], name == "upper")))
     save = partial(spectrum.save, estimates=not options.values_only)
     return Report(
         above,
-        {"complete": bool(spectrum.complete), "converged": bool(spectrum.converged), **facts},
+        {"complete": bool(spectrum.complete), "converged": converged, **facts},
         partial(draw_poster, spectrum, options),
         [
             Column("index", "indices", "d", spectrum.indices),
             Column("value", "values", "#.13g", spectrum.values),
             Column("residual", "residuals", ".1e", None if options.values_only else spectrum.residuals),
             Column("error", "errors", ".1e", errors),
+            *ends,
         ],
-        [verdict(len(spectrum), spectrum.complete, spectrum.converged, options.tol)],
+        [verdict(len(spectrum), spectrum.complete, converged, options.tol)],
         {".npz": save} | dict.fromkeys([".vtu", *VERTEX_FORMATS], partial(_export_modes, spectrum)),
     )
 

@@ -85,7 +85,7 @@ def eigenpairs(
     values, kept, solved = np.empty(total), np.zeros(total, bool), 0
     job = _Job(pencil, problem, a, b, last, functions, int(np.random.default_rng(seed).integers(2**62)))
     with Workers(job, executor) as workers, progress_bar(progress, total, "eigenvalues") as bar:
-        run = partial(_in_turns, workers, at_once if executor is None and at_once < cores() else 0)
+        run = partial(in_turns, workers, at_once if executor is None and at_once < cores() else 0)
         cuts = window_cuts(run, pencil, known, last, windows) if total else []
         following = min((cut.shift for cut in cuts if cut.below == last), default=np.inf)
         # The last window is the slowest, so it goes first, and the cores finish together.
@@ -115,7 +115,7 @@ def eigenpairs(
     )
 
 
-def _in_turns(workers: Workers, at_once: int, function: Any, items: Iterable[Any], *common: Any) -> Iterator[Any]:
+def in_turns(workers: Workers, at_once: int, function: Any, items: Iterable[Any], *common: Any) -> Iterator[Any]:
     """As `Workers.map`, but with only so many items in memory at once; 0 for no limit."""
     tasks = list(items)
     for start in range(0, len(tasks), step := at_once or max(len(tasks), 1)):
@@ -128,7 +128,7 @@ def _nodal_array(pencil: Pencil, columns: int) -> np.ndarray:
 
 def _window(job: _Job, cuts: tuple[Cut, Cut], shared: np.ndarray | None = None, first: int = 0) -> list[_Part]:
     parts = []
-    for values, indices, lanczos, coefficients in solve_window(job.pencil, *cuts, job.seed, job.last):
+    for values, indices, lanczos, coefficients, *_ in solve_window(job.pencil, *cuts, job.seed, job.last):
         due = indices <= job.last
         kept = due & (job.a <= values) & (values <= job.b)
         values, indices, following = values[kept], indices[kept], values[~due].min(initial=np.inf)

@@ -35,6 +35,9 @@ class Pairs(NamedTuple):
     indices: np.ndarray
     lanczos: Any
     coefficients: np.ndarray
+    residuals: np.ndarray  # Of the Ritz pairs of the inverse, relatively.
+    cuts: tuple[Cut, Cut, Cut]  # The ends of the window, and between them the shift of that run.
+    growth: float  # That of its factors.
 
 
 def basis_limit(count: int, block: int = BLOCK) -> int:
@@ -136,7 +139,9 @@ def _iterate(
         values = shift + 1 / theta
         inside = abs(values - (low.shift + high.shift) / 2) < width * (0.5 + 1e-9)
         if len(theta) >= count and (inside[wanted] & (residuals[wanted] < allowed)).all():
-            return Pairs(values[wanted], indices, lanczos, coefficients[:, wanted]), []
+            return Pairs(
+                values[wanted], indices, lanczos, coefficients[:, wanted], residuals[wanted], cuts, factored.growth
+            ), []
         groups = _clusters(np.sort(values[inside]), block, width) if block < count else []
         if groups or last:
             return None, groups

@@ -15,6 +15,8 @@ _SAME = 1e-12  # Of the size of the coordinates: another machine may round the f
 class GuardedChart:
     """A chart that gives way, with a warning, to the patches first sampled from it if it changes or is lost."""
 
+    degree: int | None = None  # That of the chart, if it is known to be a polynomial.
+
     def __init__(self, chart: Chart, points: Array) -> None:
         self._chart: Chart | None = chart
         self._first = PolynomialChart(points)

@@ -1,0 +1,237 @@
+"""The two pencils that enclose the eigenvalues of an operator, for the operators that their proof covers."""
+
+from collections.abc import Iterator
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from ..functions.degrees import polynomial_degree
+from ..functions.scalar import SurfaceFun
+from ..kernels import Array
+from ..mesh.surface import SurfaceMesh
+from ..solver.bounds.cells import Cells, Shapeless
+from ..solver.bounds.envelopes import HIGHEST, Coefficient, stretch, surface_degree
+from ..solver.bounds.squares import Squares
+from ..solver.bounds.triangles import BY_DEGREE, Triangles
+from ..solver.modal.lanczos import Lanczos
+from ..solver.modal.pencil import DiscretePencil
+from . import conditions
+from .builders import identity
+from .conditions import Mixed
+from .expressions import Diffusion, Expression, Multiply, Product, Sum
+from .operator import SurfaceOp
+from .pencil import Shifted
+
+_COVERED = (
+    "Bounds cover -diffusion(mesh, a) + V * identity(mesh) on one scalar field, with a scalar a > 0, a real V, a "
+    "weight B = w * identity(mesh) with w > 0, and Dirichlet or Neumann conditions. For other problems, eigs estimates "
+    "the errors."
+)
+_FINEST = 1e-14  # No polynomial is asked to follow the surface or a formula more closely than this.
+_SPARE = 1e-3  # Nor more closely than this part of a tolerance.
+_HALVINGS, _FEW_PATCHES = 3, 500  # Patches too bent for a proof are split so many times, while they are so few.
+_LOW_ORDER = 4  # Planning only ever raises an order, and a needlessly high one costs time and rounding.
+_MANY_TRIANGLES = 20_000  # More are not cut into patches to meet a tolerance.
+
+
+def _refusal(what: str) -> ValueError:
+    return ValueError(f"enclose cannot bound the eigenvalues of a problem with {what}. {_COVERED}")
+
+
+def _degrees(expression: Expression, mesh: SurfaceMesh) -> dict[int, float]:
+    """For the terms of each order, the degree of their coefficient on a mesh: infinite for a formula.
+
+    This is also where every term that is not recognized is refused.
+    """
+
+    def of(factor: Any) -> float:
+        if not isinstance(factor, SurfaceFun):
+            return 0
+        raised = 1 if mesh.elements else stretch(mesh.atlas, len(factor.mesh.atlas.splits))
+        degree = polynomial_degree(factor, surface_degree(mesh), factor.mesh.order * raised)
+        return np.inf if degree is None else degree
+
+    if type(expression) is Multiply:
+        return {0: of(expression.factor)}
+    if type(expression) is Diffusion:
+        if len(expression.entries) > 1:
+            raise _refusal("a diffusion that is a matrix")
+        return {2: of(expression.entries[0])}
+    if type(expression) is Sum:
+        terms = [_degrees(term, mesh) for term in expression.terms]
+        return {order: max(term.get(order, 0) for term in terms) for order in set().union(*terms)}
+    if type(expression) is not Product:
+        order = expression.order
+        named = {None: "an inverse in it", 1: "a first derivative, such as partial"}
+        raise _refusal(named.get(order, f"a term of the kind {type(expression).__name__}"))
+    first, second = sorted((_degrees(part, mesh) for part in (expression.outer, expression.inner)), key=max)
+    if 2 in first:
+        raise _refusal("fourth derivatives")
+    if 2 in second and first[0]:
+        raise _refusal("a function times a diffusion; for f * L, give L with B = (1 / f) * identity(mesh)")
+    return {order: first[0] + degree for order, degree in second.items()}
+
+
+def _require_covered(L: SurfaceOp, B: SurfaceOp) -> Any:
+    """The problem's boundary condition, or an error that names what is not covered."""
+    for name, operator in (("L", L), ("B", B)):
+        if not isinstance(operator, SurfaceOp):
+            raise TypeError(f"{name} must be a SurfaceOp, such as -laplacian(mesh), not {type(operator).__name__}.")
+    L.mesh.require_same(B.mesh)
+    if 2 not in _degrees(L._expression, L.mesh) or not L._form.a.any():
+        raise _refusal("no second derivatives")
+    if 2 in _degrees(B._expression, L.mesh):
+        raise _refusal("derivatives in B")
+    if not (L._form.is_real and B._form.is_real):
+        raise _refusal("a complex coefficient")
+    if L._form.a.real.max() <= 0:
+        raise ValueError("The eigenvalues of L fall to -∞, so it has no lowest ones. Use -laplacian(mesh).")
+    condition = conditions.merged(L._condition, B._condition)
+    for kind in condition.kinds if type(condition) is Mixed else [condition]:
+        if kind is not None and not (isinstance(kind, str) and kind in ("dirichlet", "neumann")):
+            raise _refusal(f"the condition {kind!r}")
+    if not L.mesh.elements and L.mesh.topology.collapsed.any():
+        raise ValueError(
+            "Bounds need patches with four true sides, and this mesh has a pole, where a side shrinks to a point. Use "
+            "sphere, ellipsoid, hemisphere, disk or implicit, whose meshes have no poles, or flat triangles."
+        )
+    return condition
+
+
+class _Side:
+    """One of the two pencils, with what slicing asks of a `Pencil`. Its eigenvalues are 4π apart on average."""
+
+    spacing, is_real, lower_bound = 4 * np.pi, True, 0.0
+
+    def __init__(self, discrete: DiscretePencil) -> None:
+        self._discrete, self.size, self.space = discrete, discrete.size, discrete.stiffness.space
+        self.mesh, self.factor_bytes = self.space.mesh, discrete.factor_bytes
+        self.shares_steps = discrete.stiffness.inner <= 1
+
+    def prepare(self) -> "_Side":
+        self._discrete.modes  # noqa: B018
+        return self
+
+    def shifted(self, s: float) -> Shifted:
+        factors, below = self._discrete.modes.factor(float(s))
+        return Shifted(below, self._discrete.growth(factors, s), partial(Lanczos, self._discrete.modes, factors))
+
+
+class BoundingPencils:
+    """Two discrete problems whose eigenvalues lie below and above those of L u = λ B u. `surfspec.enclose` solves them.
+
+    With μ the j-th eigenvalue of `lower()` and ν that of `upper()`, min(μ, ceiling) ≤ (λ_j - floor) / unit ≤ ν.
+    They are made on `mesh`, by default that of L, which is refined if it has fewer than `size` unknowns. `tol` is the
+    relative width that is aimed at, and `degree` replaces that of the mesh.
+
+    >>> import surfacefunpy as sf
+    >>> pencils = BoundingPencils(-sf.laplacian(sf.cube(order=4)))
+    >>> [side.shifted(5 / pencils.unit).below for side in (pencils.lower(), pencils.upper())]
+    [4, 4]
+    """
+
+    def __init__(
+        self,
+        L: SurfaceOp,
+        B: SurfaceOp | None = None,
+        *,
+        mesh: SurfaceMesh | None = None,
+        size: int = 1,
+        tol: float | None = None,
+        degree: int | None = None,
+    ) -> None:
+        self._L, self._B = L, identity(L.mesh) if B is None and isinstance(L, SurfaceOp) else B
+        self._condition, self._size, self._tol = _require_covered(L, self._B), size, tol  # type: ignore[arg-type]
+        self.mesh = mesh or L.mesh
+        self.mesh = conditions.fitted(conditions.on(self._condition, self.mesh), self.mesh)
+        self._degree = degree or (self.mesh.space.degree if self.mesh.elements else max(self.mesh.order, 2))
+        halvings = 0
+        while True:
+            try:
+                self._cells = self._made()
+                if self.upper().size >= size:
+                    break
+            except Shapeless:
+                if (halvings := halvings + 1) > _HALVINGS or self.mesh.n_patches > _FEW_PATCHES:
+                    raise
+            self._degree = max(self._degree, 2)
+            self.mesh = self.mesh.resample(self._degree) if self.mesh.elements else self.mesh.refine()
+        self.floor, self.unit = self._cells.floor, self._cells.unit
+
+    def _made(self) -> Cells:
+        def coefficient(name: str, operator: Any, order: int) -> Coefficient:
+            expression = operator._expression
+            degree = _degrees(expression, self.mesh).get(order, 0)
+
+            def values(mesh: SurfaceMesh) -> Array:
+                form = (expression.on(mesh) if degree else expression).form
+                return (form.a if order else form.d).real
+
+            return Coefficient(name, values, int(degree) if degree <= HIGHEST else None, name != "V")
+
+        given = [coefficient("a", self._L, 2), coefficient("V", self._L, 0), coefficient("B", self._B, 0)]
+        self.sampled = surface_degree(self.mesh) is None or any(each.degree is None for each in given)
+        # Each degree gains the eigenvalues two digits at best.
+        goal = max(_FINEST, 0.01 ** (self._degree + 2), _SPARE * min(self._tol or 0, 1e-2))
+        return (Triangles if self.mesh.elements else Squares)(self.mesh, self._degree, given, goal)
+
+    def _held(self, partly: bool) -> Array:
+        """The sides (patches, 4) on all of which u = 0, or on at least a part of which."""
+        if self.mesh.is_closed:
+            return np.zeros((self.mesh.n_patches, 4), bool)
+        condition = conditions.on(self._condition, self.mesh)
+        held = conditions.for_solver(condition).held(self.mesh)
+        if isinstance(condition, Mixed):
+            held.ravel()[np.flatnonzero(self.mesh.topology.boundary)[conditions._cuts(condition)[0]]] = partly
+        return held
+
+    def lower(self) -> Any:
+        """The pencil whose eigenvalues are too low."""
+        return _Side(self._cells.pencil(self._cells.lower(self._held(False))))
+
+    def upper(self) -> Any:
+        """The pencil whose eigenvalues are too high."""
+        return _Side(self._cells.pencil(self._cells.upper(self._held(True))))
+
+    @property
+    def ceiling(self) -> float:
+        """The greatest lower bound that this mesh can prove, in the `unit` and from the `floor`."""
+        return self._cells.ceiling / self.unit
+
+    @cached_property
+    def nullity(self) -> int:
+        """How many eigenvalues equal the `floor` exactly, since their eigenfunctions are constants."""
+        pieces = self.mesh.topology.components
+        tied = self._held(True).any(axis=1) | np.repeat(
+            self._cells.potentials > 0, len(pieces) // len(self._cells.areas)
+        )
+        return int((np.bincount(pieces, tied) == 0).sum())
+
+    def rounding(self, values: Array, growth: Array | float) -> Array:
+        """The allowance for rounding in eigenvalues of either pencil, found from factors with that growth."""
+        return self._cells.rounding(values, growth)
+
+    def on(self, mesh: SurfaceMesh, degree: int | None = None) -> "BoundingPencils":
+        """The pencils of the same problem on a refined or resampled mesh."""
+        return BoundingPencils(self._L, self._B, mesh=mesh, size=self._size, tol=self._tol, degree=degree)
+
+    def uncut(self) -> Iterator[tuple["BoundingPencils", int]]:
+        """What a search for a tolerance tries before it cuts cells, each with the number that are still to come.
+
+        On triangles those are the elements of each degree from their own up. On patches there are none.
+        """
+        for degree in range(self._degree, max(BY_DEGREE) + 1) if self.mesh.elements else ():
+            yield self if degree == self._degree else self.on(self.mesh, degree), max(BY_DEGREE) - degree
+
+    @property
+    def start(self) -> SurfaceMesh:
+        """The patches that the search then starts from. Their order is low unless a coefficient needs it."""
+        varies = any(k.size > 1 for k in (self._L._form.a, self._L._form.d, self._B._form.d))
+        mesh = self.mesh.resample(self.mesh.order if varies else min(self.mesh.order, _LOW_ORDER))
+        return conditions.fitted(conditions.on(self._condition, mesh), mesh)
+
+    @property
+    def may_be_cut(self) -> bool:
+        """Whether it can go on to patches at all."""
+        return not self.mesh.elements or len(self._cells.areas) <= _MANY_TRIANGLES
