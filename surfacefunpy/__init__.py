@@ -3,6 +3,7 @@
 from .functions import numpy_functions as _numpy_functions
 from .functions.data_files import read_data, read_mask, write_data
 from .functions.distance import distance
+from .functions.fields import Fields
 from .functions.geometry import gaussian_curvature, mean_curvature, normal, volume
 from .functions.quasimatrix import Quasimatrix
 from .functions.random import random_functions
@@ -27,6 +28,7 @@ from .operators.periodic import Periodic
 from .operators.refinement import Refiner
 from .operators.sensitivity import Sensitivity
 from .operators.steklov import SteklovPencil
+from .operators.systems import block, vector_laplacian
 from .plot.canvas import plot_axes
 from .plot.surfaces import plot_mesh
 from .runtime import AccuracyWarning, MeshWarning
@@ -37,6 +39,7 @@ _numpy_functions.wrap_special_functions()
 __all__ = [
     "AccuracyWarning",
     "BoundingPencils",
+    "Fields",
     "KeptFactors",
     "MeshWarning",
     "Mixed",
@@ -55,6 +58,7 @@ __all__ = [
     "__version__",
     "as_mesh",
     "blob",
+    "block",
     "coordinates",
     "cube",
     "cyclide",
@@ -86,6 +90,7 @@ __all__ = [
     "sphere",
     "stellarator",
     "torus",
+    "vector_laplacian",
     "volume",
     "write_data",
 ]

@@ -1,4 +1,4 @@
-"""What the cells of a discrete pencil say about its spectrum: one gauge for patches, and one for triangle elements."""
+"""What the cells of a discrete pencil say about its spectrum, on patches, on triangles and for systems."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -8,12 +8,14 @@ from typing import Any, cast
 import numpy as np
 
 from ..kernels import Array
-from ..kernels.chebyshev import coefficients, lobatto_derivative
+from ..kernels.chebyshev import coefficients, lobatto_derivative, to_lobatto
+from ..solver.form import Form
 from ..solver.leaves.conforming import unit_mass
 from ..solver.leaves.elements import ElementLeaves
 from ..solver.leaves.galerkin import Galerkin
 from ..solver.modal.pencil import DiscretePencil
-from . import bubbles, weyl
+from ..solver.systems.system import System
+from . import bubbles, systems, weyl
 from .waves import Waves
 
 Richer = Callable[[], DiscretePencil]  # The same pencil in the richer space, made only if it is needed.
@@ -28,6 +30,25 @@ class Gauge(ABC):
         self._pencil = pencil
         self._stiffness: Any = pencil.stiffness.plain
         self._mass: Any = pencil.mass.plain
+
+    @cached_property
+    def sign(self) -> int:
+        """1 if the eigenvalues rise to +∞, -1 if they fall to -∞, and else 0."""
+        least, most = self._stiffness.form.principal_values
+        if self._mass.form.order:
+            return 0
+        return int(least.min() >= 0 and least.max() > 1e-6 * most.max()) - int(
+            most.max() <= 0 and most.min() < 1e-6 * least.min()
+        )
+
+    @property
+    def lower_bound(self) -> float:
+        """A number that no eigenvalue is below, or -inf if the coefficients do not show one."""
+        stiffness, mass = self._stiffness.form, self._mass.form
+        if self.sign < 1 or stiffness.b.any() or stiffness.c.any() or self._stiffness.boundary.alpha.real.min() < 0:
+            return -np.inf
+        potential, weight = (d.real if d.size == 1 else to_lobatto(d.real) for d in (stiffness.d, mass.d))
+        return float((potential / weight).min()) if weight.min() > 0 else -np.inf
 
     @property
     @abstractmethod
@@ -102,6 +123,33 @@ class ElementGauge(Gauge):
         along, size = (abs(part.reshape(len(U), -1)) ** 2 @ weights for part in (slopes, on_part))
         across = values.max() * space.triangulation.widths[rim.cells[sides]].max() / space.degree
         return bool((along <= _PHASE**2 * size).all()) and across <= _PHASE and self._waves.resolves(0)
+
+
+class SystemGauge(Gauge):
+    """It goes by the symbols of the two systems."""
+
+    def __init__(self, pencil: DiscretePencil, stiffness: System, mass: System) -> None:
+        self._pencil, self._systems = pencil, (stiffness, mass)
+
+    @cached_property
+    def sign(self) -> int:
+        return systems.sign(*self._systems)
+
+    @property
+    def lower_bound(self) -> float:
+        return -np.inf
+
+    @cached_property
+    def spacing(self) -> float:  # type: ignore[override]
+        return systems.spacing(*self._systems)
+
+    def expected_error(self, value: float) -> float:
+        K, M = self._systems
+        forms, one = (own.form for own in systems.stand_ins(K + M.scaled(-value))), Form(K.mesh, d=np.ones((1, 1, 1)))
+        return self.spacing * max(weyl.expected_error(form, one, 0) / weyl.mean_spacing(form, one) for form in forms)
+
+    def is_smooth_near(self, sides: Array, values: Array, U: Array) -> bool:
+        return False
 
 
 def gauge(pencil: DiscretePencil) -> Gauge:

@@ -45,8 +45,8 @@ def divergence(mesh: SurfaceMesh, field: Array) -> Stored:
 def laplacian(space: Space, array: Array) -> Stored:
     """The Laplace-Beltrami operator, with the kinks between patches."""
     action = Action(Form(space.mesh, a=-np.ones((1, 1, 1))), Boundary())
-    made, result = action.apply(Stored(space, array.reshape(-1, *space.shape)))
-    return Stored(made, result.reshape(*array.shape[: -len(space.shape)], *made.shape))
+    made, result = action.apply(Stored(part := space.part, array.reshape(-1, *part.shape)))
+    return Stored(space.like(made), result.reshape(*array.shape[: -len(part.shape)], *made.shape))
 
 
 def curl(mesh: SurfaceMesh, field: Array) -> Array:

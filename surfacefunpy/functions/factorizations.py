@@ -47,7 +47,8 @@ class Householder:
     def times(self, C: Array) -> Array:
         """The array of Q @ C."""
         if self._U is not None:
-            return product(np.linalg.solve(self._U, C).T, self._rough)
+            rows = product(np.linalg.solve(self._U, C).T, self._space.rows(self._rough))
+            return rows.reshape(len(rows), *self._space.shape)
         C, k = self._signs * C, len(C)
         vectors = product(-product(self._T, product(self._V[:k].conj().T, C)).T, self._V.T)
         vectors[:, :k] += C.T

@@ -84,10 +84,11 @@ class Nodal:
         functions = [a for a in operands if isinstance(a, Nodal)]
         for function in functions:
             mesh.require_same(function._mesh)
-        space = common(*(function._space for function in functions)) if linear else mesh.space.nodal_space
+        space = common(*(function._space for function in functions)) if functions else mesh.space
+        space = space if linear else space.nodal_space
         made = rule(space if linear else mesh, *(a.held.within(space) if isinstance(a, Nodal) else a for a in operands))
         space, array = made if isinstance(made, Stored) else (space, made)
-        if any(function._recipe is None for function in functions):
+        if space.axes or any(function._recipe is None for function in functions):
             return cls.wrap(space, array)
         steps = (a._recipe if isinstance(a, Nodal) else a for a in operands)
         return cls.wrap(space, array, Recipe.of(rule, *steps, linear=linear))
@@ -111,6 +112,11 @@ class Nodal:
     def stack(self) -> Stored:
         """The same with an axis of columns or components, even if there is just one function."""
         return Stored(self._space, self._stored if self._stacked else self._stored[None])
+
+    @property
+    def members(self) -> Stored:
+        """The same as the columns of a quasimatrix, of which a vector field is just one."""
+        return self.stack
 
     @property
     def _values(self) -> Array:
@@ -149,7 +155,7 @@ class Nodal:
     def integral(self) -> Any:
         """The integral over the surface: a number, or one for each column or component."""
         integrals = self._space.integrals(self._stored)
-        return integrals if self._stacked else integrals.item()
+        return integrals if integrals.ndim else integrals.item()
 
     def mean(self) -> Any:
         """The integral divided by the area."""
@@ -189,7 +195,7 @@ class Nodal:
             return self.wrap(self._space.on(mesh), self._stored, self._recipe)
         if (embedded := self._space.embedded(self._stored, mesh)) is not None:
             return self.wrap(*embedded, self._recipe)
-        space = mesh.space.nodal_space
+        space = self._space.like(mesh.space.nodal_space)
         if self._recipe is not None and (values := self._recipe.move(self._values, self._mesh, mesh)) is not None:
             return self.wrap(space, values, self._recipe)
         if self._mesh.is_related(mesh):
@@ -209,7 +215,8 @@ class Nodal:
         on it; by default that is sqrt(area / 4π) / 1000, or the mesh's own error if larger.
         """
         values = self._space.at(self._stored, locate(self._mesh, points, tol))
-        return np.moveaxis(values, 0, -1) if self._stacked else values[()]
+        own = range(bool(self._stacked) + len(self._space.axes))  # They go last, in reverse as for `at_vertices`.
+        return np.moveaxis(values, own, [-1 - axis for axis in own])[()]
 
     def at_vertices(self) -> Array:
         """The values at the vertices of the mesh's file, in its order. Columns or components lie along a last axis."""
@@ -269,7 +276,9 @@ def pointwise(function: Callable[..., Any], operands: tuple[Any, ...]) -> Any:
     """A function of numbers, applied node by node. A row of numbers has one for each column or component."""
     nodal = [a for a in operands if isinstance(a, Nodal)]
     stacks = [a for a in nodal if a._stacked]
-    leader = (stacks or nodal)[0]
+    leader = max(stacks or nodal, key=lambda a: len(a._space.axes))
+    if any(len(a._space.axes) != len(leader._space.axes) for a in nodal if a._stacked or a._space.axes):
+        return NotImplemented
     arguments = [a if isinstance(a, Nodal) else _constant(a, leader) for a in operands]
     if any(a is None for a in arguments) or any(a._stacked != leader._stacked for a in stacks):
         return NotImplemented
@@ -290,8 +299,11 @@ def _constant(operand: Any, leader: Nodal) -> Any:
         return None
     if row.ndim == 0:
         return floating(row).item()
-    if leader._stacked and row.shape in ((len(leader._stored),), (1, len(leader._stored))):
-        return floating(row).reshape(-1, 1, 1, 1)
+    if (axes := bool(leader._stacked) + len(leader._space.axes)) and row.shape in (
+        (count := len(leader._stored),),
+        (1, count),
+    ):
+        return floating(row).reshape(-1, *[1] * (axes + 2))
     remedy = f"Give one number for each of its {len(leader._stored)} {leader._stacked}. " if leader._stacked else ""
     raise ValueError(
         f"An array of shape {row.shape} does not combine with a {type(leader).__name__}. "
@@ -301,8 +313,9 @@ def _constant(operand: Any, leader: Nodal) -> Any:
 
 def _apply_in(space: Space, function: Callable[..., Any], *arguments: Any) -> Array:
     """A linear function in any space. Rows of numbers, which were shaped for nodal values, are shaped for that."""
-    row = -1, *[1] * len(space.shape)
-    return floating(function(*(a.reshape(row) if np.shape(a)[1:] == (1, 1, 1) else a for a in arguments)))
+    part = [1] * len(space.part.shape)
+    rows = (a.reshape(*a.shape[:-3], *part) if np.shape(a)[-3:] == (1, 1, 1) else a for a in arguments)
+    return floating(function(*rows))
 
 
 def _apply(mesh: SurfaceMesh, function: Callable[..., Any], *arguments: Any) -> Array:

@@ -19,7 +19,7 @@ def norm(stack: Stored, p: Any = 2) -> float:
         raise ValueError(f"p must be a number of at least 1, or np.inf, not {p!r}.")
     if p == 2:
         return float(lengths(stack.space.norms(stack.array)[None])[0])
-    mesh, values = stack.space.mesh, stack.nodal
+    mesh, values = stack.space.mesh, stack.nodal.reshape(-1, *stack.space.mesh.nodal_shape)
     if not 0 < (scale := float(abs(values).max())) < np.inf:
         return scale
     if p == np.inf:

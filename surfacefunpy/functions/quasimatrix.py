@@ -1,8 +1,8 @@
 """Matrices whose columns are functions."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any, overload
+from typing import Any, TypeAlias, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,20 +11,24 @@ from ..kernels import Array
 from ..kernels.dense import product
 from ..mesh.surface import SurfaceMesh
 from ..spaces.choice import space_for
-from ..spaces.space import Space
+from ..spaces.space import Space, Stored
 from . import calculus
 from .factorizations import Householder, svd
+from .fields import Fields
 from .nodal import Nodal
 from .norms import norm
 from .sampling import floating, numbers, require_finite, require_mesh
 from .scalar import SurfaceFun
+from .vector import SurfaceVec
+
+Column: TypeAlias = SurfaceFun | Fields | SurfaceVec
 
 
 class Quasimatrix(Nodal):
     """A matrix whose columns are functions on one mesh, joined from functions and other quasimatrices.
 
     `F[j]` is a column, `F @ C` combines columns and `F.H @ G` holds L2 inner products. Arithmetic and ufuncs act
-    pointwise, and a row of numbers has one for each column.
+    pointwise, and a row of numbers has one for each column. The columns may also all be `Fields`, or all `SurfaceVec`s.
 
     >>> from surfacefunpy import coordinates, sphere
     >>> x, y, z = coordinates(sphere())
@@ -34,15 +38,19 @@ class Quasimatrix(Nodal):
 
     _stacked = "columns"
 
-    def __init__(self, columns: "Iterable[SurfaceFun | Quasimatrix] | SurfaceFun") -> None:
-        several = isinstance(columns, Iterable) and not isinstance(columns, Quasimatrix)
+    def __init__(self, columns: "Iterable[Column | Quasimatrix] | Column") -> None:
+        several = isinstance(columns, Iterable) and not isinstance(columns, Quasimatrix | Fields)
         parts: list[Any] = list(columns) if several else [columns]  # type: ignore[arg-type]
-        if not all(isinstance(part, SurfaceFun | Quasimatrix) for part in parts):
+        if not all(isinstance(part, Nodal) for part in parts):
             raise TypeError(
                 "Quasimatrix takes a list of functions. For an array use Quasimatrix.from_values(mesh, values)."
             )
         if not parts:
             raise ValueError("An empty list does not say which mesh to use. F[:0] is a quasimatrix with no columns.")
+        if any(not isinstance(part, SurfaceFun | Quasimatrix) or part.space.axes for part in parts):
+            parts = [self.wrap(*part.members) for part in parts]
+            for part in parts:
+                parts[0].space.require_like(part.space)
         joined = self._make(parts[0].mesh, calculus.join, *parts, linear=True)
         self._set(joined._space, joined._stored, joined._recipe)
 
@@ -86,8 +94,19 @@ class Quasimatrix(Nodal):
             raise IndexError(f"{index!r} does not pick from the {len(self)} columns of a quasimatrix.") from error
         if chosen.ndim > 1:
             raise IndexError("Pick columns with a whole number, a slice, a list of whole numbers or a mask.")
-        kind = Quasimatrix if chosen.ndim else SurfaceFun
-        return kind._make(self._mesh, calculus.take, self, index if isinstance(index, slice) else chosen, linear=True)
+        return self._columns(chosen.ndim, calculus.take, index if isinstance(index, slice) else chosen)
+
+    def _columns(self, several: bool, rule: Callable[..., Array], argument: Any) -> Any:
+        """The quasimatrix or the one column that a linear rule makes of this one."""
+        if several or not self._space.axes:
+            return (Quasimatrix if several else SurfaceFun)._make(self._mesh, rule, self, argument, linear=True)
+        return member(Stored(self._space, rule(self._space, self._stored, argument)))
+
+    def field(self, index: int) -> "Quasimatrix":
+        """The quasimatrix of one field, or one component, of each column."""
+        if not self._space.axes or index not in range(-self._space.fields, self._space.fields):
+            raise IndexError(f"Each column is {self._space.holds}, so there is no field {index!r} to pick.")
+        return self.wrap(self._space.part, np.ascontiguousarray(self._stored[:, index]))
 
     def __matmul__(self, other: Any) -> Any:
         if isinstance(other, Adjoint):
@@ -96,7 +115,7 @@ class Quasimatrix(Nodal):
             return NotImplemented
         if C.ndim not in (1, 2) or len(C) != len(self):
             raise ValueError(f"F has {len(self)} columns, so C in F @ C needs as many rows, not the shape {C.shape}.")
-        return (Quasimatrix if C.ndim == 2 else SurfaceFun)._make(self._mesh, _combine, self, C, linear=True)
+        return self._columns(C.ndim == 2, _combine, C)
 
     @property
     def H(self) -> "Adjoint":
@@ -161,33 +180,46 @@ class Quasimatrix(Nodal):
         _, s, Vh = svd(factors.R)
         return Vh[factors.rank(s, rtol) :].conj().T
 
-    def lstsq(self, f: "SurfaceFun | Quasimatrix", rtol: float | None = None) -> Array:
+    def lstsq(self, f: "Column | Quasimatrix", rtol: float | None = None) -> Array:
         """The c that minimizes the L2 norm of F @ c - f; the shortest, if the columns are dependent."""
-        if not isinstance(f, SurfaceFun | Quasimatrix):
+        if not isinstance(f, Nodal):
             raise TypeError(f"lstsq fits a SurfaceFun or a Quasimatrix, not {type(f).__name__}.")
         self._mesh.require_same(f.mesh)
         require_finite(*f.held)
-        C = self._factored().least_squares(f.stack, rtol)
+        self._space.require_like(f.members.space)
+        C = self._factored().least_squares(f.members, rtol)
         return C if isinstance(f, Quasimatrix) else C[:, 0]
 
     def plot(self, target: Any = None, **options: Any) -> Any:
         """Draw the columns in a grid, in a window or into `target`, such as a file name."""
-        from ..plot.surfaces import plot_grid
+        from ..plot.surfaces import plot_fields, plot_grid
 
-        return plot_grid(self._space, self.stored, target, **options)
+        if self._space.vector:
+            return plot_fields(self._space.part, self.stored, target, **options)
+        part, rows = self._space.part, {"columns": self._space.fields} if self._space.axes else {}
+        return plot_grid(part, self.stored.reshape(-1, *part.shape), target, **(rows | options))
 
     def animate(self, path: Any = None, **options: Any) -> Any:
         """Show a film with one frame for each column, or write it to `path`."""
         from ..plot.animation import animate
 
+        self._require_scalar("A film")
         return animate(self._space, self.stored, path, **options)
 
     def to_pyvista(self, name: str = "f", samples: int | None = None) -> Any:
         """A PyVista mesh of the surface that holds the columns as the point arrays f0, f1 and so on."""
+        self._require_scalar("to_pyvista")
         return self._space.to_pyvista({f"{name}{j}": column for j, column in enumerate(self.stored)}, samples)
 
     def __repr__(self) -> str:
-        return self._describe(f"{len(self)} {'real' if self.is_real else 'complex'} column{'s' * (len(self) != 1)}")
+        each = f", each {self._space.holds}" * bool(self._space.axes)
+        return self._describe(
+            f"{len(self)} {'real' if self.is_real else 'complex'} column{'s' * (len(self) != 1)}{each}"
+        )
+
+    def _require_scalar(self, job: str) -> None:
+        if self._space.axes:
+            raise ValueError(f"{job} takes columns that are single functions. Pick a field with F.field(0).")
 
     def _factored(self) -> Householder:
         return Householder(self._space, self._stored)
@@ -201,11 +233,11 @@ class Adjoint:
     __array_ufunc__ = None
 
     def __matmul__(self, other: Any) -> Any:
-        if not isinstance(other, SurfaceFun | Quasimatrix):
+        if not isinstance(other, Nodal):
             return NotImplemented
         self.H.mesh.require_same(other.mesh)
-        products = self.H.space.gram(self.H.stored, other.stack)
-        return products[:, 0] if isinstance(other, SurfaceFun) else products
+        products = self.H.space.gram(self.H.stored, other.members)
+        return products if isinstance(other, Quasimatrix) else products[:, 0]
 
     @property
     def T(self) -> Quasimatrix:
@@ -258,6 +290,32 @@ class Outer:
             return Outer(self @ other.columns, other.rows)
         inner = self.rows @ other  # Numbers if `other` holds functions, and further rows if it is an operator.
         return self.columns @ inner if isinstance(inner, np.ndarray) else Outer(self.columns, inner)
+
+
+def member(held: Stored) -> Any:
+    """The function, the `Fields` or the vector field that an array of a space holds."""
+    if held.space.vector:
+        return SurfaceVec.wrap(held.space.part, held.array)
+    return (Fields if held.space.axes else SurfaceFun).wrap(*held)
+
+
+def member_of(space: Space, given: Any) -> Any:
+    """A quasimatrix as it is, and anything else as one member of a space: from a number, a callable or a list."""
+    if isinstance(given, Quasimatrix | SurfaceFun | Fields | SurfaceVec):
+        made = given
+    elif not space.axes:
+        made = SurfaceFun(space.mesh, given)
+    elif space.vector:
+        made = SurfaceVec(space.mesh, [0] * 3 if np.isscalar(given) and given == 0 else given)
+    else:
+        parts = given if isinstance(given, list | tuple) else [given] * space.fields * np.isscalar(given)
+        if len(parts) != space.fields:
+            raise ValueError(f"The operator acts on {space.holds}. Give a list with a function or a number for each.")
+        made = Fields(f if isinstance(f, SurfaceFun) else SurfaceFun(space.mesh, f) for f in parts)
+    space.mesh.require_same(made.mesh)
+    if (own := made.members.space).holds != space.holds:
+        raise TypeError(f"The operator acts on {space.holds}, but this {type(made).__name__} holds {own.holds}.")
+    return made
 
 
 def _matrix(operand: Any) -> Array | None:

@@ -1,5 +1,7 @@
 """Smooth random functions."""
 
+from typing import Protocol
+
 import numpy as np
 
 from ..kernels import Array
@@ -16,19 +18,38 @@ _NODES_PER_WAVELENGTH = 4
 _BLOCK = 512
 
 
+class HasSpace(Protocol):
+    """An operator."""
+
+    @property
+    def space(self) -> Space: ...
+
+
 def random_functions(
-    mesh: SurfaceMesh, m: int, *, wavelength: float | None = None, seed: int | np.random.Generator | None = None
+    mesh: SurfaceMesh | HasSpace,
+    m: int,
+    *,
+    wavelength: float | None = None,
+    seed: int | np.random.Generator | None = None,
 ) -> Quasimatrix:
     """m smooth random functions of mean 0 and variance 1: Gaussian sums of plane waves no shorter than `wavelength`.
 
     By default the shortest waves span four nodes, or fewer if m independent functions need that. Each connected
-    component gets waves of its own.
+    component gets waves of its own. Given an operator in place of a mesh, the columns are whatever it acts on.
 
     >>> from surfacefunpy import sphere
     >>> random_functions(sphere(), 20, seed=0).rank()
     20
     """
+    if not isinstance(mesh, SurfaceMesh) and isinstance(space := getattr(mesh, "space", None), Space):
+        F = random_functions(space.mesh, whole_number(m, "m", 0) * space.fields, wavelength=wavelength, seed=seed)
+        space = space.like(F.space)
+        array = F.held.within(space.part).reshape(m, *space.shape)
+        if space.vector:
+            array = np.ascontiguousarray(np.moveaxis(space.mesh.metric.tangential(np.moveaxis(array, 1, 0)), 0, 1))
+        return Quasimatrix.wrap(space, array)
     require_mesh(mesh)
+    assert isinstance(mesh, SurfaceMesh)
     m, nodes = whole_number(m, "m", 0), mesh.space.size
     count = m + m // 2 + 128
     require_memory(8 * m * (nodes + count), f"{m:,} functions on {nodes:,} nodes", "Ask for fewer.")

@@ -10,10 +10,13 @@ from ..io.archive import Members, read_archive, reporting_damage, write_archive
 from ..io.packing import Unpacker, pack_mesh, version_for
 from ..io.readers.vtk import write_vtu
 from ..kernels import Array
+from ..mesh.arguments import whole_number
 from ..mesh.surface import SurfaceMesh
 from ..runtime import FilePath
 from ..spaces.choice import space_for
-from ..spaces.space import common
+from ..spaces.products import ProductSpace
+from ..spaces.space import Stored, common
+from .fields import Fields
 from .quasimatrix import Quasimatrix
 from .scalar import SurfaceFun
 from .vector import SurfaceVec
@@ -23,6 +26,7 @@ _FUNCTIONS: dict[str, tuple[Any, tuple[int | None, ...]]] = {
     "function": (SurfaceFun, ()),
     "vector": (SurfaceVec, (3,)),
     "quasimatrix": (Quasimatrix, (None,)),
+    "fields": (Fields, ()),
 }
 
 
@@ -38,7 +42,8 @@ def _pack(name: str, obj: Any, members: Members, meshes: dict[SurfaceMesh, int])
         return {"type": "mesh", "mesh": meshes.setdefault(obj, len(meshes))}
     for kind, (cls, _) in _FUNCTIONS.items():
         if isinstance(obj, cls):
-            return _pack(name, obj.mesh, members, meshes) | {"type": kind, "array": members.add(name, obj.stored)}
+            item = _pack(name, obj.mesh, members, meshes) | {"type": kind, "array": members.add(name, obj.stored)}
+            return item | ({"fields": obj.space.fields, "vector": obj.space.vector} if obj.space.axes else {})
     plain = isinstance(obj, np.ndarray | np.generic | int | float | complex) and not np.ma.isMaskedArray(obj)
     if plain and (array := np.asarray(obj)).dtype.kind in "biufcSU":
         return {"type": "array" if isinstance(obj, np.ndarray) else "number", "array": members.add(name, array)}
@@ -60,6 +65,8 @@ def _unpack(item: dict[str, Any], arrays: dict[str, Array], meshes: list[Surface
             return meshes[item["mesh"]]
     (cls, axes), mesh = _FUNCTIONS[item["type"]], meshes[item["mesh"]]
     space = space_for(mesh, arrays[item["array"]])
+    if "fields" in item or cls is Fields:
+        space = ProductSpace(space, whole_number(item["fields"], "fields", 1), item["vector"] is True)
     return cls.wrap(space, Unpacker(arrays).array(item["array"], "fc", *axes, *space.shape))
 
 
@@ -84,7 +91,9 @@ def save(path: FilePath, obj: Any) -> None:
     items = {name: _pack(name, value, members, meshes) for name, value in named.items()}
     records = [pack_mesh(mesh, members, f"mesh{k}") for mesh, k in meshes.items()]
     contents = {"items": items} if named is obj else {"item": items["values"]}
-    write_archive(path, {**contents, "meshes": records}, members, max(map(version_for, records), default=1))
+    write_archive(
+        path, {**contents, "meshes": records}, members, max(map(version_for, [*records, *items.values()]), default=1)
+    )
 
 
 def load(path: FilePath) -> Any:
@@ -95,6 +104,14 @@ def load(path: FilePath) -> Any:
         if "item" in header:
             return _unpack(header["item"], arrays, meshes)
         return {name: _unpack(item, arrays, meshes) for name, item in header["items"].items()}
+
+
+def _named(name: str, item: Any) -> list[tuple[str, Stored]]:
+    """Each function or vector field in an item, with a name that holds its numbers."""
+    if not isinstance(item, Quasimatrix | Fields):
+        return [(name, item.held)]
+    joint = "_" * (isinstance(item, Fields) and name[-1:].isdigit())
+    return [named for j, part in enumerate(item) for named in _named(f"{name}{joint}{j}", part)]
 
 
 def export_vtu(path: FilePath, obj: Any, *, samples: int | None = None) -> None:
@@ -113,17 +130,14 @@ def export_vtu(path: FilePath, obj: Any, *, samples: int | None = None) -> None:
         raise ValueError(f"ParaView needs the name to end in .vtu, and {path} does not.")
     meshes, arrays = [], []
     for name, item in (obj if isinstance(obj, Mapping) else {"f": obj}).items():
-        if not isinstance(item, SurfaceMesh | SurfaceFun | SurfaceVec | Quasimatrix):
+        if not isinstance(item, SurfaceMesh | SurfaceFun | SurfaceVec | Fields | Quasimatrix):
             raise TypeError(
                 f"Cannot export {name!r}, of type {type(item).__name__}. Give a mesh, function, vector field or "
                 "quasimatrix, such as spectrum.functions, or a dict of them."
             )
         meshes.append(item if isinstance(item, SurfaceMesh) else item.mesh)
         meshes[0].require_same(meshes[-1])
-        if isinstance(item, Quasimatrix):
-            arrays += [(f"{name}{j}", item.held.columns(j)) for j in range(len(item))]
-        elif not isinstance(item, SurfaceMesh):
-            arrays.append((str(name), item.held))
+        arrays += [] if isinstance(item, SurfaceMesh) else _named(str(name), item)
     if not meshes:
         raise ValueError("The dict is empty, so there is nothing to export.")
     if len(dict(arrays)) < len(arrays):

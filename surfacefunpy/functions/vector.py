@@ -7,6 +7,8 @@ import numpy as np
 
 from ..kernels import Array
 from ..mesh.surface import SurfaceMesh
+from ..spaces.products import ProductSpace
+from ..spaces.space import Stored
 from . import calculus
 from .hodge import HodgeParts, decompose
 from .nodal import Nodal
@@ -47,6 +49,10 @@ class SurfaceVec(Nodal):
                 components = [SurfaceFun(mesh, part) for part in components]
             made = self._make(mesh, calculus.join, *components, linear=True)
         self._set(made._space.nodal_space, made._values, made._recipe)
+
+    @property
+    def members(self) -> Stored:
+        return Stored(ProductSpace(self._space.nodal_space, 3, vector=True), self._values[None])
 
     def __len__(self) -> int:
         return 3

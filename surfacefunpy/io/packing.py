@@ -24,7 +24,7 @@ _BY_DEGREE = "linear", "quadratic", "cubic"  # The elements of version 2, whose 
 
 def version_for(record: dict[str, Any]) -> int:
     """The first version of the format that has such a mesh."""
-    return 3 if "elements" in record else 2 if "degree" in record else 1
+    return 3 if {"elements", "fields"} & record.keys() else 2 if "degree" in record else 1
 
 
 def pack_mesh(mesh: SurfaceMesh, members: Members, prefix: str) -> dict[str, Any]:

@@ -12,13 +12,17 @@ from .expressions import Diffusion, Multiply, Partial
 from .operator import SurfaceOp
 
 
-def identity(mesh: SurfaceMesh) -> SurfaceOp:
+def identity(mesh: SurfaceMesh | SurfaceOp) -> SurfaceOp:
     """The identity. `V * identity(mesh)` multiplies by the function V.
+
+    Given an operator in place of a mesh, it is the identity on whatever that acts on.
 
     >>> from surfacefunpy import torus
     >>> identity(torus())
     SurfaceOp(order 0, real, self-adjoint, on 24 patches of order 16)
     """
+    if isinstance(mesh, SurfaceOp):
+        return mesh**0
     require_mesh(mesh)
     return SurfaceOp(Multiply(mesh, 1.0))
 

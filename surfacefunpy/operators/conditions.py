@@ -151,10 +151,14 @@ def _kind(mesh: SurfaceMesh, kind: Any) -> Kind:
         return kind
     if isinstance(kind, Robin):
         return Robin(coefficient(mesh, kind.alpha))
-    if not isinstance(kind, str) or kind.lower() not in ("dirichlet", "neumann", "unbounded"):
+    if isinstance(kind, str) and kind.lower() == "free":
         raise ValueError(
-            f'The condition must be "dirichlet", "neumann", Robin(alpha), Periodic(move) or "unbounded", not {kind!r}.'
+            'Free edges of a plate are not offered. Fourth order takes "clamped", or a condition for each factor, such '
+            'as "dirichlet". For an operator of second order, a free edge is "neumann".'
         )
+    if not isinstance(kind, str) or kind.lower() not in ("dirichlet", "neumann", "unbounded", "clamped"):
+        names = '"dirichlet", "neumann", Robin(alpha), Periodic(move), "clamped" or "unbounded"'
+        raise ValueError(f"The condition must be {names}, not {kind!r}.")
     if kind.lower() == "unbounded" and mesh.is_closed:
         raise ValueError("A closed surface has no outer edge to continue past. Leave out the unbounded condition.")
     if kind.lower() == "unbounded":
@@ -197,7 +201,9 @@ def _warn_of_jumps(alpha: Array) -> None:
 
 
 def merged(first: Condition, second: Condition) -> Condition:
-    """The condition of a sum or a product."""
+    """The condition of a sum or a product. A term of second order sees a clamped edge as held."""
+    if (first, second) in (("clamped", "dirichlet"), ("dirichlet", "clamped")):
+        return "clamped"
     if first is not None and second is not None and first is not second and first != second:
         raise ValueError(
             f"The operators have different boundary conditions, {first!r} and {second!r}. "
@@ -250,6 +256,8 @@ def for_solver(condition: Condition | Seam) -> Boundary:
         return Boundary("robin", condition._values)
     if isinstance(condition, Seam):
         return Boundary("robin", ties=condition.pairs, phases=np.full(len(condition.pairs), condition.phase))
+    if condition == "clamped":
+        return Boundary("dirichlet", clamped=np.ones(1, bool))
     if condition == STEKLOV:
         return Boundary("robin", steklov=np.ones(1, bool))
     if not isinstance(condition, Mixed):
@@ -257,8 +265,11 @@ def for_solver(condition: Condition | Seam) -> Boundary:
     kinds, labels = condition.kinds, condition.labels
     alpha = sum(for_solver(kind).alpha * (labels == k)[:, None] for k, kind in enumerate(kinds))
     alpha = alpha + np.zeros(condition.mesh.order + 1)
-    fixed, steklov = (np.array([kind == name for kind in kinds])[labels] for name in ("dirichlet", STEKLOV))
-    whole = "dirichlet" if fixed.all() else "mixed" if fixed.any() else "robin"
+    held, steklov, clamped = (
+        np.array([kind == name for kind in kinds])[labels] for name in ("dirichlet", STEKLOV, "clamped")
+    )
+    whole = "dirichlet" if (fixed := held | clamped).all() else "mixed" if fixed.any() else "robin"
     each = [for_solver(kind) for kind in kinds]
     ties, phases = np.concatenate([own.ties for own in each]), np.concatenate([own.phases for own in each])
-    return Boundary(whole, alpha, fixed if whole == "mixed" else None, steklov if steklov.any() else None, ties, phases)
+    parts: dict[str, Any] = {name: sides for name, sides in (("steklov", steklov), ("clamped", clamped)) if sides.any()}
+    return Boundary(whole, alpha, fixed if whole == "mixed" else None, ties=ties, phases=phases, **parts)

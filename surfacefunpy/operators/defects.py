@@ -1,7 +1,7 @@
 """How far approximate eigenfunctions are from solving their equation, in the weak sense."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,6 +21,7 @@ from .operator import SurfaceOp
 
 _WRONG_ENERGY = 0.5  # The share of a correction's energy that may be wrong, since the energy norm leaves out λ.
 _CHUNK = 2**18  # Nodal values in a chunk of functions.
+_STEP = 32  # Functions that are solved for at a time.
 _NEAR_ZERO = 0.1  # T counts as no less than this multiple of the energy, where its second-order part cancels.
 
 
@@ -65,7 +66,7 @@ class WeakResidual:
 
         Its solutions must also be nodal values on patches, which is where the corrections are sought.
         """
-        is_nodal = T.bc != "unbounded" and T.space == T.space.nodal_space
+        is_nodal = T.bc != "unbounded" and not T._system and T.space == T.space.nodal_space
         return (
             is_nodal
             and T._form.order == 2
@@ -125,3 +126,24 @@ class Rayleigh:
             return (self._safety * abs(np.diag(first - second)) + _WRONG_ENERGY * energy) / abs(np.diag(mass))
 
         return np.concatenate([np.empty(0), *parallel_map(chunk, range(0, len(U), step))])
+
+
+class InverseStep:
+    """Errors for L u = λ B u, from one step of inverse iteration on a richer mesh, which has the factor `safety`.
+
+    Let u be the richer eigenfunction plus a rough part e. Its eigenvalue is off by the energy of e, but the quotient
+    σ + u* B u / u* B (L - σ B)⁻¹ B u is off by only (λ - σ) times the mass of e. The shift σ is complex, so that no
+    other eigenvalue can be near it.
+    """
+
+    def __init__(self, pencil: Any, values: Array, safety: float) -> None:
+        self._pencil, self._safety = pencil, safety
+        self._shift = complex(values.min(), max(np.ptp(values) / 4, pencil.spacing))
+        self._resolvent = pencil.inverse(self._shift)
+
+    def __call__(self, values: Array, U: Quasimatrix) -> Array:
+        found = [np.empty(0)]
+        for start in range(0, len(U), _STEP):
+            BV = self._pencil.weighted(V := U[start : start + _STEP].on(self._pencil.mesh))
+            found.append(self._shift + np.diag(BV.H @ V) / np.diag(BV.H @ (self._resolvent @ BV)))
+        return self._safety * abs(values - np.concatenate(found))

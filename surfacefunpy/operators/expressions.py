@@ -15,13 +15,18 @@ from ..mesh.metric import dot
 from ..mesh.surface import SurfaceMesh
 from ..solver.action import Action
 from ..solver.form import Boundary, Form
-from ..spaces.space import Stored, added
+from ..spaces.space import Space, Stored, added
 from .coefficients import Coefficient, conjugate, moved, nodal
 
 
 @dataclass(frozen=True, eq=False)
 class Expression(ABC):
     mesh: SurfaceMesh
+
+    @property
+    def space(self) -> Space:
+        """That of its solutions. It has as many fields as the functions that it acts on."""
+        return self.mesh.space
 
     @abstractmethod
     def patchwise(self, values: Array) -> Array:
@@ -47,9 +52,9 @@ class Expression(ABC):
     def form(self) -> Form:
         return self._form()
 
-    @property
+    @cached_property
     def has_form(self) -> bool:
-        return self.order is not None and self.order <= 2
+        return self.order is not None and self.order <= 2 and not self.space.axes
 
     @property
     def has_weak_form(self) -> bool:
@@ -168,6 +173,10 @@ class Diffusion(Expression):
 class Sum(Expression):
     terms: tuple[Expression, ...]
 
+    @property
+    def space(self) -> Space:
+        return self.terms[0].space
+
     @cached_property
     def order(self) -> int | None:
         orders = [term.order for term in self.terms if term.order is not None]
@@ -197,6 +206,10 @@ class Sum(Expression):
 class Product(Expression):
     outer: Expression
     inner: Expression
+
+    @property
+    def space(self) -> Space:
+        return self.inner.space
 
     @cached_property
     def order(self) -> int | None:

@@ -1,22 +1,47 @@
 """The inverse of an operator as an expression, which holds its factorization."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from ..functions.quasimatrix import Quasimatrix
 from ..kernels import Array
 from ..mesh.surface import SurfaceMesh
 from ..runtime import warn
-from ..solver.direct import Solves
+from ..solver.direct import Solver, Solves
 from ..solver.form import Boundary, Form, radiates
 from ..solver.leaves.choice import METHODS
 from ..solver.multiplication import Multiplication
-from ..spaces.space import Stored
+from ..spaces.space import Space, Stored
 from .base import OperatorBase
 from .expressions import Expression, Product, Sum
 from .factoring import solver_for
 from .solvability import Solvability
+from .traces import trace
+
+
+def require_unclamped(operator: OperatorBase) -> None:
+    """Refuse the clamped condition for an operator of second order, which has room for only one condition."""
+    if operator._boundary.clamped is not None and operator._form.order:
+        raise ValueError('"clamped" is for operators of fourth order, such as L @ L. Use "dirichlet" for this one.')
+
+
+def boundary_data(operator: OperatorBase, given: Any) -> Array:
+    """Boundary data as the solver takes it: (m, boundary sides, n), with an axis of fields after m for a block."""
+    mesh, space, system = operator.mesh, operator.space, operator._system
+    if system and not all(system.boundaries[square.column].kind == "dirichlet" for square in system.squares):
+        raise ValueError("Fourth order takes boundary data only for u itself, where the whole boundary holds it.")
+    if not space.axes:
+        return trace(mesh, given)
+    if isinstance(given, Quasimatrix):
+        given = [given.field(k) for k in range(space.fields)]
+    parts = [given] * space.fields if np.isscalar(given) else list(given) if isinstance(given, Iterable) else []
+    if len(parts) != space.fields:
+        raise ValueError(f"The operator acts on {space.holds}. Give a list with the boundary data of each.")
+    return np.stack(np.broadcast_arrays(*(trace(mesh, part) for part in parts)), axis=1)
 
 
 def require_method(method: str | None) -> None:
@@ -62,7 +87,10 @@ class Inverted(Expression):
     def of(cls, operator: OperatorBase, method: str | None, solver: Solves | None = None) -> "Inverted":
         """Factor the operator, unless its `solver` is at hand."""
         require_method(method)
+        if operator._system:
+            return cls._of_system(operator, method, solver)
         form = operator._form
+        require_unclamped(operator)
         if form.order == 1:
             raise ValueError("A first-order operator is not elliptic, so it cannot be solved with. Add some diffusion.")
         if method is None:
@@ -76,12 +104,28 @@ class Inverted(Expression):
         vars(made)["solver"] = solver or made._factor()  # In Python 3.11 the property would factor one at a time.
         return made
 
+    @classmethod
+    def _of_system(cls, operator: OperatorBase, method: str | None, solver: Solves | None) -> "Inverted":
+        if method not in (None, "galerkin"):
+            raise ValueError(
+                f"Systems and fourth order are solved by the Galerkin method. Leave out method={method!r}."
+            )
+        made = cls(operator.mesh, operator, "galerkin")
+        vars(made)["solver"] = solver or made._factor()
+        return made
+
+    @property
+    def space(self) -> Space:
+        return self.operator.space
+
     @cached_property
     def solver(self) -> Solves:
         return self._factor()
 
     def _factor(self) -> Solves:
         A = self.operator
+        if A._system:
+            return Solver(A._system.leaves())
         return solver_for(A._expression, A._condition, self.method) if A._form.order else _Division(A._form)
 
     @cached_property
@@ -93,18 +137,19 @@ class Inverted(Expression):
         if not np.isfinite(f.array).all():
             raise ValueError("The right-hand side is NaN or infinite somewhere. It must be finite everywhere.")
         u = self.solver.solve(f, data)
-        self._solvability.check(f, data, u)
+        if not self.operator._system:
+            self._solvability.check(f, data, u)
         return u
 
     def patchwise(self, values: Array) -> Array:
-        return self.solve(Stored(self.mesh.space.nodal_space, values)).nodal
+        return self.solve(Stored(self.space.nodal_space, values)).nodal
 
     def _by_parts(self, f: Stored, boundary: Boundary) -> Stored:
         return self.solve(f)
 
     @property
     def radiates(self) -> bool:
-        return radiates(self.operator._form, self.operator._boundary)
+        return not self.operator._system and radiates(self.operator._form, self.operator._boundary)
 
     def adjoint(self) -> Expression:
         return self if self.operator.is_self_adjoint and not self.radiates else self._adjoint
@@ -112,7 +157,12 @@ class Inverted(Expression):
     @cached_property
     def _adjoint(self) -> Expression:
         A = self.operator
-        if (self.method == "galerkin" or self.radiates) and A._form.is_symmetric and A._boundary.is_symmetric:
+        if (
+            (self.method == "galerkin" or self.radiates)
+            and not A._system
+            and A._form.is_symmetric
+            and A._boundary.is_symmetric
+        ):
             return _Conjugated(self.mesh, self)
         if self.radiates:
             raise ValueError("The adjoint of this inverse has incoming waves. Give the shift a small imaginary part.")

@@ -8,26 +8,30 @@ from typing import Any, TypeAlias, TypeVar, overload
 
 import numpy as np
 
+from ..accuracy.systems import essential, is_elliptic
+from ..functions.fields import Fields
 from ..functions.limits import with_limits
-from ..functions.quasimatrix import Adjoint, Quasimatrix
+from ..functions.nodal import Nodal
+from ..functions.quasimatrix import Adjoint, Quasimatrix, member, member_of
 from ..functions.scalar import SurfaceFun
+from ..functions.vector import SurfaceVec
 from ..mesh.surface import SurfaceMesh
 from ..solver.direct import Solves
 from ..solver.elimination.factorization import by_columns
 from ..solver.leaves.choice import conforming
 from ..solver.leaves.conforming import unit_mass
 from ..spaces.space import Stored
-from . import conditions
+from . import conditions, fieldwise
 from .base import OperatorBase
+from .blocks import plus, spread, times
 from .coefficients import coefficient, number
 from .conditions import Mixed, Robin
-from .expressions import Multiply, Product, Sum
-from .inversion import Inverted, require_method, takes_no_condition
+from .expressions import Multiply
+from .inversion import Inverted, boundary_data, require_method, takes_no_condition
 from .periodic import Periodic
 from .tolerance import solve_to_tolerance
-from .traces import trace
 
-Functions = TypeVar("Functions", SurfaceFun, Quasimatrix)
+Functions = TypeVar("Functions", SurfaceFun, Quasimatrix, Fields, SurfaceVec)
 Data: TypeAlias = SurfaceFun | complex | Callable[..., Any] | np.ndarray  # What stands for one function.
 
 _FEW_COLUMNS = 8  # More are applied to in batches, on all cores.
@@ -52,13 +56,16 @@ class SurfaceOp(OperatorBase):
     @property
     def H(self) -> "SurfaceOp":
         """The adjoint in L2."""
-        return SurfaceOp(self._expression.adjoint(), conditions.adjoint(self._condition))
+        return SurfaceOp(self._expression.adjoint(), fieldwise.adjoint(self._condition))
 
-    def with_bc(self, kind: str | Robin | Periodic | Mixed, where: Callable[..., Any] | None = None) -> "SurfaceOp":
+    def with_bc(
+        self, kind: str | Robin | Periodic | Mixed | tuple[Any, ...], where: Callable[..., Any] | None = None
+    ) -> "SurfaceOp":
         """The operator with the condition "dirichlet", "neumann", `Robin(alpha)`, `Periodic(move)` or "unbounded".
 
         With `where`, the condition holds only on the part of the boundary on which `where(x, y, z)` is true, and the
-        rest keeps the condition that it had. So it does with a periodic condition, which finds its own sides.
+        rest keeps the condition that it had. So it does with a periodic condition, which finds its own sides. Fourth
+        order also takes "clamped". A block operator takes one condition for all its fields, or a tuple of them.
 
         >>> import surfacefunpy as sf
         >>> L = sf.laplacian(sf.rectangle()).with_bc("neumann", where=lambda x, y, z: abs(y) > 1 - 1e-9)
@@ -70,17 +77,23 @@ class SurfaceOp(OperatorBase):
                 "An inverse keeps the condition that it was factored with, and this operator has no other derivatives. "
                 "Call with_bc on the operator before you invert it, or on the inverse itself."
             )
-        return SurfaceOp(self._expression, conditions.checked(self.mesh, kind, where, self._condition))
+        if not self.space.axes:
+            return SurfaceOp(self._expression, conditions.checked(self.mesh, kind, where, self._condition))
+        if not isinstance(kind, tuple | list):
+            kind = tuple(kind if needed else None for needed in self._needs_condition)
+        elif self.space.vector or len(kind) != self.space.fields:
+            raise ValueError(f"The operator acts on {self.space.holds}, so it cannot take {len(kind)} conditions.")
+        return SurfaceOp(self._expression, fieldwise.checked(self.mesh, tuple(kind), where, self._conditions))
 
     def fitted(self) -> "SurfaceOp":
         """The operator on a mesh with a vertex wherever its boundary condition changes; itself if its mesh has them."""
-        return self.on(conditions.fitted(self._condition, self.mesh))
+        return self.on(fieldwise.fitted(self._condition, self.mesh))
 
     def on(self, mesh: SurfaceMesh) -> "SurfaceOp":
         """The operator on a refined or resampled mesh. Coefficients that come from formulas are evaluated again."""
         if not isinstance(mesh, SurfaceMesh):
             raise TypeError(f"on() takes a SurfaceMesh, not {type(mesh).__name__}.")
-        return self if mesh is self.mesh else SurfaceOp(self._expression.on(mesh), conditions.on(self._condition, mesh))
+        return self if mesh is self.mesh else SurfaceOp(self._expression.on(mesh), fieldwise.on(self._condition, mesh))
 
     def inverse(self, method: str | None = None) -> "Inverse":
         """The inverse, which holds the factorization. `method` is "galerkin", "collocation" or "impedance"."""
@@ -95,6 +108,21 @@ class SurfaceOp(OperatorBase):
     def solve(  # type: ignore[overload-overlap]
         self, F: Data, *, boundary: Quasimatrix, method: str | None = None, tol: float | None = None
     ) -> Quasimatrix: ...
+
+    @overload
+    def solve(  # type: ignore[overload-overlap]
+        self,
+        F: Fields | list[Any] | tuple[Any, ...],
+        *,
+        boundary: Any = None,
+        method: str | None = None,
+        tol: float | None = None,
+    ) -> Fields: ...
+
+    @overload
+    def solve(  # type: ignore[overload-overlap]
+        self, F: SurfaceVec, *, boundary: None = None, method: str | None = None, tol: float | None = None
+    ) -> SurfaceVec: ...
 
     @overload
     def solve(
@@ -118,6 +146,13 @@ class SurfaceOp(OperatorBase):
         """
         if self.bc == "unbounded":
             raise ValueError("The unbounded condition has no sparse matrix. Choose another with with_bc.")
+        if self._system:
+            if self._system.squares:
+                raise ValueError(
+                    "Fourth order is solved with hidden fields, and has no such pair. Take its factors' own."
+                )
+            stiffness, mass = (A._as_system().leaves() for A in (self, SurfaceOp((self**0)._expression, self.bc)))
+            return stiffness.sparse(), mass.sparse()
         leaves = conforming(self._form, self._boundary)
         return leaves.sparse(), unit_mass(leaves).sparse()
 
@@ -128,10 +163,7 @@ class SurfaceOp(OperatorBase):
             if isinstance(other, SurfaceFun) or number(other) is not None:
                 raise TypeError("Only operators add to an operator. Write c * identity(mesh) for a number or function.")
             return NotImplemented
-        self.mesh.require_same(other.mesh)
-        parts = self._expression, other._expression
-        terms = tuple(term for part in parts for term in (part.terms if isinstance(part, Sum) else [part]))
-        return SurfaceOp(Sum(self.mesh, terms), conditions.merged(self._condition, other._condition))
+        return SurfaceOp(plus(self._expression, other._expression), fieldwise.merged(self._condition, other._condition))
 
     __radd__ = __add__
 
@@ -151,7 +183,7 @@ class SurfaceOp(OperatorBase):
         if not isinstance(other, SurfaceFun) and number(other) is None:
             return NotImplemented
         factor = Multiply(self.mesh, coefficient(self.mesh, other))
-        return SurfaceOp(Product(self.mesh, factor, self._expression), self._condition)
+        return SurfaceOp(times(spread(factor, self.space), self._expression), self._condition)
 
     def __mul__(self, other: Any) -> "SurfaceOp":
         if isinstance(other, SurfaceOp | Quasimatrix) or (
@@ -169,7 +201,7 @@ class SurfaceOp(OperatorBase):
         if not isinstance(power, Integral):
             raise TypeError(f"The power must be a whole number, not {power!r}. surfspec.apply_function takes others.")
         if power == 0:
-            return SurfaceOp(Multiply(self.mesh, 1.0))
+            return SurfaceOp(spread(Multiply(self.mesh, 1.0), self.space))
         result = base = self if int(power) > 0 else self.inverse()
         for _ in range(abs(int(power)) - 1):
             result = result @ base
@@ -181,12 +213,21 @@ class SurfaceOp(OperatorBase):
     @overload
     def __matmul__(self, other: Functions) -> Functions: ...
 
+    @overload
+    def __matmul__(self, other: list[Any] | tuple[Any, ...]) -> Fields: ...
+
     def __matmul__(self, other: Any) -> Any:
         if not isinstance(other, SurfaceOp):
+            if (
+                self._expression.order == 4
+                and not self.space.axes
+                and self._boundary.clamped is not None
+                and self._action
+            ):
+                return self._applied(other, self._action.apply)  # Neither factor has that condition by itself.
             return self._applied(other, partial(self._expression.apply, boundary=self._boundary))
-        self.mesh.require_same(other.mesh)
-        product = Product(self.mesh, self._expression, other._expression)
-        return SurfaceOp(product, conditions.merged(self._condition, other._condition))
+        product = times(self._expression, other._expression)
+        return SurfaceOp(product, fieldwise.merged(self._condition, other._condition))
 
     def patchwise(self, F: Functions) -> Functions:
         """The operator applied inside each patch alone, without the kinks between patches or the condition."""
@@ -197,19 +238,30 @@ class SurfaceOp(OperatorBase):
 
         Their second derivatives mean little, so there it is the weak form on the unknowns, over their areas.
         """
-        if not self._expression.has_form:
+        if (action := self._action) is None:
             return self.patchwise(F)
-        leaves = self._expression.action(self._boundary).leaves
-        return self._applied(F, partial(leaves.imbalance, patchwise=self._expression.pointwise))
+        return self._applied(F, partial(action.imbalance, patchwise=self._expression.pointwise))
 
-    def _applied(self, F: Functions, apply: Callable[[Stored], Stored]) -> Functions:
-        if not isinstance(F, SurfaceFun | Quasimatrix):
+    def operand(self, given: Any) -> Any:
+        """What it acts on, from that or from a number, a callable or a list. A quasimatrix stays one."""
+        return member_of(self.space, given)
+
+    def essential_values(self, B: "SurfaceOp | None" = None) -> np.ndarray | None:
+        """Samples of the essential spectrum of a system, a column for each branch; None if it is not elliptic."""
+        if not self._system:
+            return np.empty((0, 0))
+        return essential(self._system, (B or self**0)._as_system()) if is_elliptic(self._system) else None
+
+    def _applied(self, F: Any, apply: Callable[[Stored], Stored]) -> Any:
+        if not isinstance(F, SurfaceFun | Quasimatrix) and not (
+            self.space.axes and isinstance(F, Nodal | list | tuple)
+        ):
             raise TypeError(
                 f"An operator applies to a SurfaceFun or a Quasimatrix, not {type(F).__name__}. "
                 "SurfaceFun(mesh, f) makes one from a number, a callable or nodal values."
             )
-        self.mesh.require_same(F.mesh)
-        stack = (with_limits(F) if self._expression.order is None else F).stack
+        F = self.operand(F)
+        stack = (with_limits(F) if self._expression.order is None else F).members
         if self._expression.has_form and len(stack.array) > _FEW_COLUMNS:
             first = apply(stack.columns(slice(1)))  # This also prepares what the threads share.
 
@@ -220,7 +272,7 @@ class SurfaceOp(OperatorBase):
             made = Stored(first.space, by_columns(fill, shape, first.array.dtype.type))
         else:
             made = apply(stack)
-        return F.wrap(*(made if isinstance(F, Quasimatrix) else made.columns(0)))
+        return F.wrap(*made) if isinstance(F, Quasimatrix) else member(made.columns(0))
 
     def __rmatmul__(self, other: Adjoint) -> "_Rows":
         if not isinstance(other, Adjoint):
@@ -231,7 +283,8 @@ class SurfaceOp(OperatorBase):
     def __repr__(self) -> str:
         order = self._expression.order
         facts = ["with an inverse" if order is None else f"order {order}"]
-        if self._expression.has_form:
+        facts += [f"for {self.space.holds}"] * bool(self.space.axes)
+        if self._expression.has_form or self._action:
             facts += ["real" if self.is_real else "complex", "not " * (not self.is_self_adjoint) + "self-adjoint"]
             facts += [str(self.bc)] * bool(self.bc and order)
         return f"SurfaceOp({', '.join(facts)}, on {self.mesh.cells.replace(', order', ' of order')})"
@@ -267,20 +320,25 @@ class Inverse(SurfaceOp):
     def apply(self, F: Data, *, boundary: Quasimatrix) -> Quasimatrix: ...  # type: ignore[overload-overlap]
 
     @overload
+    def apply(self, F: Fields | list[Any] | tuple[Any, ...], *, boundary: Any = None) -> Fields: ...  # type: ignore[overload-overlap]
+
+    @overload
+    def apply(self, F: SurfaceVec, *, boundary: None = None) -> SurfaceVec: ...  # type: ignore[overload-overlap]
+
+    @overload
     def apply(self, F: Data, *, boundary: Data | None = None) -> SurfaceFun: ...
 
     def apply(self, F: Any, *, boundary: Any = None) -> Any:
         """The same as `A.solve(F, boundary=boundary)`, without factoring again."""
         mesh = self.mesh
-        F = F if isinstance(F, SurfaceFun | Quasimatrix) else SurfaceFun(mesh, F)
+        F = self.operand(F)
         if boundary is None:
             return self @ F
         if self._expression.operator.bc == "unbounded":
             raise ValueError("An unbounded surface has no boundary, so it takes no boundary data.")
         if mesh.is_closed:
             raise ValueError("The surface is closed, so it takes no boundary data. Leave out boundary=.")
-        mesh.require_same(F.mesh)
-        (space, f), data = with_limits(F).stack, trace(mesh, boundary)
+        (space, f), data = with_limits(F).members, boundary_data(self._expression.operator, boundary)
         if len(f) != len(data) and 1 not in (len(f), len(data)):
             raise ValueError(f"There are {len(f)} right-hand sides but {len(data)} columns of boundary data.")
         columns = np.broadcast_shapes(len(f), len(data))
@@ -299,10 +357,10 @@ class Inverse(SurfaceOp):
                 "with that operator, write R.apply(F, boundary=g) or A.solve(F, boundary=g, tol=tol)."
             )
         require_method(method)
-        return self.inverse() @ (F if isinstance(F, SurfaceFun | Quasimatrix) else SurfaceFun(self.mesh, F))
+        return self.inverse() @ self.operand(F)
 
     @property
-    def bc(self) -> conditions.Condition:
+    def bc(self) -> Any:
         """The condition that its results meet."""
         return self._expression.operator.bc
 
@@ -311,7 +369,7 @@ class Inverse(SurfaceOp):
         adjoint = self._expression.adjoint()
         return Inverse(adjoint) if isinstance(adjoint, Inverted) else SurfaceOp(adjoint)
 
-    def with_bc(self, kind: str | Robin | Mixed, where: Callable[..., Any] | None = None) -> "Inverse":
+    def with_bc(self, kind: Any, where: Callable[..., Any] | None = None) -> "Inverse":
         """The inverse of the operator with that condition, which is factored anew."""
         return self.inverse().with_bc(kind, where).inverse(self._expression.method)
 
@@ -336,12 +394,10 @@ class _Rows:
     def __matmul__(self, other: Any) -> Any:
         if isinstance(other, SurfaceOp):
             return _Rows(self.left, self.operator @ other)
-        if not isinstance(other, SurfaceFun | Quasimatrix):
+        if not isinstance(other, Nodal):
             return NotImplemented
         A = self.operator
-        if not A._expression.has_weak_form:
-            return self.left.H @ (A @ other)
-        A.mesh.require_same(other.mesh)
-        between = A._expression.action(A._boundary).between
-        matrix = between(self.left.stack, other.stack)
+        if A._action is None:
+            return self.left.H @ (A @ A.operand(other))
+        matrix = A._action.between(A.operand(self.left).members, A.operand(other).members)
         return matrix if isinstance(other, Quasimatrix) else matrix[:, 0]

@@ -6,19 +6,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..accuracy.gauges import gauge
+from ..accuracy.gauges import Gauge, SystemGauge, gauge
 from ..functions.quasimatrix import Quasimatrix
-from ..functions.scalar import SurfaceFun
-from ..kernels.chebyshev import to_lobatto
 from ..mesh.surface import SurfaceMesh
 from ..solver.modal.lanczos import Lanczos
 from ..solver.modal.pencil import DiscretePencil
+from ..solver.systems.mixed import system_pencil
 from ..spaces.space import Space
-from . import conditions
 from .builders import identity
-from .defects import Rayleigh
+from .defects import InverseStep, Rayleigh
 from .factoring import pencil_for
-from .operator import Inverse, SurfaceOp
+from .inversion import require_unclamped
+from .operator import Functions, Inverse, SurfaceOp
 from .refinement import Refiner
 
 
@@ -44,10 +43,9 @@ class Pencil:
         for name, operator in (("L", L), ("B", L if B is None else B)):
             if not isinstance(operator, SurfaceOp):
                 raise TypeError(f"{name} must be a SurfaceOp, such as -laplacian(mesh), not {type(operator).__name__}.")
-        weight, B = None if B is None else B._expression, identity(L.mesh) if B is None else B
-        L.mesh.require_same(B.mesh)
+        weight, B = None if B is None else B._expression, identity(L) if B is None else B
         self._is_weighted = weight is not None
-        condition = conditions.merged(L._condition, B._condition)
+        condition = (L + B)._condition
         self._L, self._B = SurfaceOp(L._expression, condition), SurfaceOp(B._expression, condition)
         for name, operator in (("L", self._L), ("B", self._B)):
             if not operator.is_self_adjoint:
@@ -55,10 +53,17 @@ class Pencil:
                     f"{name} is not self-adjoint. Use feast for such an operator. On a curved surface write "
                     "Dy.H @ Dy for -Dy @ Dy, and in place of f * L give L with B = (1 / f) * identity(mesh)."
                 )
-        if max(L._form.order, B._form.order) < 2:
+        if max(A._system.order if A._system else A._form.order for A in (self._L, self._B)) < 2:
             raise ValueError("The operator has no second derivatives, so it has no discrete spectrum. Add -laplacian.")
-        self._discrete = pencil_for(L._expression, weight, condition)
-        self._forms, self._gauge = (self._discrete.stiffness.form, self._discrete.mass.form), gauge(self._discrete)  # type: ignore[attr-defined]
+        self._gauge: Gauge
+        if self._L._system or self._B._system:
+            K, M = (A._as_system().hermitian_part() for A in (self._L, self._B))
+            self._discrete = system_pencil(K, M)
+            self._gauge = SystemGauge(self._discrete, K, M)
+        else:
+            require_unclamped(self._L)
+            self._discrete = pencil_for(L._expression, weight, condition)
+            self._gauge = gauge(self._discrete)
 
     def prepare(self) -> "Pencil":
         """Diagonalize the patches now, on all cores, and not on first use, which may be inside one thread's task."""
@@ -86,17 +91,12 @@ class Pencil:
     @property
     def is_real(self) -> bool:
         """Whether L, B and their condition are real."""
-        return all(form.is_real for form in self._forms) and self._L._boundary.is_real
+        return self._discrete.stiffness.matrix_type is self._discrete.mass.matrix_type is float
 
     @cached_property
     def sign(self) -> int:
         """1 if the eigenvalues rise to +∞, as those of -laplacian do; -1 if they fall to -∞; else 0."""
-        least, most = self._forms[0].principal_values
-        if self._forms[1].order:
-            return 0
-        return int(least.min() >= 0 and least.max() > 1e-6 * most.max()) - int(
-            most.max() <= 0 and most.min() < 1e-6 * least.min()
-        )
+        return self._gauge.sign
 
     @property
     def spacing(self) -> float:
@@ -106,11 +106,7 @@ class Pencil:
     @property
     def lower_bound(self) -> float:
         """A number that no eigenvalue is below, or -inf if the coefficients do not show one."""
-        stiffness, mass = self._forms
-        if self.sign < 1 or stiffness.b.any() or stiffness.c.any() or self._L._boundary.alpha.real.min() < 0:
-            return -np.inf
-        potential, weight = (d.real if d.size == 1 else to_lobatto(d.real) for d in (stiffness.d, mass.d))
-        return float((potential / weight).min()) if weight.min() > 0 else -np.inf
+        return self._gauge.lower_bound
 
     @property
     def nullity(self) -> int:
@@ -132,6 +128,8 @@ class Pencil:
             # The true eigenvalue lies below the computed one, but not below the potential.
             return lambda some, U: np.minimum(e := own(some, U.stored), abs(some - self.lower_bound) + 1e-9 * e)
         L, B, foot = self._L.on(fine), self._B.on(fine), values.max() if self.sign < 0 else values.min()
+        if self._L._system:
+            return InverseStep(Pencil(L, B), values, safety)
         return Rayleigh(L, B if self._is_weighted else None, L - foot * B, safety)
 
     def _richer(self) -> DiscretePencil:
@@ -162,10 +160,10 @@ class Pencil:
         factors, below = self._discrete.modes.factor(float(s))
         return Shifted(below, self._discrete.growth(factors, s), partial(Lanczos, self._discrete.modes, factors))
 
-    def weighted(self, f: SurfaceFun) -> SurfaceFun:
+    def weighted(self, f: Functions) -> Functions:
         """B f, as a right-hand side for `inverse`. Unlike `B @ f` it takes the boundary condition as met."""
         B = self._B
-        return B._applied(f, B._expression.action(B._boundary).imposed) if B._expression.has_weak_form else B @ f
+        return B._applied(f, B._action.imposed) if B._action else B @ f
 
     def inverse(self, z: complex) -> Inverse:
         """The same as `(L - z * B).inverse("galerkin")`, at a fraction of its cost."""

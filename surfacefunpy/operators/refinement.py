@@ -13,10 +13,9 @@ from ..accuracy.choice import outlook
 from ..accuracy.outlook import MOST_SAMPLES, Given
 from ..accuracy.patches import singular_vertices
 from ..accuracy.planning import best_within
-from ..accuracy.symbols import Symbol
+from ..functions.nodal import Nodal
 from ..functions.quasimatrix import Quasimatrix
 from ..functions.recipes import NotFiniteError
-from ..functions.scalar import SurfaceFun
 from ..kernels import Array
 from ..mesh.refining.grading import sliced
 from ..mesh.surface import SurfaceMesh
@@ -63,17 +62,15 @@ class Refiner:
     True
     """
 
-    def __init__(
-        self, *parts: OperatorBase | SurfaceFun | Quasimatrix, columns: int = 1, samples: int = _SAMPLES
-    ) -> None:
-        if not parts or not all(isinstance(part, OperatorBase | SurfaceFun | Quasimatrix) for part in parts):
+    def __init__(self, *parts: OperatorBase | Nodal, columns: int = 1, samples: int = _SAMPLES) -> None:
+        if not parts or not all(isinstance(part, OperatorBase | Nodal) for part in parts):
             raise TypeError("A Refiner takes one or more operators, functions or quasimatrices.")
         self._parts, self._columns, self._samples, self._mesh = parts, columns, samples, parts[0].mesh
         self._operators = [part for part in parts if isinstance(part, OperatorBase)]
         for part in parts:
             self._mesh.require_same(part.mesh)
-        symbols = [Symbol(A._form, A._boundary) for A in self._operators]
-        varying = [A for A, symbol in zip(self._operators, symbols) if symbol.varies]
+        symbols = [symbol for A in self._operators for symbol in A._symbols]
+        varying = [A for A in self._operators if any(symbol.varies for symbol in A._symbols)]
         data: list[Any] = [f for f in parts if not isinstance(f, OperatorBase)]
         data = [f for f in data if not isinstance(f, Quasimatrix) or len(f) <= _FEW_COLUMNS]
         given = Given(self._mesh, symbols, data)
@@ -208,11 +205,13 @@ class Refiner:
                 reason = _STALLED
                 break
             coarse = mesh
-            if callable(functions) and not isinstance(functions, SurfaceFun | Quasimatrix):
+            if callable(functions) and not isinstance(functions, Nodal):
                 mesh = functions(limit)
             else:
                 values = functions.values.reshape(-1, *mesh.nodal_shape)
-                singular = singular_vertices(mesh, [A.on(mesh)._boundary for A in self._operators])
+                singular = singular_vertices(
+                    mesh, [own.boundary for A in self._operators for own in A.on(mesh)._symbols]
+                )
                 forecast = forecasts.from_solutions(mesh, singular, values)
                 # That forecast is of the squared energy error, and is 1 on this mesh.
                 gain = max((aim / error) ** (2 / power) / _SPARE, _LEAPS[error <= _ASTRAY])
@@ -231,13 +230,15 @@ class Refiner:
 
 
 def _fields(A: OperatorBase) -> tuple[Array, ...]:
-    return (*A._form.coefficients, A._boundary.alpha)
+    return tuple(k for own in A._symbols for k in (*own.form.coefficients, own.boundary.alpha))
 
 
 def _sampled(operators: list[OperatorBase], data: list[Any], mesh: SurfaceMesh) -> Given | None:
     with suppress(NotFiniteError):
         moved = (A.on(mesh) for A in operators)
-        return Given(mesh, [Symbol(A._form, A._boundary) for A in moved], [f.on(mesh) for f in data])
+        return Given(
+            mesh, [symbol for A in moved for symbol in A._symbols if symbol.varies], [f.on(mesh) for f in data]
+        )
     return None
 
 

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..accuracy.breaks import NODES, breaks
+from ..functions.fields import Fields
 from ..functions.nodal import Nodal
-from ..functions.quasimatrix import Quasimatrix
+from ..functions.quasimatrix import Quasimatrix, member_of
 from ..functions.scalar import SurfaceFun
 from ..kernels import Array
 from ..kernels.chebyshev import chebyshev_points
@@ -24,14 +25,13 @@ from .refinement import Refiner
 
 def solve_to_tolerance(A: OperatorBase, F: Any, boundary: Any, method: str | None, tol: float) -> Any:
     """`A.solve` on ever finer meshes, until the solution and that on a richer mesh agree. Returns the richer one."""
-    F = F if isinstance(F, SurfaceFun | Quasimatrix) else SurfaceFun(A.mesh, F)
+    F = member_of(A.space, F)
     if np.ndim(boundary) > 0 and isinstance(boundary, np.ndarray):
         boundary = SurfaceFun(A.mesh, boundary) if boundary.ndim == 3 else Quasimatrix.from_values(A.mesh, boundary)
     columns = len(F) if isinstance(F, Quasimatrix) else 1
 
     def solve(mesh: SurfaceMesh) -> Any:
-        data = boundary.on(mesh) if isinstance(boundary, SurfaceFun | Quasimatrix) else boundary
-        return A.on(mesh).solve(F.on(mesh), boundary=data, method=method)
+        return A.on(mesh).solve(F.on(mesh), boundary=_moved(boundary, mesh), method=method)
 
     def attempt(mesh: SurfaceMesh) -> tuple[Any, float, Quasimatrix]:
         fine, safety = Refiner(A.on(mesh), F.on(mesh)).enriched()
@@ -42,8 +42,16 @@ def solve_to_tolerance(A: OperatorBase, F: Any, boundary: Any, method: str | Non
         errors = safety * (better - rough.on(fine)).norms() / sizes
         return u, errors.max(initial=0), rough * (1 / sizes)
 
-    mesh = _fitted_to(A.on(Refiner(A).adaptable).fitted(), boundary)
+    mesh = A.on(Refiner(A).adaptable).fitted().mesh
+    for data in boundary if isinstance(boundary, list | tuple | Fields) else [boundary]:
+        mesh = _fitted_to(A.on(mesh), data)
     return Refiner(A.on(mesh), F.on(mesh), columns=columns).run(attempt, tol, power=1)[0]
+
+
+def _moved(boundary: Any, mesh: SurfaceMesh) -> Any:
+    if isinstance(boundary, list | tuple):
+        return [_moved(data, mesh) for data in boundary]
+    return boundary.on(mesh) if isinstance(boundary, Nodal) else boundary
 
 
 def _fitted_to(A: OperatorBase, boundary: Any) -> SurfaceMesh:
@@ -57,7 +65,7 @@ def _fitted_to(A: OperatorBase, boundary: Any) -> SurfaceMesh:
         size = np.median(abs(np.nan_to_num(1.0 * np.asarray(inside))))
         sides, at = breaks(partial(_sampled, mesh, boundary), ends, lengths, size)
         if (inner := abs(at) < 1 - 2 * NEAR).any():
-            return cut_at(mesh, sides[inner], at[inner], A._boundary.ties)
+            return cut_at(mesh, sides[inner], at[inner], A._symbols[0].boundary.ties)
     return mesh
 
 

@@ -61,6 +61,31 @@ def plot_field(space: Space, values: Array, target: Any = None, **options: Any) 
     return _draw(Scene(space, style, values.real), [Panel(lengths, colours, style.title)], target)
 
 
+def plot_fields(space: Space, values: Array, target: Any = None, **options: Any) -> Any:
+    """Draw each of a stack of vector fields in a panel of its own, into a file, a window or as many axes."""
+    style, count = Style.of(options), len(drawable(values))
+    if count == 1:
+        return plot_field(space, values[0], target, **options)
+
+    def fill(axes: Sequence[Any]) -> None:
+        for field, ax, title in zip(values, axes, captions(style, count)):
+            plot_field(space, field, ax, **({"colorbar": False} | options | {"title": title, "titles": None}))
+
+    if target is None or isinstance(target, str | os.PathLike):
+        scene = Scene(space, style)
+        columns = min(style.columns or _columns(count, scene, None), count)
+        inches = figures.figure_size(scene, count, columns, 0)[0]
+        with new_figure(None if target is None else picture_path(target), inches, style.dpi) as figure:
+            fill([figure.add_subplot(-(-count // columns), columns, k + 1) for k in range(count)])
+        return None
+    if not isinstance(target, list | tuple | np.ndarray) or np.size(target) < count:
+        raise TypeError(
+            f"{count} vector fields need a file name or {count} Matplotlib axes. F[j].plot(target) draws one."
+        )
+    fill(list(np.ravel(target)))
+    return target
+
+
 def plot_grid(space: Space, values: Array, target: Any = None, **options: Any) -> Any:
     """Draw one panel for each function of a stack, each on its own scale unless `clim` is given."""
     style, values = Style.of(options), drawable(values)

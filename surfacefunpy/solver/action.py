@@ -5,6 +5,7 @@ cells. At the boundary K u also holds the amount by which u misses the condition
 is the pointwise one there too.
 """
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -51,11 +52,15 @@ class Action:
             loads = self.nodal_leaves.weak.inside(to_lobatto(values))[0]
             return Stored(self.nodal_leaves.space, from_lobatto(mesh.quadrature.mend(loads / mesh.weights)))
         found = self.leaves.loads(f)
-        return self.leaves.with_loads(found.inside, None if mesh.is_closed else self._on_boundary(f, found))
+        return self.leaves.with_loads(found.inside, None if mesh.is_closed else self.on_boundary(f, found))
 
     def imposed(self, f: Stored) -> Stored:
         """The same with the condition taken as met, whatever f does: what a solve undoes."""
         return self.leaves.imposed(f) if self._form.order else self.apply(f)
+
+    def imbalance(self, f: Stored, patchwise: Callable[[Stored], Stored]) -> Stored:
+        """As `Conforming.imbalance`."""
+        return self.leaves.imbalance(f, patchwise)
 
     def between(self, left: Stored, right: Stored) -> Array:
         """The matrix of the weak form between two stacks, conjugating the left one."""
@@ -65,7 +70,7 @@ class Action:
         leaves = self.leaves if space == self.leaves.space else self.nodal_leaves
         return leaves.between(left.within(leaves.space), right.within(leaves.space))
 
-    def _on_boundary(self, f: Stored, loads: Loads) -> Array:
+    def on_boundary(self, f: Stored, loads: Loads) -> Array:
         """The loads along the boundary: those that cancel the flow through it, or those of the condition.
 
         The two agree for a function that meets a Neumann or Robin condition exactly. A solution meets it only to the

@@ -159,6 +159,10 @@ class Form:
         a, A, b, c, d = (k.conj() for k in self.coefficients)
         return replace(self, a=a, A=A.swapaxes(0, 1), b=c, c=b, d=d, constant=self.constant.conjugate())
 
+    def conj(self) -> "Form":
+        a, A, b, c, d = (k.conj() for k in self.coefficients)
+        return replace(self, a=a, A=A, b=b, c=c, d=d, constant=self.constant.conjugate())
+
     def hermitian_part(self) -> "Form":
         return (self + self.adjoint()).scaled(0.5)
 
@@ -166,7 +170,7 @@ class Form:
         """The composition, of order at most 2."""
         if self.order + inner.order > 2:
             raise ValueError(
-                f"This operator has order {self.order + inner.order}, and only orders up to 2 can be solved with. "
+                f"This operator has order {self.order + inner.order}, and this needs one of order at most 2. "
                 "It can still be applied. To invert a product, invert its factors: B.solve(A.solve(f))."
             )
         if self.order == 0:
@@ -253,6 +257,7 @@ class Boundary:
     alpha: Array = field(default_factory=lambda: np.zeros((1, 1)))
     fixed: Array | None = None  # Of a mixed condition, whether each boundary side has the Dirichlet condition.
     steklov: Array | None = None  # Of a Steklov problem, whether each boundary side has du/dn = σ u.
+    clamped: Array | None = None  # Of fourth order, whether each boundary side has du/dn = 0 as well as u = 0.
     # Periodic sides, in pairs as for `Topology.glued`: u on the second is the phase times u on the first.
     ties: Array = field(default_factory=lambda: np.empty((0, 3), np.int64))
     phases: Array = field(default_factory=lambda: np.empty(0))
@@ -295,6 +300,15 @@ class Boundary:
         vertices = topology.vertices
         ends = np.stack([vertices, np.roll(vertices, -1, axis=1)])
         return np.isin(vertices, np.intersect1d(ends[:, held], ends[:, topology.boundary & ~held]))
+
+    def unclamped(self) -> "Boundary":
+        """The condition of the hidden field of fourth order: this one, but with none where u is clamped."""
+        if self.clamped is None:
+            return self
+        fixed = ~self.clamped & (True if self.fixed is None else self.fixed)
+        return replace(
+            self, kind="mixed" if fixed.any() else "robin", fixed=fixed if fixed.any() else None, clamped=None
+        )
 
     def homogeneous(self) -> "Boundary":
         """The condition with the same sides held or tied, and the Neumann condition in place of Robin's."""

@@ -177,6 +177,7 @@ class ElementSpace(Space):
         return loads
 
     def gram(self, left: Array, right: Stored) -> Array:
+        self.require_like(right.space)
         if type(right.space) is type(self) and len(right.array) > len(left):
             return self.gram(right.array, Stored(self, left)).conj().T
         parts = parallel_map(lambda k: product(left, self.loads(right.columns(k)).conj()).conj(), _batches(right.array))

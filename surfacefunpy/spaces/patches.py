@@ -99,6 +99,7 @@ class PatchSpace(Space):
         return along_both(self._to_lobatto.T, self.mesh.weights).ravel()
 
     def gram(self, left: Array, right: Stored) -> Array:
+        self.require_like(right.space)
         if type(right.space) is not type(self) or len(left) > len(right.array):
             return right.space.gram(right.array, Stored(self, left)).conj().T
         if left is right.array and not np.iscomplexobj(left):

@@ -1,7 +1,7 @@
 """What every space of functions can do, and an array that knows its space."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from math import prod
 from typing import Any, NamedTuple
 
@@ -61,10 +61,10 @@ class Space(ABC):
         return type(self), (self.mesh,)
 
     def __eq__(self, other: Any) -> bool:
-        return type(self) is type(other) and self.mesh.is_same(other.mesh)
+        return isinstance(other, Space) and self.kind == other.kind and self.mesh.is_same(other.mesh)
 
     def __hash__(self) -> int:
-        return hash(type(self))
+        return hash(self.kind)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.mesh.cells})"
@@ -72,6 +72,38 @@ class Space(ABC):
     def on(self, mesh: SurfaceMesh) -> "Space":
         """The same space, on a mesh that is the same as its own."""
         return type(self)(mesh)
+
+    # Fields. A product of spaces has several, and any other space is its own only part.
+
+    fields, vector = 1, False
+
+    @property
+    def part(self) -> "Space":
+        """The space of one field."""
+        return self
+
+    @property
+    def axes(self) -> tuple[int, ...]:
+        """What the `shape` has before that of the `part`."""
+        return ()
+
+    @property
+    def kind(self) -> Hashable:
+        """What tells this space from the others on its mesh."""
+        return type(self)
+
+    @property
+    def holds(self) -> str:
+        """What one of its members is, in words."""
+        return "one function"
+
+    def like(self, part: "Space") -> "Space":
+        """The space with as many fields in another part, which may be on another mesh."""
+        return part
+
+    def require_like(self, other: "Space") -> None:
+        if self.holds != other.holds:
+            raise ValueError(f"These do not go together: one is of {self.holds}, and the other of {other.holds}.")
 
     # Storing.
 
@@ -221,8 +253,11 @@ class Space(ABC):
 
 def common(*spaces: Space) -> Space:
     """The least space that holds some spaces on one mesh."""
-    first = spaces[0]
-    return first if all(type(space) is type(first) for space in spaces) else first.nodal_space
+    first = max(spaces, key=lambda space: len(space.axes))  # One function stands for the same in every field.
+    for space in spaces:
+        if space.axes:
+            first.require_like(space)
+    return first if all(space.kind == first.kind for space in spaces) else first.nodal_space
 
 
 def added(first: Stored, second: Stored) -> Stored:

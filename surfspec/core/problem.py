@@ -50,7 +50,7 @@ class Problem:
     @cached_property
     def mass(self) -> sf.SurfaceOp:
         """B, or the identity, of a linear problem."""
-        return sf.identity(self.operator.mesh) if self.B is None else self.B
+        return sf.identity(self.operator) if self.B is None else self.B
 
     @property
     def is_real(self) -> bool:

@@ -1,6 +1,5 @@
 """The paper's residual of an eigenpair."""
 
-from math import prod
 from typing import Any
 
 import numpy as np
@@ -16,9 +15,8 @@ def residual_norms(operator: Any, B: SurfaceOp | None, values: np.ndarray, funct
     """‖L u - λ B u‖, or ‖T(λ) u‖ for a nonlinear problem, as `SurfaceOp.imbalance` measures them."""
     if not isinstance(operator, SurfaceOp):
         return np.array([operator(value).imbalance(u).norm() for value, u in zip(values, functions)], float)
-    mesh = functions.mesh
-    step = max(_NARROWEST, _ENTRIES // prod(mesh.stored_shape))
-    B = identity(mesh) if B is None else B  # In a weak form, even the identity must hold the same unknowns as L.
+    step = max(_NARROWEST, _ENTRIES // operator.space.size)
+    B = identity(operator) if B is None else B  # In a weak form, even the identity must hold the same unknowns as L.
     if bc := (operator + B).bc:
         operator, B = (A if A.bc == bc else A.with_bc(bc) for A in (operator, B))
 

@@ -38,19 +38,18 @@ class Pairs(NamedTuple):
         return Pairs(self.values[chosen], vectors, self.doubts[chosen])
 
 
-def node_count(on: SurfaceOp | SurfaceMesh) -> int:
+def node_count(on: SurfaceOp | SurfaceMesh | Quasimatrix) -> int:
     """How many numbers are stored for a function that an operator acts on, or for one on a mesh."""
-    return (on.mesh if isinstance(on, SurfaceOp) else on).space.size
+    return on.space.size
 
 
-def probes(on: SurfaceOp | SurfaceMesh, m: int, rng: np.random.Generator) -> Quasimatrix:
+def probes(on: SurfaceOp | SurfaceMesh | Quasimatrix, m: int, rng: np.random.Generator) -> Quasimatrix:
     """Random values, of norm near 1. Unlike band-limited functions, they hold every mode that the mesh does.
 
     Small patches get large values, so that each mode has about the share 1 / node_count of the squared norm.
     """
-    mesh = on.mesh if isinstance(on, SurfaceOp) else on
     require_memory(8 * m * node_count(on), f"A block of {m:,} test functions", "Use a smaller m or contour.")
-    return Quasimatrix.wrap(mesh, mesh.space.noise(m, rng))
+    return Quasimatrix.wrap(on.space, on.space.noise(m, rng))
 
 
 def near_a_node(contour: Ellipse, values: np.ndarray) -> bool:

@@ -13,13 +13,13 @@ import cloudpickle
 import numpy as np
 from numpy.typing import ArrayLike
 
-from surfacefunpy import KeptFactors, Quasimatrix, SurfaceFun, SurfaceVec
+from surfacefunpy import Fields, KeptFactors, Quasimatrix, SurfaceFun, SurfaceVec
 from surfacefunpy.runtime import SingularWarning, held_warnings, near_singular_solves, require_memory, warn
 
 from .progress import progress_bar
 from .workers import Workers
 
-_FUNCTIONS = SurfaceFun, SurfaceVec, Quasimatrix
+_FUNCTIONS = SurfaceFun, SurfaceVec, Fields, Quasimatrix
 _ROUNDING = 1e-15  # Weights whose imaginary parts cancel to this part of their size give a real sum.
 
 current: ContextVar["Shifts | None"] = ContextVar("shifts", default=None)
@@ -107,7 +107,7 @@ def _like(value: Any) -> Callable[[np.ndarray], Any]:
     """What turns an array such as `_array(value)` into an object such as the value."""
     if isinstance(value, Combination):
         return value.Q.__matmul__
-    return partial(value.wrap, value.mesh) if isinstance(value, _FUNCTIONS) else lambda array: array[()]
+    return partial(value.wrap, value.space) if isinstance(value, _FUNCTIONS) else lambda array: array[()]
 
 
 def _array(value: Any) -> np.ndarray:

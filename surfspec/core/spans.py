@@ -77,7 +77,7 @@ class Span:
             self._room[: len(like)] = like.stored
         else:
             self._room[n : n + len(F)] = new
-        self.Q, self._recent = like.wrap(like.mesh, self._room[: n + len(F)]), [self._recent[1], n]
+        self.Q, self._recent = like.wrap(like.space, self._room[: n + len(F)]), [self._recent[1], n]
 
 
 def _orthonormal(F: Quasimatrix) -> tuple[Quasimatrix, np.ndarray, np.ndarray]:

@@ -58,7 +58,7 @@ class Search:
 
     def __init__(self, T: Problem, shifts: Shifts, rule: Ellipse, method: str | None, rng: np.random.Generator) -> None:
         self.T, self.shifts, self.rule, self.method, self.rng = T, shifts, rule, method, rng
-        self.mesh, self.size = T.at(rule.points[0]).mesh, rule.size
+        self.first, self.size = T.at(rule.points[0]), rule.size
         self.rounding = _ROUNDING * (1 + abs(rule.center) / self.size)  # Of ζ.
         self.K, self.m, self.most, self.passes = 1, 0, 0, 0
         self.tail, self.polished, self.complete = np.inf, False, False
@@ -71,12 +71,12 @@ class Search:
         """
         count, self.is_zoom, self.crowded = 0.0, U is not None, crowded
         if U is None:
-            U = probes(self.mesh, 0, self.rng)
+            U = probes(self.first, 0, self.rng)
             with suppress(np.linalg.LinAlgError):
                 value, error = sampled_trace(self.T, self.rule, 6, self.rng, self.method)
-                count = float(np.clip(value, 0, node_count(self.mesh))) if 3 * error < value else 0
+                count = float(np.clip(value, 0, node_count(self.first))) if 3 * error < value else 0
         self.m = m or int(1.5 * count) + _SPARE + 4
-        self.most = min(4 * max(self.m, int(count)) + 256, node_count(self.mesh))
+        self.most = min(4 * max(self.m, int(count)) + 256, node_count(self.first))
         if crowded:
             self.m = self.most = min(self.m, MOST_COLUMNS)
         for _ in range(3):
@@ -95,7 +95,7 @@ class Search:
 
     def enlarged(self, U: Quasimatrix) -> Quasimatrix:
         """m test functions: those of U, and a random part that keeps each eigenvalue in sight."""
-        F = probes(self.mesh, min(self.m, node_count(self.mesh)), self.rng)
+        F = probes(self.first, min(self.m, node_count(self.first)), self.rng)
         U = (U if U.is_real else Quasimatrix([U.real, U.imag])).orth(1e-3)[: len(F)] if len(U) else U
         return F + U @ np.eye(len(U), len(F)) if len(U) else F
 
@@ -187,7 +187,7 @@ class Search:
         values = self.rule.center + self.size * ζ
         filters = self.rule.filter(values)
         felt = self.accounted & (abs(filters) > _FELT)
-        C = self.rng.standard_normal((len(F), _WITNESSES)) * np.sqrt(node_count(self.mesh) / len(F))
+        C = self.rng.standard_normal((len(F), _WITNESSES)) * np.sqrt(node_count(self.first) / len(F))
         # The zeroth moment holds each residue times its eigenvalue's filter.
         rows = (inverse(X) @ (Σ[:, None] * V[: len(F)].conj().T @ C))[felt] / filters[felt, None]
         poles = Poles(values[felt], Q @ (U @ X[:, felt])[: len(Q)], rows)

@@ -7,6 +7,7 @@ from typing import Any
 from ..core.contours import Ellipse
 from ..core.problem import Problem
 from ..estimates.completeness import count_survives, inside, is_resolved, places_survive, values_survive
+from ..estimates.essential import require_isolated, require_lowest
 from ..estimates.judge import QUICK
 from ..estimates.scope import Interval, Scope, ceiling
 from ..results.spectrum import Spectrum
@@ -19,6 +20,7 @@ def lowest(solve: Callable[[Problem], Spectrum], problem: Problem, k: int, tol: 
     """`solve`, which gives the lowest k eigenvalues of a self-adjoint problem on its mesh, checked and refined."""
 
     def attempt(problem: Problem) -> tuple[Spectrum, Scope, bool]:
+        require_lowest(problem, k)
         spectrum = solve(problem)
         values, indices = spectrum.values, spectrum.indices
         scope = Scope(problem, Interval(*values[[0, -1]]) if len(values) else Interval(0, 0), k, QUICK)
@@ -38,6 +40,7 @@ def in_region(
 
     A problem with no pencil needs `elsewhere(problem, contour, slack)` too, which searches inside another contour.
     """
+    require_isolated(problem, region)
 
     def search(problem: Problem, contour: Ellipse, slack: float) -> Spectrum:
         return solve(problem, slack) if contour is region else elsewhere(problem, contour, slack)

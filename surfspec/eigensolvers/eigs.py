@@ -12,6 +12,7 @@ from surfacefunpy.runtime import warn
 from ..core.arguments import positive_integer, real_interval
 from ..core.problem import Problem
 from ..estimates.completeness import count_survives, is_resolved, tally
+from ..estimates.essential import require_isolated
 from ..estimates.judge import QUICK
 from ..estimates.scope import Interval, Scope
 from ..results.spectrum import Spectrum
@@ -35,6 +36,7 @@ def count(L: SurfaceOp, a: float, b: float, *, B: SurfaceOp | None = None) -> in
     interval = _holding_finitely_many(pencil, (a, b))
     if pencil.sign < 0:
         return count(-L, -interval.b, -interval.a, B=B)
+    require_isolated(problem, interval)
     scope = Scope(problem, interval, samples=QUICK)
     first, last, tie = tally(scope)
     if _is_elliptic(problem):

@@ -25,9 +25,9 @@ def _energy(problem: Problem, F: Quasimatrix, z: complex) -> complex:
 def require_holomorphic(problem: Problem, contour: Ellipse) -> Ellipse:
     """The contour, if Cauchy's theorem holds on it for a number that depends linearly on T."""
     before = np.zeros(_POWERS)
-    F = probes(mesh := problem.at(contour.points[0]).mesh, 1, np.random.default_rng(0))
+    F = probes(problem.at(contour.points[0]), 1, np.random.default_rng(0))
     # Derivatives must not drown the other terms, so the function is a constant with only a trace of roughness.
-    F = 1 / np.sqrt(mesh.area) + F / np.sqrt(F.stored.size)
+    F = 1 / np.sqrt(F.mesh.area) + F / np.sqrt(F.stored.size)
     for nodes in _RULES:
         rule = with_nodes(contour, nodes)
         φ, ζ = np.array([_energy(problem, F, z) for z in rule.points]), (rule.points - rule.center) / rule.size
@@ -60,7 +60,7 @@ class _Balanced:
 
 def _rough_sizes(problem: Problem, contour: Ellipse) -> tuple[Quasimatrix, np.ndarray, bool]:
     """A rough function f, f* T(z) f along the contour, and whether that number has a zero inside."""
-    F = probes(problem.at(contour.points[0]).mesh, 1, np.random.default_rng(0))
+    F = probes(problem.at(contour.points[0]), 1, np.random.default_rng(0))
     for nodes in (16, *_RULES[1:]):
         sizes = np.array([_energy(problem, F, z) for z in with_nodes(contour, nodes).points])
         if abs(turns := np.angle(np.roll(sizes, -1) * np.exp(-1j * np.angle(sizes)))).max() < 1:
@@ -81,6 +81,6 @@ def balanced(problem: Problem, contour: Ellipse) -> tuple[Problem, bool]:
 
 def is_crowded(problem: Problem, contour: Ellipse) -> bool:
     """As in `balanced`, for a linear problem."""
-    F = probes(problem.operator.mesh, 1, np.random.default_rng(0))
+    F = probes(problem.operator, 1, np.random.default_rng(0))
     stiffness, mass = ((F.H @ A @ F).item() for A in (problem.operator, problem.mass))
     return bool(mass and contour.contains(stiffness / mass))

@@ -58,8 +58,8 @@ def sampled_trace(
     """The trace does not depend on the basis, so it is taken in that of the stored values, with random signs."""
     first, h = problem.at(contour.points[0]), _STEP * min(contour.a, contour.b)
     on_patches = method not in (None, "galerkin") or first.bc == "unbounded"  # Even where there are triangle elements.
-    shape = first.mesh.nodal_shape if on_patches else first.mesh.stored_shape
-    F = Quasimatrix.wrap(first.mesh, rng.choice([-1.0, 1.0], (samples, *shape)))
+    space = first.space.nodal_space if on_patches else first.space
+    F = Quasimatrix.wrap(space, rng.choice([-1.0, 1.0], (samples, *space.shape)))
 
     def terms(z: complex) -> np.ndarray:
         if problem.is_linear:
@@ -95,7 +95,7 @@ def unexplained(
     moments vanish. So the size is near 0 if none is missing, and else about 1 or more. `is_real` says that the
     solutions at conjugate nodes were seen to be conjugate.
     """
-    Y = probes(F.mesh, _ROWS, rng) * np.sqrt(node_count(F.mesh))
+    Y = probes(F, _ROWS, rng) * np.sqrt(node_count(F))
     center = contour.center
 
     def terms(z: complex) -> np.ndarray:

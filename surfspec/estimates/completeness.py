@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from surfacefunpy.runtime import held_warnings
+from surfacefunpy.runtime import held_warnings, warn
 
 from ..slicing.cuts import closed_interval, count_below
 from ..slicing.eigenpairs import eigenpairs
 from .corrections import corrections
 from .errors import Search, estimate, matched, scope_of
+from .essential import fault
 from .judge import LITTLE_WORK, warn_unresolved
 from .scope import LENIENT, Interval, Scope, real_part
 
@@ -89,6 +90,9 @@ def is_resolved(scope: Scope, survives: Callable[[Scope], bool], tie: float = 0.
     `survives(richer)` says whether what was found holds on a richer mesh. It is asked only if the forecast leaves
     doubt, or if a value with the relative error `tie` is within that of the edge of the region.
     """
+    if why := fault(scope.problem, scope.region):
+        warn(why)
+        return False
     judge = scope.judge
     resolved = not judge.is_doubtful
     if tie > judge.outlook.sharp or not resolved:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from surfacefunpy import Quasimatrix, SurfaceFun, SurfaceMesh, SurfaceOp, identity
+from surfacefunpy import Quasimatrix, SurfaceFun, SurfaceMesh, SurfaceOp
 from surfacefunpy.runtime import warn
 
 from ..core.problem import Problem
@@ -163,9 +163,9 @@ def _checked(L: Any, B: Any, f: Any, executor: Any, progress: bool | None) -> St
     for name, operator in (("L", L), ("B", L if B is None else B)):
         if not isinstance(operator, SurfaceOp):
             raise TypeError(f"{name} must be a SurfaceOp, such as -laplacian(mesh), not {type(operator).__name__}.")
-    if isinstance(f, SurfaceFun):
-        _ = identity(L.mesh) @ f  # Refuses a function on another mesh.
-    stone = Stone(Problem(L, B), SurfaceFun(L.mesh, f), executor, progress)
+    if isinstance(f := L.operand(f), Quasimatrix):
+        raise TypeError("A Quasimatrix holds several functions. Pick one by indexing it.")
+    stone = Stone(Problem(L, B), f, executor, progress)
     if not np.isfinite(stone.f.stored).all():
         raise ValueError("f is NaN or infinite somewhere. It must be finite everywhere.")
     if not stone.problem.is_self_adjoint:

@@ -86,7 +86,7 @@ class Stone:
         try:
             pencil = Pencil(L, B)
         except ValueError:  # There are no derivatives, but B can still be tried beside some.
-            if B is not None:
+            if B is not None and not B.space.axes:
                 Pencil(laplacian(L.mesh), B).prepare()
             return None
         return pencil if B is None else pencil.prepare()

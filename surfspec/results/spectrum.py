@@ -220,7 +220,13 @@ class Spectrum:
 
     @property
     def _weyl_bc(self) -> Any:
-        return self.bc if isinstance(self.bc, sf.Mixed) else "dirichlet" if self.bc == "dirichlet" else "neumann"
+        return (
+            self.bc
+            if isinstance(self.bc, sf.Mixed)
+            else "dirichlet"
+            if self.bc in ("dirichlet", "clamped")
+            else "neumann"
+        )
 
     def save(self, path: str | os.PathLike[str], *, estimates: bool = True) -> None:
         """Write everything but the operator to a file that `load` reads.

@@ -108,7 +108,7 @@ def eigenpairs(
     nearest = np.argsort(abs(values))[: pencil.nullity]
     slack = 1e-6 if first == 0 and pencil.lower_bound == 0 else 1e-9  # Thin patches round more. The lowest are sure.
     values[nearest[abs(values[nearest]) < slack * pencil.spacing]] = 0
-    U = Quasimatrix.wrap(pencil.mesh, data) if functions else None
+    U = Quasimatrix.wrap(pencil.space, data) if functions else None
     values, residuals = np.maximum.accumulate(values), None if functions else data
     return Eigenpairs(
         values, first + 1 + rows, U, residuals, solved == total, following if following < np.inf else -np.inf
@@ -123,7 +123,7 @@ def in_turns(workers: Workers, at_once: int, function: Any, items: Iterable[Any]
 
 
 def _nodal_array(pencil: Pencil, columns: int) -> np.ndarray:
-    return np.empty((columns, *pencil.mesh.stored_shape), float if pencil.is_real else complex)
+    return np.empty((columns, *pencil.space.shape), float if pencil.is_real else complex)
 
 
 def _window(job: _Job, cuts: tuple[Cut, Cut], shared: np.ndarray | None = None, first: int = 0) -> list[_Part]:
@@ -140,7 +140,7 @@ def _window(job: _Job, cuts: tuple[Cut, Cut], shared: np.ndarray | None = None, 
             for u in data:
                 _fix_phase(u.reshape(-1), job.pencil.space.sign_stride)
         else:
-            U = Quasimatrix.from_values(job.pencil.mesh, data, copy=False)
+            U = Quasimatrix.wrap(job.pencil.space, data)
             data = residual_norms(job.problem.operator, job.problem.B, values, U)
         parts.append(_Part(int(due.sum()), values, indices, data, following))
     return parts

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from surfacefunpy import Mixed, Pencil, Quasimatrix, Robin, SurfaceFun, SurfaceOp
+from surfacefunpy import Mixed, Pencil, Quasimatrix, Robin, SurfaceOp
 
 from ..core.ritz import probes
 from .cuts import floor
@@ -54,13 +54,20 @@ def hermitian_part(L: SurfaceOp, turn: float) -> SurfaceOp:
     def is_complex(kind: str | Robin) -> bool:
         return isinstance(kind, Robin) and not np.isrealobj(getattr(kind.alpha, "stored", kind.alpha))
 
-    def real(kind: Any) -> str | Robin:
+    def real(kind: Any) -> Any:
+        if isinstance(kind, tuple):  # One for each field.
+            return tuple(own.map(real) if isinstance(own, Mixed) else real(own) for own in kind)
         return Robin(np.real(phase * kind.alpha) / phase.real) if is_complex(kind) else kind
 
     turned = (phase / 2 * L).with_bc("neumann")
     H = (turned + turned.H).with_bc(bc.map(real) if isinstance(bc, Mixed) else real(bc))
     if any(isinstance(kind, Robin) for kind in (bc.kinds if isinstance(bc, Mixed) else [bc])):
-        F = Quasimatrix([SurfaceFun(L.mesh, 1), 1e-3 / L.mesh.order * probes(L.mesh, 2, np.random.default_rng(0))])
+        F = Quasimatrix(
+            [
+                L.operand([1] * L.space.fields if L.space.axes else 1),
+                1e-3 / L.mesh.order * probes(L, 2, np.random.default_rng(0)),
+            ]
+        )
         M = phase * (F.H @ L @ F)
         if not np.allclose(F.H @ H @ F, (M + M.conj().T) / 2, 0, 1e-9 * abs(M).max()):
             raise ValueError("A complex Robin condition cannot be enclosed together with a complex diffusivity.")

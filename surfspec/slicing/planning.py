@@ -1,6 +1,5 @@
 """How large the windows are, and how many run at once, so that a job is fast and fits in memory."""
 
-from math import prod
 from typing import NamedTuple
 
 from surfacefunpy import Pencil
@@ -32,7 +31,7 @@ class Plan(NamedTuple):
 def _bytes(pencil: Pencil, total: int, functions: bool) -> tuple[int, int, int]:
     """Of a vector of unknowns, of a function, and of the result."""
     item = 8 if pencil.is_real else 16
-    function = item * int(prod(pencil.mesh.stored_shape))
+    function = item * pencil.space.size
     return item * pencil.size, function, function * total * functions
 
 

@@ -88,3 +88,31 @@ def test_nothing_swaps_the_streams_or_warning_filters_of_the_process():
         or (isinstance(getattr(node, "ctx", None), ast.Store) and ast.unparse(node) in ("sys.stdout", "sys.stderr"))
     ]
     assert not found, "\n".join(found)
+
+
+# The spaces, what each of them brings to a layer, and the readers that choose among them.
+KNOW_THE_KINDS = (
+    "surfacefunpy.spaces",
+    "surfacefunpy.io",
+    "surfacefunpy.mesh.polygons",
+    "surfacefunpy.mesh.tiling",
+    "surfacefunpy.mesh.triangles",
+    "surfspec.cli",
+)
+KINDS = {"ElementSpace", "PatchSpace", "LumpedValues", "Triangles", "Patches", "ElementLeaves", "Galerkin"}
+
+
+def questions_about_kinds(package):
+    """The lines that read a mesh's `elements`, or that test for the class of a mesh, a space or its leaves."""
+    for module, tree in TREES.items():
+        if module.startswith(package) and not module.startswith(KNOW_THE_KINDS):
+            for node in ast.walk(tree):
+                tests = isinstance(node, ast.Dict) or getattr(getattr(node, "func", None), "id", "") == "isinstance"
+                by_class = tests and any(getattr(name, "id", "") in KINDS for name in ast.walk(node))
+                if by_class or getattr(node, "attr", "") in ("elements", "lumped"):
+                    yield f"{module}:{node.lineno}"
+
+
+def test_few_lines_ask_for_the_kind_of_a_mesh():
+    assert not set(questions_about_kinds("surfspec"))
+    assert len(found := set(questions_about_kinds("surfacefunpy"))) <= 10, found

@@ -10,6 +10,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ...kernels import Array
+from ...kernels.sparse import assemble
 from ...runtime import require_memory
 from ...spaces.space import Space, Stored
 from ..elimination.tree import Dissection, Tree
@@ -141,6 +142,12 @@ class Leaves(ABC):
         first = np.unique(self.space.cell_pieces, return_index=True)[1]
         return self.tree.unknowns[first[pieces], self.space.degree // 2]
 
+    def sparse(self) -> Any:
+        """The matrix on the unknowns that are not fixed."""
+        matrix = assemble(self.matrices(np.arange(self.cells)), self.rows, shape=(self.size, self.size))
+        matrix.eliminate_zeros()
+        return matrix
+
     # Vectors.
 
     @abstractmethod
@@ -195,7 +202,7 @@ class FormLeaves(Leaves):
     def is_definite(self) -> bool | None:
         return None if self.form.order else bool(self.form.d.real.min() > 0)
 
-    def absorbing(self, fraction: float) -> "FormLeaves":
+    def absorbing(self, fraction: float) -> Self:
         form = self.form
         return self.of(replace(form, d=form.d + 4j * np.pi * fraction * form.strength / self.mesh.area))
 

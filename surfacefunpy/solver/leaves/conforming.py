@@ -2,17 +2,17 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from ...kernels import Array
-from ...kernels.sparse import assemble
 from ...spaces.space import Stored
 from ..form import Form
 from .base import FormLeaves
 from .weak import along_sides
 
+_NOT_LOCAL = "Tangent fields take the Dirichlet, Neumann and Robin conditions only."
 Kind = TypeVar("Kind", bound="Conforming")
 
 
@@ -78,12 +78,6 @@ class Conforming(FormLeaves):
         np.add.at(vectors, rows[given], (rim.fitting @ data)[given] / np.bincount(rows[given])[rows[given], None])
         return vectors
 
-    def sparse(self) -> Any:
-        """The matrix on the unknowns that are not fixed."""
-        matrix = assemble(self.matrices(np.arange(self.cells)), self.rows, shape=(self.size, self.size))
-        matrix.eliminate_zeros()
-        return matrix
-
     # Applying.
 
     @abstractmethod
@@ -114,6 +108,24 @@ class Conforming(FormLeaves):
     @abstractmethod
     def projected(self, values: Array) -> Stored:
         """The functions of the space with the same loads as a stack of continuous nodal values."""
+
+    # Leaf by leaf, before any sum over shared unknowns. Arrays (..., cells, unknowns) are called local.
+
+    def local(self, values: Array) -> Array:
+        """The unknowns of each leaf's own fit to some nodal values."""
+        raise ValueError(_NOT_LOCAL)
+
+    def from_local(self, local: Array) -> Array:
+        """The nodal values with those unknowns."""
+        raise ValueError(_NOT_LOCAL)
+
+    def local_integrals(self, values: Array) -> Array:
+        """The integrals of nodal values against each leaf's basis functions."""
+        raise ValueError(_NOT_LOCAL)
+
+    def local_loads(self, local: Array) -> Array:
+        """Each leaf's matrix, without the term of a Robin condition, times a stack of its unknowns."""
+        raise ValueError(_NOT_LOCAL)
 
 
 def unit_mass(leaves: Kind) -> Kind:

@@ -11,7 +11,7 @@ from ...kernels import Array
 from ...kernels.chebyshev import from_lobatto, to_lobatto
 from ...kernels.leaves import spread
 from ...kernels.sparse import assemble, times
-from ...mesh.lagrange import rule
+from ...mesh.lagrange import expansion, rule
 from ...runtime import MeshWarning, warn
 from ...spaces.assembly import outflow
 from ...spaces.elements import ElementSpace
@@ -245,3 +245,23 @@ class ElementLeaves(Conforming):
 
     def projected(self, values: Array) -> Stored:
         return self.with_loads(self._restricted(to_lobatto(values) * self.mesh.weights), None)
+
+    # Leaf by leaf.
+
+    def _by_cell(self, values: Array, table: Array) -> Array:
+        return values.reshape(*values.shape[:-3], self.cells, len(table)) @ table
+
+    def local(self, values: Array) -> Array:
+        return self._by_cell(values, np.linalg.pinv(expansion(self.space.degree, self.mesh.order + 1)))
+
+    def from_local(self, local: Array) -> Array:
+        values = local @ expansion(self.space.degree, self.mesh.order + 1)
+        return values.reshape(*local.shape[:-2], *self.mesh.nodal_shape)
+
+    def local_integrals(self, values: Array) -> Array:
+        places, weights, sampling = self.space.element.rule
+        table = sampling * weights @ self.space.element.shapes(places)[0]
+        return self._by_cell(values, table) * self.space.cell_areas[:, None]
+
+    def local_loads(self, local: Array) -> Array:
+        return np.moveaxis(self._inside(np.arange(self.cells)) @ np.moveaxis(local, 0, -1), -1, 0)

@@ -169,3 +169,20 @@ class Galerkin(PatchLeaves, Conforming):
 
     def projected(self, values: Array) -> Stored:
         return Stored(self.space, values)
+
+    # Leaf by leaf.
+
+    def _ordered(self, on_nodes: Array) -> Array:
+        return on_nodes.reshape(*on_nodes.shape[:-2], self.place.size)[..., self._nodes]
+
+    def local(self, values: Array) -> Array:
+        return self._ordered(to_lobatto(values))
+
+    def from_local(self, local: Array) -> Array:
+        return from_lobatto(np.take(local, self.place, axis=-1))
+
+    def local_integrals(self, values: Array) -> Array:
+        return self._ordered(to_lobatto(values) * self.mesh.weights)
+
+    def local_loads(self, local: Array) -> Array:
+        return self._ordered(self.weak.inside(np.take(local, self.place, axis=-1))[0])

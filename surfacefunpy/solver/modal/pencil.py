@@ -53,8 +53,11 @@ class DiscretePencil:
         """The work that all shifts share, done on first use. It raises ValueError if M is not positive definite."""
         with self._lock:
             if not self._built:
-                self._built.append(Modes(self.stiffness, self.mass))
+                self._built.append(self.new_modes())
         return self._built[0]
+
+    def new_modes(self) -> Modes:
+        return Modes(self.stiffness, self.mass)
 
     def growth(self, factors: Factorization, z: complex) -> float:
         """The factor by which rounding errors grow in solves at that shift."""

@@ -152,9 +152,9 @@ def test_newer_foreign_and_inconsistent_files(path):
     sf.save(path, sf.cube(order=2))
     with np.load(path) as file:
         arrays = dict(file)
-    newer = json.dumps(json.loads(arrays["_header"].item()) | {"version": 3})
+    newer = json.dumps(json.loads(arrays["_header"].item()) | {"version": 4})
     for members, message in [
-        (arrays | {"_header": newer}, "version 3.*Upgrade"),
+        (arrays | {"_header": newer}, "version 4.*Upgrade"),
         (arrays | {"mesh0.edges": -arrays["mesh0.edges"]}, "damaged.*out of range"),
         (arrays | {"mesh0.points": np.array([print])}, "damaged.*pickle"),
         ({"a": np.ones(3)}, "not written by save"),

@@ -123,7 +123,7 @@ def test_coefficients_are_evaluated_again_on_a_finer_mesh():
         (lambda: lap * lap, TypeError, "A @ B"),
         (lambda: lap**0.5, TypeError, "whole number"),
         (lambda: np.nan * lap, ValueError, "finite"),
-        (lambda: (lap @ lap).solve(u), ValueError, "order 4"),
+        (lambda: (lap @ Dx).solve(u), ValueError, "order 3"),
         (lambda: (Dx + I).solve(u), ValueError, "not elliptic"),
         (lambda: (I + (I - lap) ** -1).solve(u), ValueError, "holds an inverse"),
         (lambda: lap.solve(u, method="lu"), ValueError, "galerkin"),

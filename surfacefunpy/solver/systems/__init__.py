@@ -1,0 +1,1 @@
+"""Coupled fields, fourth order and tangent fields: leaves that are put together from those of scalar forms."""
