@@ -1,6 +1,7 @@
 """The outlook on triangle elements."""
 
 from functools import cached_property
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ _EXPONENT = 0.6
 _GENEROUS = 3  # No true error is taken to be more than this many times its forecast.
 _WALL = 10  # A potential above this over the area of a triangle keeps modes out of it.
 _RESPONSE = 0.3  # A generous size for the bend of a mode, over δ h².
-_FEW_NODES = 250_000  # Up to this many, a richer mesh can settle a doubt about a barrier or a diffusivity.
+_FEW_NODES = 1_000_000  # Up to this many, a richer mesh can settle a doubt about a well, a wall or a diffusivity.
 _MOST_SPLITS = 3
 
 
@@ -89,7 +90,7 @@ class ElementOutlook(Outlook):
         modes, again = (areas * self._means(symbol.density, symbol.mesh) for symbol in (own, fine))
         variance = areas * self._means(fine.density**2, fine.mesh) - again**2 / areas
         error = abs(modes - again).sum() + 4 * np.pi * _RESPONSE * variance @ self._space.spacings**2
-        if np.prod(self.mesh.nodal_shape) <= _FEW_NODES:
+        if self._is_small:
             seen, walls = (areas * self._means((-each.energy.real).clip(0), each.mesh) for each in (own, fine))
             beside = np.isin(triangles, triangles[seen > _WALL]).any(axis=1)  # Modes are small there anyway.
             error += abs(seen - walls.clip(max=_WALL))[~beside].sum() / (4 * np.pi)
@@ -106,7 +107,12 @@ class ElementOutlook(Outlook):
 
     @cached_property
     def _holds_waves(self) -> bool:
-        return all(waves.resolves(0) for waves in self._waves)
+        may_trap = self._is_small and any(symbol.varies for symbol in self._symbols)
+        return all(each.resolves(0) and not (may_trap and each.trapped_error(0) > self.part) for each in self._waves)
+
+    @property
+    def _is_small(self) -> bool:
+        return prod(self.mesh.nodal_shape) <= _FEW_NODES
 
     @property
     def is_doubtful(self) -> bool:

@@ -13,6 +13,7 @@ _DISPERSION = {1: 1 / 12, 2: 1 / 720, 3: 1 / 100_800, 4: 1 / 25_401_600}
 _SINGULAR_GAIN = 30
 _UNRESOLVED = 0.25  # The distortion, by that formula, at which a triangle can hide a mode.
 _HIDDEN, _HIDDEN_PART = 0.25, 0.05  # The share of one mode that may lie hidden, or that of all if it is more.
+_TRAP = 0.05  # On a surface even a well with this share of a mode binds one.
 _SLENDER = 4, 8  # A triangle begins to be a sliver, and is wholly one, at these ratios of its length to its height.
 _SAFETY, _MOST = 2.0, 2.0  # A factor on the distortion by slivers, and the most that one of them is charged.
 
@@ -112,6 +113,16 @@ class Waves:
         modes = (squares := self._squares(value)) / (4 * np.pi)
         hidden = (self._reach * modes)[self._distortion(squares) > _UNRESOLVED].sum()
         return bool(hidden <= max(_HIDDEN, _HIDDEN_PART * self._space.cell_areas @ modes))
+
+    def trapped_error(self, value: float) -> float:
+        """The relative error of a mode that a well may trap: the distortion where waves are far shorter than most."""
+        areas, squares = self._space.cell_areas, self._squares(value)
+        excess = self._sign * (value * self._mass.form.d.real - self._stiffness.form.d.real)
+        peaks = np.maximum(self._stiffness.by_triangle(excess).real.max(axis=-1) / self._speed, squares)
+        mean = areas @ squares / areas.sum()
+        order = np.argsort(-(distortions := self._distortion((peaks - mean).clip(0))))
+        room = np.cumsum((areas * (squares - mean).clip(0))[order]) / (4 * np.pi)
+        return float(distortions[order[np.searchsorted(room, _TRAP)]]) if room[-1] > _TRAP else 0.0
 
     def unseen(self, values: Array, U: Array) -> Array:
         """The part of the errors of eigenpairs that no correction shows: that from slivers and very coarse triangles.

@@ -89,11 +89,11 @@ class Judge(sf.Refiner):
         """`compute` on a mesh that is planned to give eigenvalues the error `tol`; None if that would take long.
 
         Two meshes that both fail can only raise a doubt, which this settles before anyone is warned. Where the space
-        cannot be adapted, that mesh would be far larger, and is not tried.
+        cannot be adapted to `tol`, the mesh is only a richer one.
         """
         budget = max(budget, _MORE_WORK * self.work(self.mesh))
         with held_warnings(), suppress(MemoryError):
-            better = self.first(tol) if self.mesh.space.can_be_cut else self.mesh
+            better = self.first(tol) if self.mesh.space.can_be_cut else self.planned(budget)
             if better is not self.mesh and self.work(better) <= budget:
                 return compute(better)
         return None
