@@ -15,6 +15,7 @@ from .symbols import Symbol, alpha_on_sides
 
 LITTLE_WORK = 2e10  # About a second: what a richer mesh may take, however small the problem.
 MOST_SAMPLES = 2_000_000  # Even a mesh with more nodes than were asked for has its coefficients looked at, up to this.
+_MOST_WORK = 3e11
 _FEW_SAMPLES = 150_000  # The same for the surface and the data.
 _PROBE_ORDER = 80
 _HEDGE = 2  # An estimate is meant to be this many times the error.
@@ -193,6 +194,11 @@ class Outlook(ABC):
     @abstractmethod
     def resolving(self, wave_error: float, data_error: float, budget: float) -> SurfaceMesh:
         """A richer mesh whose outlook has those errors, or comes as near as `budget` operations allow."""
+
+    @property
+    def patience(self) -> float:
+        """The most operations that a richer mesh may take, if its only use is to sharpen estimates of errors."""
+        return _MOST_WORK
 
     def poorer(self) -> SurfaceMesh | None:
         """A cheaper mesh whose results are likely to be good if this one's are very good; None if there is none."""

@@ -122,6 +122,11 @@ class ElementOutlook(Outlook):
         unknowns = mesh.n_patches / 6 * (mesh.order - 1) ** 2
         return 100 * unknowns**1.5 + 5e3 * (self.columns + 10) * unknowns
 
+    @property
+    def patience(self) -> float:
+        """Large corrections are the rule here, and are sound unless there is doubt."""
+        return super().patience if self.is_doubtful else LITTLE_WORK
+
     def _split(self, mesh: SurfaceMesh, times: int, budget: float) -> SurfaceMesh:
         """The mesh with its triangles split up to so many times, each of which takes about 4 to 8 times the work."""
         while times > 0 and self.work(mesh) * 6 <= budget:

@@ -24,7 +24,6 @@ Search = Callable[[Problem, Ellipse, float], Any]
 
 _REACH = 3  # A correction is a first-order step, and is trusted up to this many times the error that the space allows.
 _CONVERGED = 1e-9  # A relative error that only a resolved eigenfunction has.
-_MOST_WORK = 3e11  # For a mesh on which a problem is solved again.
 _ROUNDS = 4  # Of ever richer meshes, of which each shows more of a narrow feature.
 _CONTOUR_COST = 10  # A search inside a contour, in units of the work that a Refiner counts.
 _INDEX_COST = 5  # Solving again for the lowest k, with corrections, in the same units.
@@ -70,7 +69,8 @@ def estimate(
         doubtful = doubtful and (start is not scope or _may_miss_modes(scope, errors / scope.scales(values)))
         if indices is not None and pencil.sign and (doubtful or _out_of_reach(scope, errors, indices)):
             with suppress(MemoryError):
-                solved = _by_index(start.problem, values.real, indices, errors, min(budget / _INDEX_COST, _MOST_WORK))
+                most = min(budget / _INDEX_COST, scope.judge.outlook.patience)
+                solved = _by_index(start.problem, values.real, indices, errors, most)
                 if solved is not None:
                     return solved
         return errors + _unseen(scope)
@@ -138,7 +138,8 @@ def _by_distance(scope: Scope, values: np.ndarray, search: Search, budget: float
     if _CONTOUR_COST * (work := _work(scope)) > budget:
         return np.full(len(values), np.nan)
     fine, safety = scope.judge.enriched()
-    richer = scope.richer(min(budget, max(_MOST_WORK, 2 * _CONTOUR_COST * work)) / _CONTOUR_COST, scope.needed_gain)
+    most = max(scope.judge.outlook.patience, 2 * _CONTOUR_COST * work)
+    richer = scope.richer(min(budget, most) / _CONTOUR_COST, scope.needed_gain)
     richer = scope.on(fine) if richer is scope else richer
     better = search(richer.problem, contour, max(scope.margin, _DRIFT * contour.size)).values
     if len(better) < len(values) and scope.problem.is_linear:  # Some have left. T may be singular out there, L not.

@@ -67,7 +67,8 @@ class Eigenspaces:
                 if found := _again(better, values[rows], indices, 2 * error):
                     shrunk = np.diff(found[0])[np.searchsorted(rows, near)]
                     apart[near] = self.safety * shrunk > (self.safety - 1) * gaps[near]
-                    self.richer = rows, Groups(_sensitivity(better), *found, np.append(0, apart.cumsum())[rows])
+                    labels = np.append(0, apart.cumsum())
+                    self.richer = rows, Groups(_sensitivity(better), found[0], found[1], labels[rows])
         self.groups = Groups(sf.Sensitivity(pencil), values, U, np.append(0, apart.cumsum()))
 
     @cached_property

@@ -21,7 +21,6 @@ from ..results.spectrum import Spectrum
 from ..slicing.eigenpairs import eigenpairs
 
 _LOST = 0.1  # Above a value with this relative error, two meshes that agree do so by chance.
-_MOST_WORK = 3e11  # For a richer mesh, unless the problem's own mesh takes nearly as much.
 _RESONANT = 1e7  # Growth of rounding errors, or a negative eigenvalue in mean gaps, that marks L as singular.
 
 
@@ -75,7 +74,7 @@ class SteklovSpectrum(Spectrum):
         scope, values = self._scope(), self.values
         rough = scope.judge.uncertainty(self.functions.on(scope.mesh))
         if self.is_doubtful:
-            scope = scope.richer(max(_MOST_WORK, 3 * scope.judge.work(scope.mesh)))
+            scope = scope.richer(max(scope.judge.outlook.patience, 3 * scope.judge.work(scope.mesh)))
         if scope.mesh is not self.mesh:
             values = self._values_of(scope.problem)
         mesh, safety = scope.judge.enriched()
