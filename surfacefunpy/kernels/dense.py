@@ -19,6 +19,11 @@ def product(A: Array, B: Array) -> Array:
     return out
 
 
+def cross(u: Array, v: Array) -> Array:
+    """The cross product along the first axis, with none of the copies that NumPy's makes."""
+    return np.array([u[1] * v[2] - u[2] * v[1], u[2] * v[0] - u[0] * v[2], u[0] * v[1] - u[1] * v[0]])
+
+
 def lengths(vectors: Array) -> Array:
     """The Euclidean length of each row of a matrix, safe from overflow and underflow."""
     parts = np.ascontiguousarray(vectors).view(float)

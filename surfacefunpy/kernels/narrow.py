@@ -20,6 +20,7 @@ from .blas import PLAIN, TRANSPOSED, at, fortran, intrinsic, kernel, subkernel
 WIDTH = 8
 _TILE = 8 if binding.get_host_cpu_features().get("avx512f") else 4  # Rows whose sums fit in the registers.
 _PANEL = 2048
+_LINE = 64  # Bytes in a line of the cache.
 _DOTS, _SUBTRACT, _OVERWRITE = range(3)
 MANY_ENTRIES = 2**22  # A pass over so many numbers takes long enough to be shared among threads.
 _AHEAD = 1024  # Entries of the large factor that are on their way from memory.
@@ -81,13 +82,17 @@ def add_row(typing_context: Any, m: Any, factor: Any, source: Any, adding: Any, 
 
 @intrinsic
 def combine_rows(typing_context: Any, operands: Any) -> Any:
-    """target = Σ factors[k] B[rows[k]] for k below count, where B and the target have rows of eight real entries."""
+    """target = Σ factors[k] B[rows[k]] for k below count, where B and the target have rows of eight real entries.
+
+    It asks for the rows of B that `later` lists.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        count, factors, rows, B, target = cgutils.unpack_tuple(builder, values[0])
+        count, factors, rows, later, B, target = cgutils.unpack_tuple(builder, values[0])
         total = cgutils.alloca_once_value(builder, _ROW(None))
         with cgutils.for_range(builder, count) as loop:
-            factor, row = (builder.load(builder.gep(pointer, [loop.index])) for pointer in (factors, rows))
+            factor, row, wanted = (builder.load(builder.gep(p, [loop.index])) for p in (factors, rows, later))
+            _prefetch(builder, _row(builder, B, wanted))
             b = builder.load(_row(builder, B, row), align=8)
             builder.store(_multiply_add(builder, factor, b, builder.load(total)), total)
         builder.store(builder.load(total), _row(builder, target, cgutils.intp_t(0)), align=8)
@@ -151,6 +156,12 @@ def product(rows: int, depth: int, m: int, sign: float, A: Any, transposed: bool
                 _tile(1, operands)
             i, ahead = i + height, at(ahead, height * size)
         k += panel
+
+
+def aligned(memory: Array) -> Array:
+    """A flat array less WIDTH entries, from the start of a cache line on. A row of a real block is then one line."""
+    start = -memory.ctypes.data % _LINE // memory.itemsize
+    return memory[start : len(memory) - WIDTH + start]
 
 
 def block_dots(Q: Array, W: Array) -> Array:

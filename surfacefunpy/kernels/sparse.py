@@ -11,6 +11,8 @@ from . import Array
 from .blas import at, kernel
 from .narrow import MANY_ENTRIES, WIDTH, combine_rows
 
+_AHEAD = 48  # Entries of a sparse matrix whose rows of the block are on their way from memory.
+
 
 def assemble(local: Array, rows: Array, columns: Array | None = None, shape: Any = None) -> sparse.csr_array:
     """The sum of the matrices (cells, a, b), in the rows (cells, a) and the columns (cells, b).
@@ -22,9 +24,11 @@ def assemble(local: Array, rows: Array, columns: Array | None = None, shape: Any
     i, j = rows.astype(index), (rows if columns is None else columns).astype(index)
     whole = int(i.max()) + 1, int(j.max()) + 1
     places = np.repeat(i, j.shape[1], axis=1).ravel(), np.tile(j, i.shape[1]).ravel()
-    matrix = sparse.csr_array((local.ravel(), places), whole)
-    matrix.resize(shape or whole)
-    return matrix.copy()  # Without the room that the repeated entries took.
+    matrix = sparse.coo_array((local.ravel(), places), whole).tocsr()
+    if shape not in (None, whole):
+        matrix.resize(shape)
+    matrix.data, matrix.indices = matrix.data.copy(), matrix.indices.copy()  # Without the room of repeated entries.
+    return matrix
 
 
 def times(A: Any, x: Array, out: Array | None = None) -> Array:
@@ -44,7 +48,8 @@ def _times(starts: Array, columns: Array, entries: Array, x: Array, out: Array) 
     for i in range(len(out)):
         first, stop, row = starts[i], starts[i + 1], at(out, i * m)
         if m == WIDTH:
-            combine_rows((np.intp(stop - first), at(entries, first), at(columns, first), at(x, 0), row))
+            later = at(columns, first + _AHEAD * (stop + _AHEAD <= len(columns)))
+            combine_rows((np.intp(stop - first), at(entries, first), at(columns, first), later, at(x, 0), row))
             continue
         for j in range(m):
             row[j] = 0

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
-from scipy.sparse import coo_array
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from ..kernels import Array, frozen
@@ -27,8 +27,13 @@ def side_nodes(n: int) -> Array:
 
 def classes(size: int, first: Array, second: Array) -> Array:
     """Labels from 0 for `size` things, equal where a chain of pairs (first[k], second[k]) joins them."""
-    links = coo_array((np.ones(first.size, bool), (first.ravel(), second.ravel())), shape=(size, size))
-    return connected_components(links, directed=False)[1].astype(np.int64)
+    # Each pair is one more node of a graph, with a row of two entries, so nothing has to be sorted.
+    ends, starts = (
+        np.stack([first.ravel(), second.ravel()], axis=1).ravel(),
+        2 * np.arange(-size, first.size + 1).clip(0),
+    )
+    links = csr_array((np.ones(len(ends)), ends.astype(np.int32), starts.astype(np.int32)), (size + first.size,) * 2)
+    return connected_components(links, directed=False)[1][:size].astype(np.int64)
 
 
 def tied_classes(size: int, first: Array, second: Array, ratios: Array) -> tuple[Array, Array, Array]:

@@ -135,7 +135,7 @@ def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> I
     [1, 2, 3]
     """
     queue = deque(items)
-    workers = min(cores(), len(queue))
+    workers = min(cores(), len(queue)) if len(queue) > 1 else 1
     if workers <= 1:
         for item in queue:
             checkpoint()
@@ -189,5 +189,7 @@ def side_by_side(function: Callable[[Item], Result], items: list[Item]) -> list[
 
 def in_ranges(task: Callable[[int, int], Result], count: int, worthwhile: bool = True) -> list[Result]:
     """The results of `task(first, stop)` on one range below `count` for each core; on the whole unless `worthwhile`."""
-    parts = cores() if worthwhile else 1
+    if not worthwhile:
+        return [task(0, count)]
+    parts = cores()
     return side_by_side(lambda k: task(k * count // parts, (k + 1) * count // parts), list(range(parts)))

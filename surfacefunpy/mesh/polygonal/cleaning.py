@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ...kernels import Array
+from ...kernels.dense import cross
 from ...runtime import MeshWarning, warn
 from ..topology import classes, row_labels
 from .faces import Faces
@@ -62,7 +63,8 @@ def weld(points: Array, faces: Faces, used: Array) -> Array:
     same = firsts(row_labels(*points.T), used)
     faces = faces.renamed(same)
     noise = rounding(points[used])
-    lengths = np.linalg.norm(points[faces.corners] - points[faces.ends], axis=1)
+    sides = points.take(faces.corners, axis=0) - points.take(faces.ends, axis=0)
+    lengths = np.sqrt(np.einsum("ij,ij->i", sides, sides))
     short = lengths <= THIN * np.maximum.reduceat(lengths, faces.starts)[faces.owner] + noise
     pairs = np.array([faces.corners[short], faces.ends[short]])
 
@@ -104,11 +106,11 @@ def _on_a_line(points: Array, faces: Faces) -> Array:
     """Whether the vertices of each face lie on one line."""
     flat = np.zeros(len(faces), bool)
     for block in faces.blocks():
-        corners = points[faces.corners[block]]
+        corners = points.T.take(faces.corners[block.T], axis=1)  # The faces come last, where NumPy's loops are.
         arms = corners[:, 1:] - corners[:, :1]
-        lengths = np.linalg.norm(arms, axis=2)
-        longest, length = arms[np.arange(len(arms)), lengths.argmax(axis=1)], lengths.max(axis=1)
-        moments = np.linalg.norm(np.cross(arms, longest[:, None]), axis=2).max(axis=1)
+        lengths = np.linalg.norm(arms, axis=0)
+        longest, length = np.take_along_axis(arms, lengths.argmax(axis=0)[None, None], axis=1), lengths.max(axis=0)
+        moments = np.linalg.norm(cross(arms, longest), axis=0).max(axis=0)
         flat[faces.owner[block[:, 0]]] = moments <= length * (THIN * length + rounding(corners))
     return flat
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...kernels import Array, frozen
+from ...kernels.dense import cross
 from ..charts.atlas import Atlas, Blend, PolynomialChart, Sites, Source
 from ..lagrange import CHILDREN, descendants, shapes
 from ..topology import Topology, classes
@@ -58,14 +59,14 @@ class Triangulation:
 
     def arms(self, triangles: Any = slice(None)) -> Array:
         """The vectors from the first corner of each triangle to the other two, of shape (2, 3, triangles)."""
-        first, second, third = (self.points.T[:, corner] for corner in self.triangles[triangles].T)
-        return np.array([second - first, third - first])
+        corners = self.points.take(self.triangles[triangles].T, axis=0).mT
+        return np.subtract(corners[1:], corners[0], order="C")
 
     @cached_property
     def areas(self) -> Array:
         """The area of each triangle."""
         first, second = self.arms()
-        return frozen(np.hypot.reduce(np.cross(first, second, axis=0)) / 2)
+        return frozen(np.hypot.reduce(cross(first, second)) / 2)
 
     @cached_property
     def edge_lengths(self) -> Array:

@@ -25,7 +25,7 @@ _GROUP, _LINEAR_GROUP = 20, 48
 _SEARCHES = 5  # Each gives one direction to cut in.
 _LEVELS_PER_SEARCH = 3  # The layers of a part stay straight enough to cut its children and theirs.
 _SLENDER = 2.5  # Slivers matter if, on average by area, triangles are this many times longer than high.
-_KNOWN: WeakKeyDictionary[Triangulation, Dissection] = WeakKeyDictionary()
+_KNOWN: WeakKeyDictionary[Triangulation, dict[int, Dissection]] = WeakKeyDictionary()
 
 
 def _halves(ranges: Array, middles: Array) -> Array:
@@ -55,24 +55,25 @@ def dissect_patches(mesh: SurfaceMesh, unknowns: int) -> Dissection:
 
 def dissect_triangles(triangulation: Triangulation, on_edges: bool) -> Dissection:
     """The dissection of triangles, with unknowns `on_edges` or at their vertices alone."""
-    if (found := _KNOWN.get(triangulation)) is None:
-        found = _KNOWN[triangulation] = _along_layers(triangulation)
-    return found if on_edges else found.pruned(_LINEAR_GROUP)
+    known, group = _KNOWN.setdefault(triangulation, {}), _GROUP if on_edges else _LINEAR_GROUP
+    if group not in known:
+        known[group] = _along_layers(triangulation, group)
+    return known[group]
 
 
-def _along_layers(triangulation: Triangulation) -> Dissection:
+def _along_layers(triangulation: Triangulation, group: int) -> Dissection:
     corners, vertices = triangulation.triangles.astype(np.int32), len(triangulation.points)
     count = len(corners)
     incidence = sparse.csr_array((np.ones(3 * count, bool), corners.ravel(), np.arange(0, 3 * count + 1, 3))).tocsc()
     mesh = corners, incidence.indptr.astype(np.int32), incidence.indices.astype(np.int32)
     # Slices cost time, and beat layers only among slivers.
     axes = 3 * bool((triangulation.widths**2).sum() > 2 * _SLENDER * triangulation.areas.sum())
-    ends = triangulation.points.T[:axes, corners]
-    extents, reach = np.stack([ends.min(axis=2), ends.max(axis=2)], axis=2), np.zeros((axes, count), np.int32)
+    ends = triangulation.points.T[:axes, corners.T]
+    extents, reach = np.stack([ends.min(axis=1), ends.max(axis=1)], axis=2), np.zeros((axes, count), np.int32)
     order, keys = np.arange(count, dtype=np.int32), np.zeros((axes + _SEARCHES, count), np.int32)
     work = np.empty((3, max(2 * count + 8, vertices)), np.int32)
     levels = [np.array([[0, count]])]
-    while len(large := levels[-1][np.diff(levels[-1])[:, 0] > _GROUP]):
+    while len(large := levels[-1][np.diff(levels[-1])[:, 0] > group]):
         if len(levels) % _LEVELS_PER_SEARCH == 1:
             search(order, large, mesh, keys[axes:], work)
             if axes:
@@ -80,4 +81,4 @@ def _along_layers(triangulation: Triangulation) -> Dissection:
         middles = np.empty(len(large), np.int64)
         cut(order, large, keys, reach, work, middles)
         levels.append(_halves(large, middles))
-    return Dissection(order.astype(np.int64), levels, _GROUP)
+    return Dissection(order.astype(np.int64), levels, group)

@@ -45,8 +45,7 @@ def factor_bytes(leaves: Leaves, kinds: int, dtype: type, symmetric: bool) -> tu
     """The memory that factors with so many kinds of leaf keep, and the most that they take while they are made."""
     tree, item, (i, b) = leaves.tree, np.dtype(dtype).itemsize, (leaves.inner, leaves.tree.unknowns.shape[1])
     kept = item * ((2 - symmetric) * (tree.entries + kinds * i * b) + 3 * leaves.size)
-    updates = int(np.add.reduceat(tree.passed**2, tree.levels[:-1]).max())
-    return kept, kept + item * (kinds * b * b + 2 * updates + 2 * tree.widest**2)
+    return kept, kept + item * (kinds * b * b + 2 * int(tree.updates.max()) + 2 * tree.widest**2)
 
 
 def require_room(leaves: Leaves, kinds: int, job: str) -> None:

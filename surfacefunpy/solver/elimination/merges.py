@@ -1,6 +1,6 @@
 """The factorization of the system on the patch boundaries, by dense Schur complements up the tree."""
 
-from functools import partial
+from functools import cached_property, partial
 from itertools import pairwise
 
 import numpy as np
@@ -50,23 +50,24 @@ class Merges:
         structure = None if symmetric or hermitian else True, None if real else hermitian and not symmetric
 
         def run(below: Array, above: Array, span: tuple[int, int]) -> int:
-            n = int((tree.eliminated[slice(*span)] + tree.passed[slice(*span)]).max()) + 1
+            n = int(fronts[slice(*span)].max()) + 1
             scratch = np.empty(n * (n + 64), dtype), np.empty(2 * n, np.int32)
             return eliminate(*span, tree.table, *self._kept, leaves, kinds, given, below, above, *scratch, *structure)
 
-        below, work = np.empty(0, dtype), tree.work + 1e4
-        for first, last in pairwise(tree.levels):
-            above = np.empty((tree.passed[first:last] ** 2).sum(), dtype)
-            done = np.cumsum(work[first:last])
-            tasks = cores() * int(np.ceil(done[-1] / _TASK / cores())) if done[-1] > _WORTH_A_THREAD else 1
-            cuts = np.searchsorted(done - work[first:last] / 2, done[-1] * np.arange(tasks + 1) / tasks)
-            cuts = (first + np.unique(cuts)).tolist()
+        below, work, fronts = np.empty(0, dtype), tree.work + 1e4, tree.eliminated + tree.passed
+        totals = np.add.reduceat(work, tree.levels[:-1])
+        for (first, last), total, entries in zip(pairwise(tree.levels.tolist()), totals, tree.updates):
+            above, cuts = np.empty(entries, dtype), [first, last]
+            if total > _WORTH_A_THREAD:
+                tasks = cores() * int(np.ceil(total / _TASK / cores()))
+                middles = np.cumsum(work[first:last]) - work[first:last] / 2
+                cuts = (first + np.unique(np.searchsorted(middles, total * np.arange(tasks + 1) / tasks))).tolist()
             for found in parallel_map(partial(run, below, above), pairwise(cuts)):
                 self.negative += found // 2
                 self.singular |= found % 2 == 1
             below = above
 
-    @property
+    @cached_property
     def growth(self) -> float:
         """The largest multiplier. It is large when part of the surface is near resonance, and costs as many digits."""
         return np.inf if self.singular else largest(self.factors.W)

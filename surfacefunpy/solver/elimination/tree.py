@@ -22,16 +22,6 @@ class Dissection(NamedTuple):
     levels: list[Array]
     group: int
 
-    def pruned(self, group: int) -> "Dissection":
-        """The same dissection, with no range of that size or less cut further."""
-        levels, alive = [self.levels[0]], np.ones(1, bool)
-        for above, level in pairwise(self.levels):
-            sizes = np.diff(above)[:, 0]
-            if not (alive := np.repeat((alive & (sizes > group))[sizes > self.group], 2)).any():
-                break
-            levels.append(level[alive])
-        return Dissection(self.order, levels, group)
-
 
 class Tree:
     """The merges of leaves whose outer unknowns have the labels (cells, b).
@@ -81,6 +71,7 @@ class Tree:
             _starts(self.eliminated * counts),
             update,
         )
+        self.updates = np.add.reduceat(counts**2, self.levels[:-1])  # The entries that each level passes up.
         self.widest = int((self.eliminated + counts).max())
         self._shares: dict[int, list[Array]] = {}
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...kernels import Array
 from ...kernels.chebyshev import interpolation_matrix, lobatto_rule
+from ...kernels.dense import cross
 from ...kernels.sparse import assemble
 from ...mesh.elements import Element
 from ...mesh.lagrange import rule
@@ -17,14 +18,15 @@ from .conforming import Rim
 from .weak import along_sides
 
 _BATCH = 2**13  # Triangles at a time, so that variable coefficients stay in the cache.
+_ROUNDING = 1e-14  # An integral this small is zero, as a quarter of those in the mass of quadratic elements are.
 
 
 def _duals(triangulation: Triangulation, triangles: Array) -> Array:
     """The surface gradients of the unit triangle's two coordinates, of shape (2, 3, triangles)."""
     first, second = triangulation.arms(triangles)
     twice = 2 * triangulation.areas[triangles]
-    normal = np.cross(first, second, axis=0) / twice
-    return np.array([np.cross(second, normal, axis=0), np.cross(normal, first, axis=0)]) / twice
+    normal = cross(first, second) / twice
+    return np.array([cross(second, normal), cross(normal, first)]) / twice
 
 
 @cache
@@ -36,7 +38,8 @@ def _tables(element: Element) -> tuple[Array, Array]:
     places, weights, sampling = element.rule
     shapes = element.shapes(places)
     products = np.einsum("q,iqa,jqb->ijqab", weights, shapes, shapes).reshape(3, 3, len(weights), -1)
-    return products.sum(axis=2, keepdims=True), sampling @ products
+    constant = products.sum(axis=2, keepdims=True)
+    return np.where(abs(constant) < _ROUNDING, 0, constant), sampling @ products
 
 
 def triangle_matrices(space: ElementSpace, coefficients: list[Array | None], cells: Array, dtype: type) -> Array:

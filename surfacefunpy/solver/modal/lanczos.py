@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import get_lapack_funcs
 
 from ...kernels import Array
-from ...kernels.narrow import MANY_ENTRIES, WIDTH, block_dots, block_subtract
+from ...kernels.narrow import MANY_ENTRIES, WIDTH, aligned, block_dots, block_subtract
 from ...runtime import checkpoint, parallel_map, require_memory
 from ...runtime.threads import in_ranges
 
@@ -39,13 +39,13 @@ class Lanczos:
             self._memory = modes.spare.pop()
         except IndexError:
             self._memory = np.empty(0)
-        if len(self._memory) < needed:
+        if len(self._memory) < needed + WIDTH:
             self._memory = np.empty(0)
             job = f"A basis of {blocks * width} vectors of {self._size:,} unknowns"
             require_memory(needed * np.dtype(modes.dtype).itemsize, job, "Use a mesh with fewer unknowns.")
-            self._memory = np.empty(needed, modes.dtype)
+            self._memory = np.empty(needed + WIDTH, modes.dtype)
         weakref.finalize(self, modes.spare.append, self._memory)
-        stack = self._memory[:needed].reshape(-1, self._size, width)
+        stack = aligned(self._memory)[:needed].reshape(-1, self._size, width)
         self._Q = stack[:blocks]
         # Unless M is the identity: M times the two newest blocks, in turns, and a block for a solve to overwrite.
         self._room: Any = [None] * 3 if modes.diagonal else stack[-3:]
@@ -133,11 +133,12 @@ class Lanczos:
             return
         if in_place := step == self._width:
             coefficients = np.pad(coefficients, ((0, 0), (0, -count % step)))
-        free, starts = self._memory if in_place else np.empty(size * count, out.dtype), range(0, count, step)
+        memory, starts = self._memory if in_place else np.empty(size * count + WIDTH, out.dtype), range(0, count, step)
+        skipped = (aligned(memory).ctypes.data - memory.ctypes.data) // memory.itemsize
         self._factors = self._room = None
 
         def group(j: int) -> Array:
-            return free[j * size : min(j + step, coefficients.shape[1]) * size].reshape(size, -1)
+            return memory[skipped:][j * size : min(j + step, coefficients.shape[1]) * size].reshape(size, -1)
 
         def combine(first: int, stop: int) -> None:
             groups = {j: group(j) for j in starts}
@@ -155,7 +156,7 @@ class Lanczos:
         in_ranges(combine, size, size * count > MANY_ENTRIES)
         if in_place and size * count > _LARGE_ENTRIES:
             del self._Q  # The last view of the memory, which may move.
-            free.resize(size * coefficients.shape[1], refcheck=False)
+            memory.resize(skipped + size * coefficients.shape[1], refcheck=False)
         list(parallel_map(convert, starts))
 
     def _unit(self, vectors: Array) -> Array:

@@ -64,6 +64,7 @@ class Modes:
             self._require_definite(outer)
             outer, kinds = self._on_tree(outer)
             self._outer_mass = assemble(outer[kinds] if i else outer, tree.unknowns, shape=(tree.size,) * 2)
+            self._outer_mass.eliminate_zeros()
 
     def _on_tree(self, S: Array) -> tuple[Array, Array]:
         """Blocks on the outer unknowns of each kind of leaf, as `Merges` takes them."""
