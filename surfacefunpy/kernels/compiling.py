@@ -4,6 +4,7 @@ import hashlib
 import os
 import stat
 import tempfile
+from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -13,6 +14,8 @@ from typing import Any
 
 import numba
 from numba.extending import is_jitted
+
+_interpreted_work: defaultdict[Any, int] = defaultdict(int)
 
 
 def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
@@ -74,3 +77,13 @@ def interpreted(kernel: Any) -> Callable[..., Any]:
     names = dict(kernel.py_func.__globals__)
     names |= {name: FunctionType(other.py_func.__code__, names) for name, other in names.items() if is_jitted(other)}
     return names[kernel.__name__]
+
+
+def sparing(kernel: Any, work: int, patience: int) -> Callable[..., Any]:
+    """A kernel of plain Python, which is interpreted until its `work` adds up to more than `patience`.
+
+    The first small meshes so take milliseconds, where compiling would take a second.
+    """
+    _interpreted_work[kernel] += work
+    worthwhile = not is_jitted(kernel) or kernel.signatures or _interpreted_work[kernel] > patience
+    return kernel if worthwhile else interpreted(kernel)

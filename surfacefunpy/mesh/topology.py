@@ -8,14 +8,15 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 
 from ..kernels import Array, frozen
+from ..kernels.compiling import sparing
+from ..kernels.graphs import join
 
 CORNERS = frozen(np.array([[-1.0, -1.0], [1.0, -1.0], [1.0, 1.0], [-1.0, 1.0]]))
 
 _CLOSED = 1e-11  # A product of ratios that is this near to 1 differs from it by rounding.
+_INTERPRETED = 2000  # Things and pairs that are joined before compiling is worth its time.
 
 
 @cache
@@ -27,13 +28,11 @@ def side_nodes(n: int) -> Array:
 
 def classes(size: int, first: Array, second: Array) -> Array:
     """Labels from 0 for `size` things, equal where a chain of pairs (first[k], second[k]) joins them."""
-    # Each pair is one more node of a graph, with a row of two entries, so nothing has to be sorted.
-    ends, starts = (
-        np.stack([first.ravel(), second.ravel()], axis=1).ravel(),
-        2 * np.arange(-size, first.size + 1).clip(0),
-    )
-    links = csr_array((np.ones(len(ends)), ends.astype(np.int32), starts.astype(np.int32)), (size + first.size,) * 2)
-    return connected_components(links, directed=False)[1][:size].astype(np.int64)
+    pairs, labels = np.array([first.ravel(), second.ravel()], np.int64), np.empty(size, np.int64)
+    if pairs.size and not 0 <= pairs.min() <= pairs.max() < size:
+        raise ValueError(f"The pairs name things from {pairs.min()} to {pairs.max()}, but there are {size}.")
+    sparing(join, size + first.size, _INTERPRETED)(pairs, labels)
+    return labels
 
 
 def tied_classes(size: int, first: Array, second: Array, ratios: Array) -> tuple[Array, Array, Array]:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from surfacefunpy import Pencil, Quasimatrix
-from surfacefunpy.runtime import cores, warn
+from surfacefunpy.runtime import cores, serial_blas, warn
 
 from ..core.problem import Problem
 from ..core.progress import progress_bar
@@ -127,7 +127,11 @@ def _nodal_array(pencil: Pencil, columns: int) -> np.ndarray:
 
 
 def _window(job: _Job, cuts: tuple[Cut, Cut], shared: np.ndarray | None = None, first: int = 0) -> list[_Part]:
-    parts = []
+    with serial_blas():  # Its dense problems are too small for BLAS's threads, which would hold up ours.
+        return list(_parts(job, cuts, shared, first))
+
+
+def _parts(job: _Job, cuts: tuple[Cut, Cut], shared: np.ndarray | None, first: int) -> Iterator[_Part]:
     for values, indices, lanczos, coefficients, *_ in solve_window(job.pencil, *cuts, job.seed, job.last):
         due = indices <= job.last
         kept = due & (job.a <= values) & (values <= job.b)
@@ -142,8 +146,7 @@ def _window(job: _Job, cuts: tuple[Cut, Cut], shared: np.ndarray | None = None, 
         else:
             U = Quasimatrix.wrap(job.pencil.space, data)
             data = residual_norms(job.problem.operator, job.problem.B, values, U)
-        parts.append(_Part(int(due.sum()), values, indices, data, following))
-    return parts
+        yield _Part(int(due.sum()), values, indices, data, following)
 
 
 def _fix_phase(u: np.ndarray, stride: int) -> None:

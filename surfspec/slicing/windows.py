@@ -16,7 +16,7 @@ _DEPTH = 8
 _FOOT_SHIFT = 0.6137  # At the foot of the spectrum nothing competes from below, so the shift lies this high.
 _LEAST_PART = 0.75  # The shift is placed in the part of a window that is needed, but in no smaller part than this.
 _LEAST_EACH, _USUAL_EACH = 1.8, 2.7  # The fewest vectors that an eigenvalue takes, and the usual number.
-_FASTEST = 2.0  # The residuals gain at most about so many digits in a step.
+_FASTEST = 1.7  # The residuals gain at most about so many digits in a step.
 _STEP_OVER_RITZ = 2  # A step on n unknowns takes as long as the Ritz pairs of (2 n)^(1/2) vectors.
 _PROMISING = 0.4  # Where those cost more, they wait until the residual at the window's ends is within this factor.
 
@@ -120,7 +120,7 @@ def _iterate(
     allowed = np.where(indices > needed, 1e-5, 100 * _RESIDUAL if pencil.space.is_crude else _RESIDUAL)
     # The slowest to converge are the first eigenvalue, the last that is needed, and the last of all.
     top = float(np.interp(needed, (low.below, below, high.below), (low.shift, shift, high.shift)))
-    ends = {(low.shift, allowed[0]), (top, allowed[0]), (high.shift, allowed[-1])}
+    ends = list(dict.fromkeys([(top, allowed[0]), (low.shift, allowed[0]), (high.shift, allowed[-1])]))
     # A first look, which costs little, finds the clusters that are larger than the block.
     due: float = 6 * block if block < count else block
     looked, patience = count < 3 * block, _USUAL_EACH * count + 12 * block
@@ -131,8 +131,8 @@ def _iterate(
         if dimension < due and not last:
             continue
         if looked and not last and (_STEP_OVER_RITZ * pencil.size) ** 0.5 < dimension < patience:
-            excess = max(lanczos.residual_near(1 / (end - shift)) / bound for end, bound in ends if end != shift)
-            if excess > _PROMISING:
+            excesses = (lanczos.residual_near(1 / (end - shift)) / bound for end, bound in ends if end != shift)
+            if excess := next((excess for excess in excesses if excess > _PROMISING), 0):
                 due = dimension + block * np.log10(excess) / _FASTEST
                 continue
         theta, coefficients, residuals = lanczos.ritz()
@@ -145,7 +145,11 @@ def _iterate(
         groups = _clusters(np.sort(values[inside]), block, width) if block < count else []
         if groups or last:
             return None, groups
-        excess = (residuals[wanted] / allowed).max() if len(theta) >= count else 1 / _RESIDUAL
+        excess = 1 / _RESIDUAL
+        if len(theta) >= count:
+            slowest = (ratios := residuals[wanted] / allowed).argmax()
+            excess = ratios[slowest]
+            ends = [(values[wanted[slowest]], allowed[slowest])] if inside[wanted].all() else ends
         least = _LEAST_EACH * count if dimension > 12 * block else min(_LEAST_EACH * count, 16 * block)
         due = max(dimension + block * np.log10(max(excess, 1)) / _FASTEST, least) if block < count else 0
         looked = True

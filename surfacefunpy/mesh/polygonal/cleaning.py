@@ -53,6 +53,12 @@ def firsts(labels: Array, preferred: Array | None = None) -> Array:
     return order[np.unique(labels[order], return_index=True)[1]][labels]
 
 
+def _all_differ(rows: Array) -> bool:
+    """Whether no two rows are equal, as far as one mark for each can tell, which is far sooner than sorting them."""
+    marks = np.sort(sum(column * np.pi**k for k, column in enumerate(rows.T)))
+    return bool((marks[1:] != marks[:-1]).all())
+
+
 def _merged(same: Array, first: Array, second: Array) -> Array:
     """The representatives `same`, once first[k] and second[k] are one vertex too."""
     return firsts(classes(len(same), first, second))[same] if len(first) else same
@@ -60,7 +66,7 @@ def _merged(same: Array, first: Array, second: Array) -> Array:
 
 def weld(points: Array, faces: Faces, used: Array) -> Array:
     """For each vertex, the first of the `used` ones at the same place, which stands for them all."""
-    same = firsts(row_labels(*points.T), used)
+    same = np.arange(len(points)) if _all_differ(points) else firsts(row_labels(*points.T), used)
     faces = faces.renamed(same)
     noise = rounding(points[used])
     sides = points.take(faces.corners, axis=0) - points.take(faces.ends, axis=0)
@@ -82,8 +88,9 @@ def weld(points: Array, faces: Faces, used: Array) -> Array:
 
 def first_rows(rows: Array) -> Array:
     """Whether each row is the first with its entries, in any order."""
-    labels = row_labels(*np.sort(rows, axis=1).T)
-    return firsts(labels) == np.arange(len(rows))
+    if _all_differ(rows := np.sort(rows, axis=1)):
+        return np.ones(len(rows), bool)
+    return firsts(row_labels(*rows.T)) == np.arange(len(rows))
 
 
 def _without_repeats(faces: Faces) -> Faces:

@@ -72,7 +72,9 @@ class Triangulation:
     def edge_lengths(self) -> Array:
         """The lengths of each triangle's sides, ascending, of shape (3, triangles)."""
         first, second = self.arms()
-        return frozen(np.sqrt(np.sort([(side**2).sum(axis=0) for side in (first, second, second - first)], axis=0)))
+        a, b, c = ((side**2).sum(axis=0) for side in (first, second, second - first))
+        low, high = np.minimum(a, b), np.maximum(a, b)
+        return frozen(np.sqrt([np.minimum(low, c), np.clip(c, low, high), np.maximum(high, c)]))
 
     @property
     def widths(self) -> Array:

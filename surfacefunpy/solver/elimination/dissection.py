@@ -1,13 +1,12 @@
 """Cutting a mesh's cells in two, again and again, along short lines."""
 
-from collections import deque
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
 
 from ...kernels import Array
-from ...kernels.compiling import interpreted
+from ...kernels.compiling import sparing
 from ...kernels.dissection import bisect
 from ...kernels.layers import cut, search, slices
 from ...mesh.polygonal.triangulation import Triangulation
@@ -15,9 +14,7 @@ from ...mesh.surface import SurfaceMesh
 from .tree import Dissection
 
 _BOTTOM_UNKNOWNS = 64  # Patches are merged in groups of about this many outer unknowns, counted with repeats.
-# The first small meshes are dissected in milliseconds by the interpreter, where compiling would take seconds.
-_INTERPRETED = 128
-_dissected: deque[int] = deque(maxlen=_INTERPRETED + 1)
+_INTERPRETED = 128  # Patches that are dissected before compiling is worth its time.
 
 # The triangles that are merged at once at the bottom of the tree, with unknowns on their edges and without.
 # More would waste fill, and fewer would waste calls.
@@ -29,7 +26,9 @@ _KNOWN: WeakKeyDictionary[Triangulation, dict[int, Dissection]] = WeakKeyDiction
 
 
 def _halves(ranges: Array, middles: Array) -> Array:
-    return np.stack([ranges[:, 0], middles, middles, ranges[:, 1]], axis=1).reshape(-1, 2)
+    halves = ranges.repeat(2, axis=0)
+    halves[::2, 1] = halves[1::2, 0] = middles
+    return halves
 
 
 def dissect_patches(mesh: SurfaceMesh, unknowns: int) -> Dissection:
@@ -44,9 +43,8 @@ def dissect_patches(mesh: SurfaceMesh, unknowns: int) -> Dissection:
     keys[:3] = mesh.points[:, :: mesh.order, :: mesh.order].mean(axis=(1, 2)).T
     order, work = np.arange(patches), np.zeros((3, patches + 1), np.int64)
     levels = [np.array([[0, patches]])]
-    _dissected.append(patches)
-    halve = interpreted(bisect) if sum(_dissected) <= _INTERPRETED and not bisect.signatures else bisect
-    while len(large := levels[-1][np.diff(levels[-1])[:, 0] > group]):
+    halve = sparing(bisect, patches, _INTERPRETED)
+    while len(large := levels[-1][levels[-1][:, 1] - levels[-1][:, 0] > group]):
         middles = np.empty(len(large), np.int64)
         halve(order, large, near.reshape(-1, 4), keys, work, middles)
         levels.append(_halves(large, middles))
@@ -67,13 +65,13 @@ def _along_layers(triangulation: Triangulation, group: int) -> Dissection:
     incidence = sparse.csr_array((np.ones(3 * count, bool), corners.ravel(), np.arange(0, 3 * count + 1, 3))).tocsc()
     mesh = corners, incidence.indptr.astype(np.int32), incidence.indices.astype(np.int32)
     # Slices cost time, and beat layers only among slivers.
-    axes = 3 * bool((triangulation.widths**2).sum() > 2 * _SLENDER * triangulation.areas.sum())
+    axes = 3 * bool(np.vecdot(triangulation.widths, triangulation.widths) > 2 * _SLENDER * triangulation.areas.sum())
     ends = triangulation.points.T[:axes, corners.T]
     extents, reach = np.stack([ends.min(axis=1), ends.max(axis=1)], axis=2), np.zeros((axes, count), np.int32)
     order, keys = np.arange(count, dtype=np.int32), np.zeros((axes + _SEARCHES, count), np.int32)
     work = np.empty((3, max(2 * count + 8, vertices)), np.int32)
     levels = [np.array([[0, count]])]
-    while len(large := levels[-1][np.diff(levels[-1])[:, 0] > group]):
+    while len(large := levels[-1][levels[-1][:, 1] - levels[-1][:, 0] > group]):
         if len(levels) % _LEVELS_PER_SEARCH == 1:
             search(order, large, mesh, keys[axes:], work)
             if axes:

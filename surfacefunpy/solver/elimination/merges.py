@@ -8,7 +8,7 @@ import numpy as np
 from ...kernels import Array
 from ...kernels.fronts import eliminate, room_for_factors, sweep
 from ...kernels.narrow import MANY_ENTRIES
-from ...runtime import cores, parallel_map
+from ...runtime import cores, parallel_map, serial_blas
 from ...runtime.threads import side_by_side
 from .tree import Tree
 
@@ -56,16 +56,17 @@ class Merges:
 
         below, work, fronts = np.empty(0, dtype), tree.work + 1e4, tree.eliminated + tree.passed
         totals = np.add.reduceat(work, tree.levels[:-1])
-        for (first, last), total, entries in zip(pairwise(tree.levels.tolist()), totals, tree.updates):
-            above, cuts = np.empty(entries, dtype), [first, last]
-            if total > _WORTH_A_THREAD:
-                tasks = cores() * int(np.ceil(total / _TASK / cores()))
-                middles = np.cumsum(work[first:last]) - work[first:last] / 2
-                cuts = (first + np.unique(np.searchsorted(middles, total * np.arange(tasks + 1) / tasks))).tolist()
-            for found in parallel_map(partial(run, below, above), pairwise(cuts)):
-                self.negative += found // 2
-                self.singular |= found % 2 == 1
-            below = above
+        with serial_blas(totals.sum()):
+            for (first, last), total, entries in zip(pairwise(tree.levels.tolist()), totals, tree.updates):
+                above, cuts = np.empty(entries, dtype), [first, last]
+                if total > _WORTH_A_THREAD:
+                    tasks = cores() * int(np.ceil(total / _TASK / cores()))
+                    middles = np.cumsum(work[first:last]) - work[first:last] / 2
+                    cuts = (first + np.unique(np.searchsorted(middles, total * np.arange(tasks + 1) / tasks))).tolist()
+                for found in parallel_map(partial(run, below, above), pairwise(cuts)):
+                    self.negative += found // 2
+                    self.singular |= found % 2 == 1
+                below = above
 
     @cached_property
     def growth(self) -> float:

@@ -6,9 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels import Array
+from ...kernels.compiling import sparing
 from ...kernels.fronts import packed
+from ...kernels.graphs import climb
 
 _SPARE_DEPTH = 2  # Threads are dealt four times as many subtrees as they are, which evens out their work.
+_INTERPRETED = 1000  # Labels that are followed up the tree before compiling is worth its time.
 
 
 def _starts(sizes: Array) -> Array:
@@ -41,20 +44,21 @@ class Tree:
         children[inner] = np.arange(nodes - 1).reshape(-1, 2)
         parent = np.repeat(np.flatnonzero(inner), 2)
 
-        position = np.argsort(order)
+        position = np.empty_like(order)
+        position[order] = np.arange(len(order))
         bottom = np.flatnonzero(~inner)[np.argsort(ranges[~inner, 0])]
-        home = np.repeat(bottom, np.diff(ranges[bottom])[:, 0])[position]
+        home = np.repeat(bottom, np.diff(ranges[bottom])[:, 0])
         owner = self._owners(labels, len(fixed), home, position, ranges, parent)
         owner[kept] = nodes - 1
         owner[fixed] = nodes
         self.numbers = np.empty(len(owner), np.int64)
         self.order = np.argsort(owner, kind="stable")
         self.numbers[self.order] = np.arange(len(owner))
-        self.unknowns = self.numbers[labels]
+        self.unknowns = self.numbers.take(labels)
         own = _starts(np.bincount(owner, minlength=nodes + 1)[:nodes])
         self.size = int(own[-1])
 
-        counts, remaining, in_parent, in_front = self._fronts(home, parent, own)
+        counts, remaining, in_parent, in_front = self._fronts(home[position], parent, own)
         self.eliminated, self.passed = np.diff(own), counts
         update = _starts(counts**2)[:-1]
         update -= np.repeat(update[self.levels[:-1]], np.diff(self.levels))
@@ -113,34 +117,24 @@ class Tree:
 
     @staticmethod
     def _owners(labels: Array, count: int, home: Array, position: Array, ranges: Array, parent: Array) -> Array:
-        """For each label, the lowest node that holds all its leaves."""
+        """For each label, the lowest node that holds all its leaves. `home` lists the leaves' nodes by `position`."""
         last, owner = np.zeros((2, count), np.int64)
         first = np.full(count, len(position) - 1)
         places = np.repeat(position, labels.shape[1])
         np.minimum.at(first, labels.ravel(), places)
         np.maximum.at(last, labels.ravel(), places)
-        owner[:] = home[np.argsort(position)][first]
+        owner[:] = home[first]
         rising = np.arange(len(owner))
         while len(rising := rising[last[rising] >= ranges[owner[rising], 1]]):
             owner[rising] = parent[owner[rising]]
         return owner
 
     def _fronts(self, home: Array, parent: Array, own: Array) -> tuple[Array, Array, Array, Array]:
-        """Level by level, the union of what each node's children pass up."""
-        stride = self.size + 1
-        counts, in_front = np.zeros(len(own) - 1, np.int64), np.full(self.unknowns.shape, -1)
-        remaining, in_parent = [], []
-        passed = np.empty(0, np.int64)
-        for first, last in pairwise(self.levels):
-            here = ((first <= home) & (home < last))[:, None] & (self.unknowns < self.size)
-            entries = np.concatenate([passed, (home[:, None] * stride + self.unknowns)[here]])
-            front, place = np.unique(entries, return_inverse=True)
-            node, unknown = np.divmod(front, stride)
-            place = (np.arange(len(front)) - np.searchsorted(node, np.arange(first, last))[node - first])[place]
-            in_parent.append(place[: len(passed)])
-            in_front[here] = place[len(passed) :]
-            up = unknown >= own[node + 1]
-            counts[first:last] = np.bincount(node[up] - first, minlength=last - first)
-            remaining.append(unknown[up])
-            passed = parent[node[up]] * stride + unknown[up]
-        return counts, np.concatenate(remaining), np.concatenate(in_parent), in_front
+        """How many unknowns each node passes up, and the `remaining`, `in_parent` and `in_front` of the layout."""
+        nodes, walk = np.zeros((5, len(own)), np.int64), sparing(climb, self.unknowns.size, _INTERPRETED)
+        nodes[0, : len(parent)], nodes[1], counts = parent, own, nodes[3, :-1]
+        chain, in_front = np.empty(self.size + self.unknowns.size, np.int64), np.full(self.unknowns.shape, -1)
+        for _ in range(2):  # The first walk only counts.
+            nodes[2], passed = _starts(counts), np.empty((2, counts.sum()), np.int64)
+            walk(self.unknowns, home, nodes, chain, passed, in_front.ravel())
+        return counts, passed[0], passed[1], in_front

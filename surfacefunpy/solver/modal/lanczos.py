@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import get_lapack_funcs
 
 from ...kernels import Array
-from ...kernels.narrow import MANY_ENTRIES, WIDTH, aligned, block_dots, block_subtract
+from ...kernels.narrow import WIDTH, aligned, block_dots, block_subtract
 from ...runtime import checkpoint, parallel_map, require_memory
 from ...runtime.threads import in_ranges
 
@@ -17,8 +17,24 @@ _APART = 1e-3  # The relative gap between Ritz values below which that correctio
 _SLIGHT = 1e-3  # If no more of a block is projected away, Pythagoras gives its new Gram matrix with no loss of digits.
 _INDEPENDENT = 0.02  # If unit columns have a singular value below this, one pass leaves them short of orthonormal.
 _ROWS = 256  # Of the basis, that are gathered for one product.
-_GROUP_ENTRIES = 2**20  # Vectors become functions in groups of about this size.
+_GROUP_ENTRIES = 2**18  # Vectors become functions in groups of about this size.
+_SHARED_ENTRIES = 2**17  # So many entries of Ritz vectors are worth a second thread.
 _LARGE_ENTRIES = 2**24  # Before so large a result is written, the basis gives back the memory that it can.
+
+
+def _by_rows(array: Array, width: int) -> Array:
+    """A view in which so many entries of the last axis are one, so that NumPy copies them at once."""
+    return array.view((np.void, width * array.itemsize))
+
+
+def _side_by_side(blocks: Array) -> Array:
+    """The matrix (rows, blocks × width) of a stack (blocks, rows, width)."""
+    return np.ascontiguousarray(_by_rows(blocks, blocks.shape[2])[..., 0].T).view(blocks.dtype)
+
+
+def _deal(matrix: Array, blocks: Array) -> None:
+    """Write the columns of such a matrix into a stack."""
+    _by_rows(blocks, blocks.shape[2])[..., 0] = _by_rows(matrix, blocks.shape[2]).T
 
 
 class Lanczos:
@@ -31,8 +47,6 @@ class Lanczos:
         self._modes, self._factors, self._mass, self._rng = modes, factors, modes.mass, rng
         self._size, self._width = modes.size, width
         blocks = -(-min(limit + width, self._size) // width) + 1
-        # Functions are made in groups. Where those are single blocks, they take the place of the basis.
-        self._group = max(width, WIDTH * (_GROUP_ENTRIES // (WIDTH * self._size)))
         needed = (blocks + 3 * (not modes.diagonal)) * width * self._size
         # Fresh pages cost as much as several passes over them, so one run leaves its memory to the next.
         try:
@@ -52,6 +66,7 @@ class Lanczos:
         self._potrf, self._trtri, self._gbsv = get_lapack_funcs(("potrf", "trtri", "gbsv"), dtype=modes.dtype)
         self._T = np.zeros((blocks * width,) * 2, modes.dtype)
         self._steps = self._blocks = 0
+        self._band = width  # How far T reaches from its diagonal, as long as each block comes from Cholesky's factor.
         self._due, self._gap = 12, 6  # The block of the next pass over the whole basis, and the blocks between passes.
         start = self._random()
         for _ in range(3 if width > WIDTH else 0):  # A wide block is for one cluster, which inverse iteration finds.
@@ -98,7 +113,7 @@ class Lanczos:
 
     def residual_near(self, theta: float) -> float:
         """About the residual that a Ritz value at θ would have. One banded solve gives it, far sooner than `ritz`."""
-        n, b, stride = self.dimension, 2 * self._width - 1, len(self._T)
+        n, b, stride = self.dimension, self._band, len(self._T)
         # LAPACK keeps entry [j + k, j] in row 2 b + k of column j. It reads neither the first b rows nor the corners.
         band = self._T.take(np.arange(n)[:, None] * (stride + 1) + np.arange(-2 * b, b + 1) * stride, mode="clip").T
         band[2 * b] -= theta
@@ -123,46 +138,46 @@ class Lanczos:
 
     def nodal(self, chosen: Array, out: Array) -> None:
         """Write some converged Ritz vectors into `out`, as functions are stored. It ends the run."""
-        size, count, step = self._size, len(out), self._group
+        size, count, width = self._size, len(out), self._width
         if not count:
             return
         theta, coefficients = self._purified(chosen)
         if self._modes.diagonal and len(rows := self._modes.decisive(self._factors, theta)) < size / 3:
-            known = self._Q[: self._blocks, rows].swapaxes(0, 1).reshape(len(rows), -1) @ coefficients
+            known = _side_by_side(self._Q[: self._blocks, rows]) @ coefficients
             self._modes.complete(self._factors, theta, rows, known, out)
             return
-        if in_place := step == self._width:
-            coefficients = np.pad(coefficients, ((0, 0), (0, -count % step)))
-        memory, starts = self._memory if in_place else np.empty(size * count + WIDTH, out.dtype), range(0, count, step)
-        skipped = (aligned(memory).ctypes.data - memory.ctypes.data) // memory.itemsize
+        # The Ritz vectors take the place of the first blocks of the basis.
+        coefficients, blocks = np.pad(coefficients, ((0, 0), (0, -count % width))), -(-count // width)
         self._factors = self._room = None
 
-        def group(j: int) -> Array:
-            return memory[skipped:][j * size : min(j + step, coefficients.shape[1]) * size].reshape(size, -1)
-
         def combine(first: int, stop: int) -> None:
-            groups = {j: group(j) for j in starts}
             for start in range(first, stop, _ROWS):
                 checkpoint()
-                rows = slice(start, min(start + _ROWS, stop))
-                basis = self._Q[: self._blocks, rows].swapaxes(0, 1)
-                products = basis.reshape(len(basis), -1) @ coefficients
-                for j, vectors in groups.items():
-                    vectors[rows] = products[:, j : j + step]
+                basis = self._Q[: self._blocks, start : min(start + _ROWS, stop)]
+                _deal(_side_by_side(basis) @ coefficients, basis[:blocks])
 
         def convert(j: int) -> None:
-            self._modes.write(self._unit(np.ascontiguousarray(group(j)[:, : count - j])), out[j : j + step])
+            group = self._Q[j : j + step]
+            for block in group:
+                self._normalize(block)
+            part = out[j * width : (j + step) * width]
+            self._modes.write(np.ascontiguousarray(_side_by_side(group)[:, : len(part)]), part)
 
-        in_ranges(combine, size, size * count > MANY_ENTRIES)
-        if in_place and size * count > _LARGE_ENTRIES:
-            del self._Q  # The last view of the memory, which may move.
-            memory.resize(skipped + size * coefficients.shape[1], refcheck=False)
-        list(parallel_map(convert, starts))
+        in_ranges(combine, size, size * count > _SHARED_ENTRIES)
+        start, step = (
+            (self._Q.ctypes.data - self._memory.ctypes.data) // self._Q.itemsize,
+            _GROUP_ENTRIES // (size * width) or 1,
+        )
+        del self._Q  # The last view of the memory, which may move.
+        if size * count > _LARGE_ENTRIES:
+            self._memory.resize(start + blocks * size * width, refcheck=False)
+        self._Q = self._memory[start : start + blocks * size * width].reshape(blocks, size, width)
+        list(parallel_map(convert, range(0, blocks, step)))
 
-    def _unit(self, vectors: Array) -> Array:
-        """The vectors, scaled in place to length 1. The basis gives them that only to its loss of orthogonality."""
-        vectors *= np.einsum("ij,ij->j", vectors.conj(), self._mass(vectors)).real ** -0.5
-        return vectors
+    def _normalize(self, block: Array) -> None:
+        """Scale the columns to length 1, which the basis gives them only to its loss of orthogonality."""
+        squares = block_dots(block[None], self._mass(block))[0].diagonal().real
+        block *= np.where(squares > 0, squares, 1) ** -0.5
 
     def _reach(self) -> int:
         """How many blocks, from the first, the new one is to be made orthogonal to.
@@ -219,6 +234,7 @@ class Lanczos:
             to_unit = self._trtri(back)[0]
             if not failed and lengths**2 @ np.vecdot(to_unit, to_unit).real < _INDEPENDENT**-2:
                 return np.ascontiguousarray(to_unit), back, True
+        self._band = 2 * self._width - 1
         squares, U = np.linalg.eigh(gram / lengths / lengths[:, None])
         sizes, U = np.sqrt(squares[-room:].clip(1e-15 * squares[-1] + 1e-40)), U[:, -room:]
         (to_unit, back), live = np.zeros((2, self._width, self._width), gram.dtype), len(gram)

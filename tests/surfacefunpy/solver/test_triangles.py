@@ -295,8 +295,10 @@ def test_slivers_do_not_swell_the_factors():
 
 
 def test_threads_share_one_window(monkeypatch):
-    for name in ("kernels.narrow", "kernels.sparse", "solver.elimination.merges", "solver.modal.lanczos"):
+    for name in ("kernels.narrow", "kernels.sparse", "solver.elimination.merges"):
         monkeypatch.setattr(f"surfacefunpy.{name}.MANY_ENTRIES", 100)
+    for name in ("_SHARED_ENTRIES", "_LARGE_ENTRIES"):
+        monkeypatch.setattr(f"surfacefunpy.solver.modal.lanczos.{name}", 100)
     for name in ("runtime.threads", "solver.elimination.merges"):
         monkeypatch.setattr(f"surfacefunpy.{name}.cores", lambda: 3)
     monkeypatch.setattr("surfspec.slicing.planning._LONG", 100)
