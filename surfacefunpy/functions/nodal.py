@@ -16,6 +16,7 @@ from ..spaces.space import Space, Stored, common
 from . import calculus
 from .locating import locate
 from .recipes import Recipe
+from .repeated import Origin, differentiated
 from .sampling import floating
 
 # These take the functions of any space, and constants, to functions of that space.
@@ -63,6 +64,7 @@ class Nodal:
     _stored: Array
     _recipe: Recipe | None
     _truth: bool | None = None
+    _origin: Origin | None = None  # Of a derivative.
 
     def _set(self, space: Space, array: Array, recipe: Recipe | None = None) -> None:
         self._space, self._mesh, self._stored, self._recipe = space, space.mesh, frozen(array.view()), recipe
@@ -163,11 +165,11 @@ class Nodal:
 
     def diff(self, axis: str, times: int = 1) -> Self:
         """The "x", "y" or "z" component of the surface gradient, taken `times` times."""
-        return self._make(self._mesh, calculus.derivative, self, axis, times)
+        return differentiated(self._make(self._mesh, calculus.derivative, self, axis, times), self, times)
 
     def lap(self) -> Self:
         """The Laplace-Beltrami operator, div grad, on each column or component. It counts kinks between patches."""
-        return self._make(self._mesh, calculus.laplacian, self, linear=True)
+        return differentiated(self._make(self._mesh, calculus.laplacian, self, linear=True), self, 2)
 
     def continuous(self) -> Self:
         """The function with its jumps between patches removed, by averaging at the nodes that they share."""
@@ -286,7 +288,10 @@ def pointwise(function: Callable[..., Any], operands: tuple[Any, ...]) -> Any:
         raise ValueError(f"The operands have {min(counts)} and {max(counts)} {leader._stacked}; they need as many.")
     scaling = len(nodal) == 1 and (function is np.multiply or (function is np.divide and operands[0] is leader))
     linear = scaling or function in _LINEAR
-    return leader._make(leader._mesh, _apply_in if linear else _apply, function, *arguments, linear=linear)
+    made = leader._make(leader._mesh, _apply_in if linear else _apply, function, *arguments, linear=linear)
+    if leader._origin and (scaling or function is np.negative):
+        made._origin = leader._origin.scaled(np.abs(function(*(1.0 if a is leader else a for a in arguments))).max())
+    return made
 
 
 def _constant(operand: Any, leader: Nodal) -> Any:

@@ -15,6 +15,7 @@ from . import calculus
 from .nodal import Nodal
 from .norms import norm
 from .recipes import Recipe
+from .repeated import differentiated
 from .sampling import nodal_values, numbers, require_finite, require_mesh, sample
 
 if TYPE_CHECKING:
@@ -91,7 +92,7 @@ class SurfaceFun(Nodal):
         """The surface gradient, a tangent `SurfaceVec`."""
         from .vector import SurfaceVec  # Upward: a vector field is made of functions.
 
-        return SurfaceVec._make(self._mesh, calculus.gradient, self)
+        return differentiated(SurfaceVec._make(self._mesh, calculus.gradient, self), self, 1)
 
     def plot(self, target: Any = None, **options: Any) -> Any:
         """Draw the function in a window, or into `target`: a file name, a PyVista plotter or Matplotlib axes."""

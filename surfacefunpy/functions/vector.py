@@ -14,6 +14,7 @@ from .hodge import HodgeParts, decompose
 from .nodal import Nodal
 from .norms import norm
 from .orientation import unit_normal
+from .repeated import differentiated
 from .sampling import call, nodal_values
 from .scalar import SurfaceFun
 
@@ -64,7 +65,7 @@ class SurfaceVec(Nodal):
         if axis not in ("x", "y", "z", *range(-3, 3)):
             raise IndexError(f'Pick one component, with 0, 1 or 2, or with "x", "y" or "z", not with {axis!r}.')
         index = "xyz".index(axis) if isinstance(axis, str) else int(axis)
-        return SurfaceFun._make(self._mesh, calculus.take, self, index, linear=True)
+        return differentiated(SurfaceFun._make(self._mesh, calculus.take, self, index, linear=True), self, 0)
 
     def dot(self, other: Any) -> SurfaceFun:
         """The pointwise product with a field or a constant vector. Like `np.dot`, it conjugates neither."""
@@ -100,17 +101,16 @@ class SurfaceVec(Nodal):
 
         It counts the jumps of the flow between patches, so `f.grad().div()` is `f.lap()`.
         """
-        return SurfaceFun._make(self._mesh, calculus.divergence, self)
+        return differentiated(SurfaceFun._make(self._mesh, calculus.divergence, self), self, 1)
 
     def curl(self) -> "SurfaceVec":
         """The surface curl, (∂y vz - ∂z vy, ∂z vx - ∂x vz, ∂x vy - ∂y vx) with tangential derivatives."""
-        return self._make(self._mesh, calculus.curl, self)
+        return differentiated(self._make(self._mesh, calculus.curl, self), self, 1)
 
     def vorticity(self) -> SurfaceFun:
         """The scalar curl, n · curl v. It is zero for a gradient, and needs an orientation."""
-        return SurfaceFun._make(
-            self._mesh, calculus.vorticity, self, self._make(self._mesh, unit_normal, "The vorticity")
-        )
+        normal = self._make(self._mesh, unit_normal, "The vorticity")
+        return differentiated(SurfaceFun._make(self._mesh, calculus.vorticity, self, normal), self, 1)
 
     def hodge(self, boundary: str = "neumann") -> "HodgeParts[SurfaceVec]":
         """The three L2-orthogonal parts of a tangent field: grad u, n × grad ψ and a harmonic field.

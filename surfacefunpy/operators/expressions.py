@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..accuracy.outlook import PROBE
+from ..functions.repeated import radius
 from ..functions.scalar import SurfaceFun
 from ..kernels import Array
 from ..mesh.metric import dot
@@ -91,6 +92,16 @@ class Expression(ABC):
 
 def _unless_hermitian(form: Form, free: Array) -> Form | None:
     return None if form.is_hermitian and form.crosses_no(free) else form
+
+
+def gain(expression: Expression) -> float:
+    """About how much an operator magnifies a function that varies over the whole surface."""
+    if expression.has_form:
+        length = radius(expression.mesh)
+        return sum(abs(k).max() / length**order for k, order in zip(expression.form.coefficients, (2, 2, 1, 1, 0)))
+    if isinstance(expression, Product):
+        return gain(expression.outer) * gain(expression.inner)
+    return sum(map(gain, expression.terms)) if isinstance(expression, Sum) else 0.0
 
 
 @dataclass(frozen=True, eq=False)

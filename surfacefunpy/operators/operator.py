@@ -13,6 +13,7 @@ from ..functions.fields import Fields
 from ..functions.limits import with_limits
 from ..functions.nodal import Nodal
 from ..functions.quasimatrix import Adjoint, Quasimatrix, member, member_of
+from ..functions.repeated import differentiated
 from ..functions.scalar import SurfaceFun
 from ..functions.vector import SurfaceVec
 from ..mesh.surface import SurfaceMesh
@@ -26,7 +27,7 @@ from .base import OperatorBase
 from .blocks import plus, spread, times
 from .coefficients import coefficient, number
 from .conditions import Mixed, Robin
-from .expressions import Multiply
+from .expressions import Multiply, gain
 from .inversion import Inverted, boundary_data, require_method, takes_no_condition
 from .periodic import Periodic
 from .tolerance import solve_to_tolerance
@@ -218,14 +219,12 @@ class SurfaceOp(OperatorBase):
 
     def __matmul__(self, other: Any) -> Any:
         if not isinstance(other, SurfaceOp):
-            if (
-                self._expression.order == 4
-                and not self.space.axes
-                and self._boundary.clamped is not None
-                and self._action
-            ):
+            expression, apply = self._expression, partial(self._expression.apply, boundary=self._boundary)
+            if self.space.axes:
+                return self._applied(other, apply)
+            if expression.order == 4 and self._boundary.clamped is not None and self._action:
                 return self._applied(other, self._action.apply)  # Neither factor has that condition by itself.
-            return self._applied(other, partial(self._expression.apply, boundary=self._boundary))
+            return differentiated(self._applied(other, apply), other, expression.order, partial(gain, expression))
         product = times(self._expression, other._expression)
         return SurfaceOp(product, fieldwise.merged(self._condition, other._condition))
 
