@@ -14,7 +14,7 @@ _BEND = 0.012  # The error of a wave over its h² |Δu|.
 def roughness(u: Stored, boundary: Boundary) -> Array:
     """About the largest error with which the space holds each function of a stack, in the function's own units."""
     mesh = u.space.mesh
-    if mesh.order < 4:  # Too few coefficients show no trend, so take h² |Δu| for the nodes' distance h.
+    if mesh.space.degree < 4:  # Too few coefficients show no trend, so take h² |Δu| for the nodes' distance h.
         space, bends = Action(Form(mesh, a=np.ones((1, 1, 1))), boundary).apply(u)
         return _BEND * (space.by_cell(abs(bends)).mean(axis=2) * space.spacings**2).max(axis=1)
     series = abs(coefficients(u.nodal))  # Two degrees, since a patch may hold an even or an odd function.

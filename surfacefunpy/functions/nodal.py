@@ -156,7 +156,9 @@ class Nodal:
 
     def integral(self) -> Any:
         """The integral over the surface: a number, or one for each column or component."""
-        integrals = self._space.integrals(self._stored)
+        from .limits import with_limits  # Upward: it follows the recipes of the subclasses.
+
+        integrals = self._space.integrals(with_limits(self)._stored)
         return integrals if integrals.ndim else integrals.item()
 
     def mean(self) -> Any:

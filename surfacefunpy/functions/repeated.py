@@ -17,6 +17,8 @@ Result = TypeVar("Result", bound=Any)  # A Nodal, which imports this module.
 _SAFE_ORDER = 2  # Up to this order a derivative is as good as the mesh, like a plain solve.
 _SOLVED_ORDER = 4  # Algorithms apply operators up to this order to quasimatrices that are rough on purpose.
 _TOO_ROUGH = 5e-3  # Of the result's root mean square. Its error is then a few percent.
+_FEW_TERMS = range(4, 8), 0.3  # Derivatives leave patches of these orders smoother than right, by about this factor.
+_ROUNDING = 1e-12
 
 
 class Origin(NamedTuple):
@@ -45,7 +47,7 @@ def differentiated(result: Result, source: Any, order: int | None, gain: Callabl
         warn(
             f"The mesh does not resolve this derivative of order {origin.order}, which may be wholly wrong: each "
             "derivative magnifies the rounding, kinks and error that the last one left. For a power of an operator use "
-            "surfspec.apply_function, which leaves those out. Else use few patches of high order, and a smooth function."
+            "surfspec.apply_function, which leaves those out. A smooth function does best on few patches of high order."
         )
     elif not is_basis:  # A basis is large, and should not be kept alive.
         result._origin = origin
@@ -64,8 +66,9 @@ def _is_noise(result: Any, origin: Origin) -> bool:
         return False
     means = (start.space.integrals(start.array) / space.mesh.area).reshape(-1, *[1] * len(start.space.shape))
     varying, whole = start.space.norms(start.array - means), start.space.norms(start.array)
-    sizes, typical = space.norms(array), np.where(varying > 1e-14 * whole, varying, whole) * origin.gain()
+    sizes, typical = space.norms(array), np.where(varying > _ROUNDING * whole, varying, whole) * origin.gain()
     if result._stacked != "columns":
         sizes, typical = np.linalg.norm(sizes), np.linalg.norm(typical)
     allowed = _TOO_ROUGH * np.maximum(sizes, typical) / np.sqrt(space.mesh.area)
+    allowed *= _FEW_TERMS[1] if space.mesh.space.degree in _FEW_TERMS[0] else 1
     return bool((roughness(result.stack, Boundary()) > allowed).any())

@@ -13,6 +13,7 @@ from ..accuracy.choice import outlook
 from ..accuracy.outlook import MOST_SAMPLES, Given
 from ..accuracy.patches import singular_vertices
 from ..accuracy.planning import best_within
+from ..accuracy.roughness import roughness
 from ..functions.nodal import Nodal
 from ..functions.quasimatrix import Quasimatrix
 from ..functions.recipes import NotFiniteError
@@ -21,6 +22,7 @@ from ..mesh.refining.grading import sliced
 from ..mesh.surface import SurfaceMesh
 from ..mesh.tiling import MAX_ORDER
 from ..runtime import held_warnings, warn
+from . import conditions
 from .base import OperatorBase
 
 Result = TypeVar("Result")
@@ -149,6 +151,11 @@ class Refiner:
     def resolving(self, wave_error: float, data_error: float, budget: float) -> SurfaceMesh:
         """A richer mesh whose `outlook` has those errors, or comes as near as `budget` operations allow."""
         return self._sliced.outlook.resolving(wave_error, data_error, budget)
+
+    def roughness(self, u: Nodal) -> float:
+        """About the largest error with which the space holds the function u, in the units of u. Nothing is solved."""
+        condition = getattr(self._parts[0], "bc", None) or "neumann"
+        return float(roughness(u.stack, conditions.for_solver(conditions.on(condition, u.mesh)))[0])
 
     def uncertainty(self, U: Quasimatrix) -> Array:
         """For each column u, how far jumps and kinks inside patches may move `u.inner(A @ u)`, for the first operator.

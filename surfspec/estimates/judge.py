@@ -16,7 +16,6 @@ _MORE_WORK = 3  # A richer mesh may also take this many times the work on the gi
 _AIM = 0.03  # The part of the allowed error that a richer mesh is planned to keep.
 GAIN = 0.25  # Enough for a richer mesh to show most of the effect of a jump.
 _MOST_NODES = 250_000  # Of a mesh that is split only to look at data.
-_BEND = 0.012  # The error of a wave over its h² |Δu|.
 _WELL_BELOW = 0.25  # A poorer mesh clears a result if they differ by this part of what is enough.
 
 # The distance from a result to that of the same computation on the given mesh: a number, or an array of them.
@@ -38,7 +37,6 @@ class Judge(sf.Refiner):
 
     def __init__(self, *parts: Any, columns: int = 1, samples: int = QUICK) -> None:
         super().__init__(*parts, columns=columns, samples=samples)
-        self._bc = getattr(parts[0], "bc", None) or "neumann"
 
     @property
     def is_doubtful(self) -> bool:
@@ -97,18 +95,6 @@ class Judge(sf.Refiner):
             if better is not self.mesh and self.work(better) <= budget:
                 return compute(better)
         return None
-
-    def roughness(self, u: sf.SurfaceFun) -> float:
-        """About the largest error with which the space holds the function u, in the units of u. Nothing is solved."""
-        if (
-            order := u.mesh.order
-        ) < 4:  # Too few coefficients show no trend, so take h² |Δu| for the nodes' distance h.
-            bends = sf.laplacian(u.mesh).with_bc(self._bc) @ u
-            space = bends.space
-            return _BEND * float((space.by_cell(abs(bends.stored)[None])[0].mean(axis=1) * space.spacings**2).max())
-        series = abs(u.coefficients())  # Two degrees, since a patch may hold an even or an odd function.
-        last, before = (max(series[:, k].max(), series[..., k].max()) for k in (-1, -2))
-        return float(max(last, before * (0.3 if order > 7 else 0.03)))
 
     def check(self, what: str, differences: Differences, allowed: float | None = None) -> bool:
         """Whether the error is at most `allowed`, for relative `differences`. Warns of `what` if it is not."""
