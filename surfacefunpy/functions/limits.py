@@ -21,6 +21,7 @@ from ..mesh.topology import side_nodes
 from ..runtime import held_warnings
 from .nodal import Nodal
 from .point_formulas import PointFormula, formula_of
+from .recipes import Recipe
 
 Kind = TypeVar("Kind", bound=Nodal)
 
@@ -52,7 +53,7 @@ class _Cells:
 
 
 def with_limits(f: Kind, *, foretell: bool = False) -> Kind:
-    """The function with each patch's own limits along its sides, and no recipe; itself if it does not jump there.
+    """The function with each patch's own limits along its sides; itself if it does not jump there.
 
     One without a formula is taken as it stands, unless `foretell` is true.
     """
@@ -63,8 +64,18 @@ def with_limits(f: Kind, *, foretell: bool = False) -> Kind:
         if f.space == f.space.nodal_space:  # Any other space is continuous.
             values = _asked(_Cells(f.mesh, False), f.stored, f)
             values = _foretold_between_patches(f) if values is None and foretell else values
-        vars(f)[key] = None if values is None or values is f.stored else f.wrap(f.space, values)
+        vars(f)[key] = None if values is None or values is f.stored else f.wrap(f.space, values, _recipe(f))
     return f if vars(f)[key] is None else vars(f)[key]
+
+
+def _recipe(f: Nodal) -> Recipe | None:
+    return f._recipe and Recipe.of(_followed, (type(f), f._recipe))  # In a tuple the recipe is a constant.
+
+
+def _followed(mesh: SurfaceMesh, source: tuple[type[Nodal], Recipe]) -> Array:
+    """The limits of a recipe on another mesh."""
+    kind, recipe = source
+    return with_limits(kind.wrap(mesh.space.nodal_space, recipe.follow(mesh), recipe)).stored
 
 
 def on_boundary(mesh: SurfaceMesh, values: Array, source: Any) -> tuple[Array, Array]:
@@ -168,7 +179,8 @@ def _foretold(lines: Array) -> Array:
         jumps = abs(ends - limits) > _SURPRISE * n * doubt
     else:  # So few values show only a step: all but one end are equal.
         limits = lines[..., [1, -2]]
-        jumps = (limits != ends) & (limits == ends[..., ::-1]) & (limits == limits[..., ::-1]) & (n > 2)
+        same = [abs(limits - other) <= _ROUNDING * abs(limits) for other in (ends, ends[..., ::-1], limits[..., ::-1])]
+        jumps = ~same[0] & same[1] & same[2] & (n > 2)
     if jumps.any():
         lines = lines.copy()
         lines[..., [0, -1]] = np.where(jumps, limits, ends)

@@ -154,11 +154,15 @@ class Nodal:
         """The complex conjugate."""
         return self if self.is_real else pointwise(np.conjugate, (self,))
 
-    def integral(self) -> Any:
-        """The integral over the surface: a number, or one for each column or component."""
+    def with_limits(self) -> Self:
+        """The function with each cell's own limit wherever its formula jumps on an edge of the mesh."""
         from .limits import with_limits  # Upward: it follows the recipes of the subclasses.
 
-        integrals = self._space.integrals(with_limits(self)._stored)
+        return with_limits(self)
+
+    def integral(self) -> Any:
+        """The integral over the surface: a number, or one for each column or component."""
+        integrals = self._space.integrals(self.with_limits()._stored)
         return integrals if integrals.ndim else integrals.item()
 
     def mean(self) -> Any:

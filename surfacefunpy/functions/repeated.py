@@ -71,4 +71,10 @@ def _is_noise(result: Any, origin: Origin) -> bool:
         sizes, typical = np.linalg.norm(sizes), np.linalg.norm(typical)
     allowed = _TOO_ROUGH * np.maximum(sizes, typical) / np.sqrt(space.mesh.area)
     allowed *= _FEW_TERMS[1] if space.mesh.space.degree in _FEW_TERMS[0] else 1
-    return bool((roughness(result.stack, Boundary()) > allowed).any())
+    errors = roughness(result.stack, Boundary())
+    if (
+        origin.order > _SOLVED_ORDER
+    ):  # Many derivatives inside the patches leave low degrees, whose errors show as jumps.
+        jumps = space.rows(abs(array - space.continuous(array))).max(axis=1)
+        errors = np.maximum(errors, jumps / space.degree)
+    return bool((errors > allowed).any())

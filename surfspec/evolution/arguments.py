@@ -19,7 +19,7 @@ def columns(L: Any, f: Any, name: str = "f") -> Quasimatrix:
     if not np.isfinite(F.stored).all():
         raise ValueError(f"{name} is NaN or infinite somewhere. It must be finite everywhere.")
     L.mesh.require_same(F.mesh)
-    return F
+    return F.with_limits()
 
 
 def tolerance(tol: Any, least: float = 0) -> float:
