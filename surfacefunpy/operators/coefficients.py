@@ -50,4 +50,4 @@ def moved(given: Coefficient, mesh: SurfaceMesh) -> Coefficient:
     """On another mesh. Without a formula it is the limits that are interpolated, so that a jump does not spread."""
     if not isinstance(given, SurfaceFun):
         return given
-    return (given if given._recipe else with_limits(given, foretell=True)).on(mesh)
+    return (given if given.has_formula else with_limits(given, foretell=True)).on(mesh)
