@@ -22,6 +22,7 @@ from ..mesh.refining.grading import sliced
 from ..mesh.surface import SurfaceMesh
 from ..mesh.tiling import MAX_ORDER
 from ..runtime import held_warnings, warn
+from ..spaces.space import Stored
 from . import conditions
 from .base import OperatorBase
 
@@ -154,8 +155,9 @@ class Refiner:
 
     def roughness(self, u: Nodal) -> float:
         """About the largest error with which the space holds the function u, in the units of u. Nothing is solved."""
-        condition = getattr(self._parts[0], "bc", None) or "neumann"
-        return float(roughness(u.stack, conditions.for_solver(conditions.on(condition, u.mesh)))[0])
+        condition, part = getattr(self._parts[0], "bc", None), u.space.part
+        condition = "neumann" if isinstance(condition, tuple | None) else conditions.on(condition, u.mesh)
+        return float(roughness(Stored(part, u.stored.reshape(-1, *part.shape)), conditions.for_solver(condition)).max())
 
     def uncertainty(self, U: Quasimatrix) -> Array:
         """For each column u, how far jumps and kinks inside patches may move `u.inner(A @ u)`, for the first operator.
