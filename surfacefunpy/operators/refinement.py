@@ -75,6 +75,8 @@ class Refiner:
         symbols = [symbol for A in self._operators for symbol in A._symbols]
         varying = [A for A in self._operators if any(symbol.varies for symbol in A._symbols)]
         data: list[Any] = [f for f in parts if not isinstance(f, OperatorBase)]
+        # Only nodal values from a formula leave anything out. Other functions are exactly what they hold.
+        data = [f for f in data if f.has_formula and f.space == f.space.nodal_space]
         data = [f for f in data if not isinstance(f, Quasimatrix) or len(f) <= _FEW_COLUMNS]
         given = Given(self._mesh, symbols, data)
         self.outlook: Any = outlook(given, partial(_sampled, varying, data), samples, columns)

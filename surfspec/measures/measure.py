@@ -92,7 +92,8 @@ def generalized_eigenfunction(
     if error > _RESOLVED_FUNCTION * scale and (
         other := _second_opinion(stone, kernel.shifts(where), lambda better: _projected(better, where, kernel))
     ):
-        error = min(error, (other[0] - u.on(other[0].mesh)).norm() + other[1])
+        # This only decides whether to warn, so the better result's own error is taken without its hedge of 2.
+        error = min(error, (other[0] - u.on(other[0].mesh)).norm() + other[1] / 2)
     if not error <= _RESOLVED_FUNCTION * scale:
         warn_unresolved(f"the function at epsilon = {epsilon:g}", error / scale, remedy="Or take a larger epsilon.")
     return u
