@@ -31,10 +31,11 @@ def _escape_bars(app: Any, what: str, name: str, obj: Any, options: Any, lines: 
 _INTERNAL = {
     "SurfaceMesh": """assembled atlas cells glued is_related is_same kept least_order local_xyz metric nodal_shape of
         quadrature require_same side_weights source space stored_shape tiling topology transfer weights""",
-    "SurfaceFun": "has_formula held space stack stored wrap",
-    "SurfaceVec": "has_formula held space stack stored wrap",
-    "Quasimatrix": "has_formula held space stack stored wrap",
-    "SurfaceOp": "space",
+    "SurfaceFun": "has_formula held members space stack stored wrap",
+    "SurfaceVec": "has_formula held members space stack stored wrap",
+    "Quasimatrix": "has_formula held members space stack stored wrap",
+    "Fields": "has_formula held members space stack stored wrap",
+    "SurfaceOp": "essential_values operand space",
     "SteklovPencil": "shares_steps space",
     "Pencil": "corrector errors factor_bytes release resolves shares_steps space",
     "Refiner": "adaptable mesh outlook resolving uncertainty",

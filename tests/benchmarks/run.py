@@ -11,6 +11,7 @@ CASES = {
     "torus_then": "spectra",
     "slepc": "spectra",
     "sphere": "spectra",
+    "two_fields": "systems",
     "cow": "spectra",
     "checks": "checks",
     "masked_cortex": "triangles",

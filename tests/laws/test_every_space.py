@@ -89,7 +89,13 @@ class Case:
         self.circle = ss.Circle(self.top / 2, self.top / 2)
 
 
-@pytest.fixture(scope="module", params=CASES)
+QUICK = "patches-robin linear-closed lumped-mixed quadratic-dirichlet cubic-robin coupled-lumped-robin"
+
+
+@pytest.fixture(
+    scope="module",
+    params=[pytest.param(name, marks=[pytest.mark.slow] * (name not in QUICK.split())) for name in CASES],
+)
 def case(request):
     return Case(*CASES[request.param])
 

@@ -92,6 +92,14 @@ def test_a_version_2_file_opens():
     assert np.allclose(saved["product"].values, saved["quadratic"].points.prod(axis=-1))
 
 
+def test_a_version_3_file_opens():
+    saved = sf.load(Path(__file__).with_name("version3.npz"))
+    assert [saved[name].elements for name in ("lumped", "cubic")] == ["lumped", "cubic"]
+    assert np.allclose(saved["fields"].at_vertices()[:5], np.array(VERTICES)[:5, :2])
+    assert np.allclose(saved["columns"][1][0].values, 2 * saved["cubic"].points[..., 0])
+    assert np.allclose(saved["vectors"][0].values, sf.normal(saved["cubic"]).values)
+
+
 @pytest.mark.parametrize("failure", [OSError("No space left on device"), KeyboardInterrupt()])
 def test_a_save_that_fails_midway_leaves_the_earlier_file(path, monkeypatch, failure):
     sf.save(path, sf.cube(order=2))
