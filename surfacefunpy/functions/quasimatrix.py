@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any, TypeAlias, overload
+from functools import cached_property
+from typing import Any, TypeAlias, cast, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..kernels import Array
+from ..kernels import Array, frozen
 from ..kernels.dense import product
 from ..mesh.surface import SurfaceMesh
 from ..spaces.choice import space_for
@@ -37,6 +38,7 @@ class Quasimatrix(Nodal):
     """
 
     _stacked = "columns"
+    _waiting: tuple[Array, Callable[[Array], None]] | None = None
 
     def __init__(self, columns: "Iterable[Column | Quasimatrix] | Column") -> None:
         several = isinstance(columns, Iterable) and not isinstance(columns, Quasimatrix | Fields)
@@ -73,8 +75,22 @@ class Quasimatrix(Nodal):
             raise ValueError(f"values must have the shape (vertices, columns), not {np.shape(values)}.")
         return cls.wrap(mesh.space, mesh.space.from_vertices(np.transpose(values)))
 
+    @classmethod
+    def postponed(cls, space: Space, array: Array, fill: Callable[[Array], None]) -> "Quasimatrix":
+        """As `wrap`, for an array whose columns are written only when `fill` is first given their numbers."""
+        made = cls.wrap(space, array)
+        del made._stored
+        made._waiting = array, fill
+        return made
+
+    @cached_property
+    def _stored(self) -> Array:  # type: ignore[override]
+        array, fill = cast(Any, self._waiting)
+        fill(np.arange(len(array)))
+        return frozen(array.view())
+
     def __len__(self) -> int:
-        return len(self._stored)
+        return len(self._stored if self._waiting is None else self._waiting[0])
 
     def __iter__(self) -> Iterator[SurfaceFun]:
         return (self[j] for j in range(len(self)))
@@ -94,7 +110,10 @@ class Quasimatrix(Nodal):
             raise IndexError(f"{index!r} does not pick from the {len(self)} columns of a quasimatrix.") from error
         if chosen.ndim > 1:
             raise IndexError("Pick columns with a whole number, a slice, a list of whole numbers or a mask.")
-        return self._columns(chosen.ndim, calculus.take, index if isinstance(index, slice) else chosen)
+        if self._waiting is not None:
+            self._waiting[1](chosen)
+        whole = self if self._waiting is None else self.wrap(self._space, self._waiting[0])
+        return whole._columns(chosen.ndim, calculus.take, index if isinstance(index, slice) else chosen)
 
     def _columns(self, several: bool, rule: Callable[..., Array], argument: Any) -> Any:
         """The quasimatrix or the one column that a linear rule makes of this one."""

@@ -1,6 +1,6 @@
 """The eigenpairs of a discrete problem: cut the range by counting, solve the windows in parallel, and join them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -14,12 +14,14 @@ from ..core.problem import Problem
 from ..core.progress import progress_bar
 from ..core.residuals import residual_norms
 from ..core.workers import Workers
+from .backlog import Backlog
 from .cuts import closed_interval, cut_beside, floor, window_cuts
 from .planning import plan, refuse_at_once
 from .windows import Cut, solve_window
 
 # The first value of at least this share of the largest is made positive. No symmetry is likely to give a tie at it.
 _LARGE = 0.83
+_BULKY = 2**25  # Bytes of eigenfunctions from which on they are made only when they are used.
 
 
 class _Job(NamedTuple):
@@ -40,6 +42,7 @@ class _Part(NamedTuple):
     indices: np.ndarray
     data: np.ndarray  # Nodal values of the eigenfunctions, or their residuals if they are not kept.
     following: float  # The least eigenvalue of the window with an index above the last.
+    finish: Callable[[], None] | None  # Writes the data, if that is still to do.
 
 
 class Eigenpairs(NamedTuple):
@@ -83,6 +86,7 @@ def eigenpairs(
     data = _nodal_array(pencil, total) if functions else np.empty(total)
     shared = (data, first) if functions and executor is None else ()
     values, kept, solved = np.empty(total), np.zeros(total, bool), 0
+    backlog = Backlog()
     job = _Job(pencil, problem, a, b, last, functions, int(np.random.default_rng(seed).integers(2**62)))
     with Workers(job, executor) as workers, progress_bar(progress, total, "eigenvalues") as bar:
         run = partial(in_turns, workers, at_once if executor is None and at_once < cores() else 0)
@@ -96,6 +100,8 @@ def eigenpairs(
                 following = min(following, part.following)
                 if not shared:
                     data[rows] = part.data
+                if part.finish:
+                    backlog.add(rows, part.finish)
                 bar.update(part.solved)
     if total and executor is None:
         pencil.release()
@@ -103,12 +109,16 @@ def eigenpairs(
         warn(f"Only {solved} of {total} eigenvalues converged; .indices shows which. Try another seed or order.")
     rows = np.flatnonzero(kept)
     values = values[rows]
-    data = data[rows[0] : rows[-1] + 1] if len(rows) and solved == total else data[rows]
+    if not (together := len(rows) and solved == total):
+        backlog.do(rows)
+    data = data[rows[0] : rows[-1] + 1] if together else data[rows]
     # Constants are exact null vectors, so their eigenvalues differ from zero by rounding alone.
     nearest = np.argsort(abs(values))[: pencil.nullity]
     slack = 1e-6 if first == 0 and pencil.lower_bound == 0 else 1e-9  # Thin patches round more. The lowest are sure.
     values[nearest[abs(values[nearest]) < slack * pencil.spacing]] = 0
     U = Quasimatrix.wrap(pencil.space, data) if functions else None
+    if backlog:
+        U = Quasimatrix.postponed(pencil.space, data, lambda columns: backlog.do(rows[columns]))
     values, residuals = np.maximum.accumulate(values), None if functions else data
     return Eigenpairs(
         values, first + 1 + rows, U, residuals, solved == total, following if following < np.inf else -np.inf
@@ -138,15 +148,20 @@ def _parts(job: _Job, cuts: tuple[Cut, Cut], shared: np.ndarray | None, first: i
         values, indices, following = values[kept], indices[kept], values[~due].min(initial=np.inf)
         row = indices[0] - first - 1 if len(indices) else 0
         data = _nodal_array(job.pencil, len(values)) if shared is None else shared[row : row + len(values)]
-        lanczos.nodal(coefficients[:, kept], data)
+        room, stride = 0 if shared is None else shared.nbytes, job.pencil.space.sign_stride
+        later = lanczos.postponed(coefficients[:, kept], room) if room >= _BULKY else None
+        if later is None:
+            _write(partial(lanczos.nodal, coefficients[:, kept]), data, stride)
         del lanczos
-        if job.functions:
-            for u in data:
-                _fix_phase(u.reshape(-1), job.pencil.space.sign_stride)
-        else:
-            U = Quasimatrix.wrap(job.pencil.space, data)
-            data = residual_norms(job.problem.operator, job.problem.B, values, U)
-        yield _Part(int(due.sum()), values, indices, data, following)
+        if not job.functions:
+            data = residual_norms(job.problem.operator, job.problem.B, values, Quasimatrix.wrap(job.pencil.space, data))
+        yield _Part(int(due.sum()), values, indices, data, following, later and partial(_write, later, data, stride))
+
+
+def _write(write: Callable[[np.ndarray], None], data: np.ndarray, stride: int) -> None:
+    write(data)
+    for u in data:
+        _fix_phase(u.reshape(-1), stride)
 
 
 def _fix_phase(u: np.ndarray, stride: int) -> None:

@@ -1,6 +1,8 @@
 """Shift-invert block Lanczos with reorthogonalization."""
 
 import weakref
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -136,15 +138,27 @@ class Lanczos:
         gaps[abs(gaps) < _APART * abs(own)] = np.inf
         return own, T @ (C + S @ (S.conj().T @ images / gaps)) / own
 
+    def _by_leaves(self, theta: Array, coefficients: Array) -> Callable[[Array], None] | None:
+        """What writes Ritz vectors from a few of their rows, and has no need of the basis; None if no few will do."""
+        modes = self._modes
+        if not modes.diagonal or len(rows := modes.decisive(self._factors, theta)) >= self._size / 3:
+            return None
+        known = _side_by_side(self._Q[: self._blocks, rows]) @ coefficients
+        return partial(modes.complete, self._factors.X, theta, rows, known)
+
+    def postponed(self, chosen: Array, room: int) -> Callable[[Array], None] | None:
+        """What does the work of `nodal` at any later time, if that can be done by keeping fewer bytes than `room`."""
+        worthwhile = chosen.size and self._modes.diagonal and self._modes.nbytes < room
+        return self._by_leaves(*self._purified(chosen)) if worthwhile else None
+
     def nodal(self, chosen: Array, out: Array) -> None:
         """Write some converged Ritz vectors into `out`, as functions are stored. It ends the run."""
         size, count, width = self._size, len(out), self._width
         if not count:
             return
         theta, coefficients = self._purified(chosen)
-        if self._modes.diagonal and len(rows := self._modes.decisive(self._factors, theta)) < size / 3:
-            known = _side_by_side(self._Q[: self._blocks, rows]) @ coefficients
-            self._modes.complete(self._factors, theta, rows, known, out)
+        if write := self._by_leaves(theta, coefficients):
+            write(out)
             return
         # The Ritz vectors take the place of the first blocks of the basis.
         coefficients, blocks = np.pad(coefficients, ((0, 0), (0, -count % width))), -(-count // width)

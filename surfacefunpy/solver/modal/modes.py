@@ -66,6 +66,10 @@ class Modes:
             self._outer_mass = assemble(outer[kinds] if i else outer, tree.unknowns, shape=(tree.size,) * 2)
             self._outer_mass.eliminate_zeros()
 
+    @property
+    def nbytes(self) -> int:
+        return sum(array.nbytes for array in (self.V, self.C, self._D) if array is not None)
+
     def _on_tree(self, S: Array) -> tuple[Array, Array]:
         """Blocks on the outer unknowns of each kind of leaf, as `Merges` takes them."""
         return (S, self.kinds) if self._turns is None else self._turns.blocks(S, self.kinds)
@@ -143,8 +147,8 @@ class Modes:
         near = np.flatnonzero(abs(factors.X.ravel()) > abs(theta).min() / _NEAR)
         return np.concatenate([near, np.arange(self.leaves.offset, self.size)])
 
-    def complete(self, factors: Factorization, theta: Array, rows: Array, known: Array, out: Array) -> None:
-        """Write those eigenvectors into `out` as functions of unit norm, given their decisive rows.
+    def complete(self, X: Array, theta: Array, rows: Array, known: Array, out: Array) -> None:
+        """Write those eigenvectors into `out` as functions of unit norm, given their decisive rows and the factors' X.
 
         Every other mode follows from the outer unknowns. The work goes leaf by leaf, which keeps it in the cache.
         """
@@ -160,8 +164,8 @@ class Modes:
                 local[leaves.inner :] = g[tree.unknowns[p].clip(max=tree.size)]
                 outer = local[leaves.inner :] * (1 if self._turns is None else self._turns.factors[p, :, None])
                 with np.errstate(divide="ignore", invalid="ignore"):
-                    response = theta / (factors.X[p, :, None] - theta) if response is None else response
-                    amplitudes = (factors.W[kind] @ outer.view(factors.W.dtype)).view(outer.dtype) * response
+                    response = 1 / (1 / theta - 1 / X[p, :, None]) if response is None else response
+                    amplitudes = (self.C[0, kind] @ outer.view(self.C.dtype)).view(outer.dtype) * response
                 amplitudes[mode[starts[p] : starts[p + 1]]] = known[starts[p] : starts[p + 1]]
                 squares += np.einsum("ij,ij->j", amplitudes.conj(), amplitudes).real
                 np.matmul(V := self.V[kind], amplitudes.view(V.dtype), out=local[: leaves.inner].view(V.dtype))

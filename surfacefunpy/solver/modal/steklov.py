@@ -120,6 +120,9 @@ class _Finished:
     def step(self) -> None:
         """There is nothing left to add."""
 
+    def postponed(self, chosen: Array, room: int) -> None:
+        """Its functions are made at once."""
+
     def ritz(self) -> tuple[Array, Array, Array]:
         """As for `Lanczos`. The basis is that of the coordinates."""
         order = np.argsort(theta := 1 / (self._values - self._shift))

@@ -1,5 +1,7 @@
 """eigs, count and weyl, against closed forms and dense eigenvalues."""
 
+import pickle
+
 import numpy as np
 import pytest
 import scipy.linalg
@@ -218,3 +220,21 @@ def test_weyl_follows_the_count():
     assert ss.weyl(mesh, at) == pytest.approx(np.count_nonzero(at >= HEMISPHERE), abs=1)
     assert ss.weyl(mesh, [-1, 8], terms=1) == pytest.approx([0, 4])
     assert ss.weyl(mesh, 16, bc="neumann") == pytest.approx(10)
+
+
+@pytest.mark.parametrize("request_", [{"k": 130}, {"interval": (3.3, 19)}], ids=["lowest", "interval"])
+def test_postponed_eigenfunctions_are_made_once_and_only_when_used(request_, monkeypatch):
+    from surfacefunpy.solver.modal.modes import Modes
+
+    L = -sf.laplacian(sf.torus(order=16, patches=(8, 3)))
+    monkeypatch.setattr("surfspec.slicing.planning._LONE", 0)
+    monkeypatch.setattr("surfspec.slicing.planning._WINDOWS", (50,) * 7)
+    at_once, made, complete = ss.eigs(L, **request_).functions, [], Modes.complete
+    monkeypatch.setattr("surfspec.slicing.eigenpairs._BULKY", 1)
+    monkeypatch.setattr(Modes, "complete", lambda *given: (complete(*given), made.append(len(given[-1]))))
+    U = ss.eigs(L, **request_).functions
+    assert len(U) == len(at_once) and not made
+    assert np.array_equal(U[-1].values, at_once[-1].values) and 0 < sum(made) < len(U)
+    assert np.array_equal(U[[7, 0]].values, at_once[[7, 0]].values)
+    assert np.array_equal(pickle.loads(pickle.dumps(U)).values, at_once.values) and sum(made) == len(U)
+    np.testing.assert_allclose(U.H @ U, np.eye(len(U)), atol=1e-7)
