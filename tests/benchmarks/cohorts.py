@@ -27,14 +27,12 @@ def lapy_job(path):
 
 def write_surfaces(folder):
     """Bumpy ellipsoids of 5,120 triangles."""
-    import trimesh
     from nibabel.freesurfer import write_geometry
+    from references import bumpy_ball
 
-    ball, rng = trimesh.creation.icosphere(4), np.random.default_rng(0)
     names = [f"subject{j:03d}" for j in range(SURFACES)]
-    for name in names:
-        bumps = np.sin(ball.vertices @ rng.normal(0, 2, (3, 6)) + rng.uniform(0, 7, 6)).mean(axis=1, keepdims=True)
-        write_geometry(folder / name, ball.vertices * (1 + 0.2 * bumps) * rng.uniform(0.7, 1.3, 3), ball.faces)
+    for seed, name in enumerate(names):
+        write_geometry(folder / name, *bumpy_ball(4, seed))
     return names
 
 
@@ -88,7 +86,7 @@ def lost_to_a_kill(folder, names, run):
 
 def cohort():
     import lapy  # noqa: F401
-    from harness import row
+    from harness import race, row
 
     options = "-k", MODES, "--elements", "lumped", "--no-errors", "-o", "out/{name}.npz", "--table", "all.csv"
     with tempfile.TemporaryDirectory() as name:
@@ -105,8 +103,8 @@ def cohort():
         theirs = np.array([np.load(folder / "lapy" / f"{name}.npz")["values"][1:] for name in names])
         lost, before = lost_to_a_kill(folder, names, ours)
     what = f"{SURFACES} surfaces, {MODES} lumped modes each"
-    detail = f"{seconds:.1f} s against {peer:.1f} s; `--resume` with nothing to do takes {resumed:.1f} s"
-    yield row(f"{what}: times faster than LaPy on {PROCESSES} processes", peer / seconds, detail, least=2.5)
+    detail = f"`--resume` with nothing to do takes {resumed:.1f} s"
+    yield race(what, f"LaPy on {PROCESSES} processes", seconds, peer, detail, least=2.5)
     yield row(f"{what}: peak memory over that of a tenth as many", many / few, f"{many:.2f} GB", most=1.1)
     yield row(f"{what}: largest relative distance from LaPy's values", abs(values / theirs - 1).max(), most=1e-5)
     yield row(f"{what}: sound ones lost to a damaged file and a kill", lost, f"killed after {before}", most=0)

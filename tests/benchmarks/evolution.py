@@ -1,7 +1,7 @@
 """Equations in time, beside closed forms and SciPy's stiff solver; and smoothing and distance on a large mesh."""
 
 import numpy as np
-from harness import peak_gigabytes, row, timed, warm_up
+from harness import peak_gigabytes, race, row, timed, warm_up
 from scipy import sparse
 from scipy.integrate import solve_ivp
 from scipy.special import sph_harm_y
@@ -57,10 +57,8 @@ def allen_cahn():
 
     seconds, u = timed(lambda: ours(1e-6), 3)
     peer, v = timed(lambda: theirs(1e-6))
-    detail = (
-        f"{seconds:.2g} s, error {error(places(u)):.0e}; BDF {peer:.2g} s, error {error(v):.0e}; {len(v):,} unknowns"
-    )
-    yield row("Allen-Cahn on the sphere, tol = 1e-6: times as fast as BDF", peer / seconds, detail, least=10)
+    detail = f"errors of {error(places(u)):.0e} and {error(v):.0e}, on {len(v):,} unknowns"
+    yield race("Allen-Cahn on the sphere, tol = 1e-6", "SciPy's BDF", seconds, peer, detail, least=10)
 
 
 def _places(mesh, size):

@@ -3,7 +3,7 @@
 import tempfile
 from pathlib import Path
 
-from harness import row, timed
+from harness import race, timed
 
 from surfacefunpy.io.readers.gmsh import read_gmsh
 from surfacefunpy.io.readers.obj import read_obj
@@ -30,7 +30,4 @@ def readers():
             write(path := Path(folder, name))
             ours = timed(lambda: read(path.read_bytes()))[0]  # noqa: B023
             theirs = timed(lambda: peer(path) if peer else trimesh.load(path, process=False))[0]  # noqa: B023
-            detail = f"{ours:.2f} s against {theirs:.2f} s for {'meshio' if peer else 'trimesh'}"
-            yield row(
-                f"Parsing {len(ball.faces):,} triangles, {name}: the peer's time over ours", theirs / ours, detail
-            )
+            yield race(f"Parsing {len(ball.faces):,} triangles, {name}", "meshio" if peer else "trimesh", ours, theirs)

@@ -1,4 +1,4 @@
-"""What the benchmarks share: clocks, memory, the reference folder and the rows of the table."""
+"""What the benchmarks share: clocks, memory, optional files and the rows of the table."""
 
 import io
 import json
@@ -17,7 +17,7 @@ import surfspec as ss
 
 ROOT = Path(__file__).resolve().parents[2]
 SHARED = ROOT.parent / "shared"
-FIRST_RELEASE = "a2a1108"
+FIRST_RELEASE, LAST_RELEASE = "a2a1108", "262ae10"
 
 
 class Unavailable(Exception):
@@ -25,15 +25,16 @@ class Unavailable(Exception):
 
 
 def shared(name):
+    """A real surface that is not ours to distribute."""
     if not (SHARED / name).exists():
         raise Unavailable(f"needs shared/{name} beside the project")
     return SHARED / name
 
 
 @contextmanager
-def first_release():
-    """A folder with the source of version 0.1, from the history of this clone."""
-    command = ["git", "-C", ROOT, "archive", FIRST_RELEASE, "surfacefunpy", "surfspec"]
+def release(commit):
+    """A folder with the source of an earlier version, from the history of this clone."""
+    command = ["git", "-C", ROOT, "archive", commit, "surfacefunpy", "surfspec"]
     if (archive := subprocess.run(command, capture_output=True)).returncode:
         raise Unavailable("needs a clone with its history")
     with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
@@ -74,3 +75,10 @@ def row(what, value, detail="", least=None, most=None):
     target = f"≥ {least:g}" if least is not None else f"≤ {most:g}" if most is not None else ""
     met = (least is None or value >= least) and (most is None or value <= most)
     return {"what": what, "value": float(value), "detail": detail, "target": target, "met": bool(met)}
+
+
+def race(job, peer, ours, theirs, detail="", least=None):
+    """The row of a job that a peer has done too, from the seconds of each. These make up the table of `peers`."""
+    times = f"{ours:.3g} s against {theirs:.3g} s" + f"; {detail}" * bool(detail)
+    facts = {"job": job, "peer": peer, "ours": ours, "theirs": theirs, "note": detail}
+    return row(f"{job}: speed over that of {peer}", theirs / ours, times, least) | facts

@@ -9,7 +9,7 @@ import threading
 import time
 
 import numpy as np
-from harness import ROOT, first_release, row, timed, warm_up
+from harness import FIRST_RELEASE, ROOT, release, row, timed, warm_up
 
 import surfacefunpy as sf
 import surfspec as ss
@@ -39,7 +39,7 @@ def compiling(code, source=ROOT):
 
 def startup():
     yield row("`import surfspec`: seconds", seconds("import surfspec", 3), "with the start of Python", most=1.5)
-    with first_release() as then:
+    with release(FIRST_RELEASE) as then:
         seconds("import surfspec", source=then)
         now, before = np.min([[compiling(MAIN_JOB, source) for source in (ROOT, then)] for _ in range(3)], axis=0)
     yield row(

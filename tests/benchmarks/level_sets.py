@@ -1,14 +1,15 @@
 """What it costs to give a surface by its equation."""
 
 import numpy as np
-from harness import row, shared, timed, warm_up
+from harness import row, timed, warm_up
+from references import torus_eigenvalues
 
 import surfacefunpy as sf
 import surfspec as ss
 
 
 def level_set():
-    reference = np.loadtxt(shared("reference/torus_laplace.txt"))[:100]
+    reference = torus_eigenvalues(100)
 
     def from_equation():
         return sf.implicit(lambda x, y, z: (x * x + y * y + z * z + 3) ** 2 - 16 * (x * x + y * y), (-4, 4))

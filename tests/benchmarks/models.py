@@ -1,14 +1,19 @@
-"""CAD models from the file to 20 eigenvalues, against the 200 default modes of a masked cortex."""
+"""CAD models from the file to 20 eigenvalues, against the 200 default modes of a surface like a masked cortex."""
 
 import tempfile
 import warnings
 from pathlib import Path
 
-from harness import row, shared, timed, warm_up
+import numpy as np
+from harness import SHARED, row, timed, warm_up
+from references import bumpy_ball
 from triangles import runs
 
 import surfacefunpy as sf
 import surfspec as ss
+
+CORTEX_TRIANGLES = 59_147  # Of the fsLR 32k cortex without its medial wall.
+OPTIONAL = "as1_pe_203.stp", "surf114.igs"  # Models of others, which join in if they are there.
 
 
 def write_filleted_box(path):
@@ -23,13 +28,13 @@ def write_filleted_box(path):
 
 
 def cad():
-    whole = sf.read_mesh(shared("meshes/fsLR_32k_midthickness-lh.vtk.gz"))
-    cortex = whole.submesh(sf.read_mask(shared("meshes/fsLR_32k_cortex-lh_mask.txt"), whole))
-    yardstick = runs(cortex.vertices, cortex.faces, 200, "default")[0]["seconds"]
+    vertices, faces = bumpy_ball(6)
+    faces = faces[np.argsort(vertices[faces[:, 0], 2])[:CORTEX_TRIANGLES]]
+    yardstick = runs(vertices, faces, 200, "default")[0]["seconds"]
     warm_up()
     with tempfile.TemporaryDirectory() as folder:
         write_filleted_box(box := Path(folder, "filleted_box.step"))
-        for path in box, shared("meshes/as1_pe_203.stp"), shared("meshes/surf114.igs"):
+        for path in box, *filter(Path.exists, (SHARED / "meshes" / name for name in OPTIONAL)):
             with warnings.catch_warnings(record=True) as said:
                 warnings.simplefilter("always")
                 reading, mesh = timed(lambda: sf.read_mesh(path))  # noqa: B023
@@ -38,4 +43,4 @@ def cad():
             detail = f"{reading:.1f} s to read {mesh.n_patches:,} patches and {solving:.1f} s to solve"
             detail += f", against {yardstick:.1f} s" + ", with a warning" * bool(said)
             ratio = (reading + solving) / yardstick
-            yield row(f"{path.name}, 20 eigenvalues: time over that of the masked cortex", ratio, detail, most=8)
+            yield row(f"{path.name}, 20 eigenvalues: time over that of 200 default modes", ratio, detail, most=8)

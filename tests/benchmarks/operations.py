@@ -22,7 +22,7 @@ def operations(job):
     costs = [
         (lanczos, "block_dots", lambda Q, W: 2 * Q.size * W.shape[1]),
         (lanczos, "block_subtract", lambda Q, H, W, **_: 2 * Q.size * W.shape[1]),
-        (lanczos.Lanczos, "nodal", lambda self, C, out: 4 * out.size * out.shape[-1]),
+        (modes.Modes, "complete", lambda self, X, t, r, k, out: 4 * out.size * out.shape[-1]),
         (modes.Modes, "complete", lambda self, f, t, r, k, out: 2 * len(out) * self.leaves.offset * out[0, 0].size),
         (factorization, "condense", lambda A, kinds, unknowns, x, g, work: 2 * x.size * A.shape[2]),
         (factorization, "expand", lambda A, kinds, unknowns, g, x, work: 2 * x.size * A.shape[2]),

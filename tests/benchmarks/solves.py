@@ -1,7 +1,7 @@
 """Poisson's equation on the sphere at order 12: how its cost grows, and against NGSolve."""
 
 import numpy as np
-from harness import row, timed, warm_up
+from harness import race, row, timed, warm_up
 
 import surfacefunpy as sf
 
@@ -73,5 +73,5 @@ def poisson():
         yield row(f"Poisson, 96 to 6144 patches: worst growth of the {what}", growth[j], detail, most=most)
     theirs, blob = peers(4), ours(4, sf.blob)
     for j, (what, least) in enumerate([("factorization", 1), ("100 solves", 3)]):
-        detail = f"against {theirs[j]:.2f} s; the blob, with no congruent patches, takes {blob[j]:.2f} s"
-        yield row(f"Poisson, 1536 patches, {what}: times faster than NGSolve", theirs[j] / costs[2, j], detail, least)
+        detail = f"the blob, with no congruent patches, takes {blob[j]:.2f} s"
+        yield race(f"Poisson, 1536 patches, {what}", "NGSolve", costs[2, j], theirs[j], detail, least)

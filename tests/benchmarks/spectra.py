@@ -1,10 +1,10 @@
-"""Many eigenvalues: against SLEPc, against NGSolve with SciPy, against the first release, and against the clock."""
-
-import glob
+"""Many eigenvalues: against SLEPc, against NGSolve with SciPy, against the last release, and against the clock."""
 
 import numpy as np
-from harness import ROOT, Unavailable, first_release, peak_gigabytes, printed, row, shared, timed, warm_up
+import torus_peers
+from harness import LAST_RELEASE, ROOT, peak_gigabytes, printed, race, release, row, shared, timed, warm_up
 from operations import operations, product_speed
+from references import torus_eigenvalues
 
 import surfacefunpy as sf
 import surfspec as ss
@@ -16,29 +16,31 @@ def worst_error(spectrum, exact):
     return max(abs(spectrum.values - exact)[1:] / exact[1:]) if spectrum.complete else np.inf
 
 
+def torus_job():
+    return ss.eigs(-sf.laplacian(sf.torus(order=24, patches=(8, 3))), 1000)
+
+
+def with_values(job):
+    """The job, and all the nodal values of its eigenfunctions, which otherwise are made when they are first used."""
+    return lambda: ((spectrum := job()).functions.values, spectrum)[1]
+
+
 def torus():
-    import ngsolve  # noqa: F401
-
-    def job():
-        return ss.eigs(-sf.laplacian(sf.torus(order=24, patches=(8, 3))), 1000)
-
-    exact = np.loadtxt(shared("reference/torus_laplace.txt"))[:1000]
+    job, exact = with_values(torus_job), torus_eigenvalues(1000)
     warm_up()
     seconds, spectrum = timed(job, 3)
     memory, error, unknowns = peak_gigabytes(), worst_error(spectrum, exact), spectrum.mesh.n_patches * 24**2
-    peer = printed(shared("peer_ngsolve.py"), "sliced")
-    detail = f"{seconds:.2f} s against {peer['seconds']:.0f} s, whose error is {peer['error']:.0e}"
-    yield row("Torus, 1000 eigenpairs: times faster than NGSolve", peer["seconds"] / seconds, detail, least=25)
+    yield row("Torus, 1000 eigenpairs and nodal values: seconds", seconds, f"{timed(torus_job, 3)[0]:.2f} s without")
     yield row("Torus: largest relative error", error, most=2e-8)
     yield row("Torus: peak memory, GB", memory, most=2)
     work, speed = operations(job), product_speed()
     detail = f"{work / 1e9:.0f} Gflop; a matrix product runs at {speed / 1e9:.0f} Gflop/s"
     yield row("Torus: share of the machine's limit", work / seconds / speed, detail)
 
-    other, spectrum = timed(lambda: ss.eigs(-sf.laplacian(sf.blob(order=24, refine=1)), 1000), 3)
+    other, spectrum = timed(with_values(lambda: ss.eigs(-sf.laplacian(sf.blob(order=24, refine=1)), 1000)), 3)
     ratio = other / (spectrum.mesh.n_patches * 24**2 + 2) / (seconds / unknowns)
     yield row("Blob: time per unknown, over the torus's", ratio, f"{other:.2f} s", most=2)
-    other, spectrum = timed(lambda: ss.eigs(-sf.laplacian(sf.torus()), 1000, tol=1e-8), 3)
+    other, spectrum = timed(with_values(lambda: ss.eigs(-sf.laplacian(sf.torus()), 1000, tol=1e-8)), 3)
     detail = f"{other:.2f} s, error {worst_error(spectrum, exact):.0e}"
     yield row("Default torus with `tol=1e-8`: time over the torus's", other / seconds, detail, most=3)
 
@@ -47,26 +49,38 @@ TORUS_JOB = """
 import time, surfacefunpy as sf, surfspec as ss
 def job():
     start = time.perf_counter()
-    ss.eigs(-sf.laplacian(sf.torus(order=24, patches=(8, 3))), 1000)
-    return time.perf_counter() - start
-print(min(job() for _ in range(4)))
+    spectrum = ss.eigs(-sf.laplacian(sf.torus(order=24, patches=(8, 3))), 1000)
+    found = time.perf_counter()
+    spectrum.functions.values
+    return found - start, time.perf_counter() - start
+print([min(times) for times in zip(*(job() for _ in range(4)))])
 """
+JOBS = "Torus, 1000 eigenpairs", "Torus, 1000 eigenpairs and all nodal values"
 
 
 def torus_then():
-    with first_release() as then:
+    with release(LAST_RELEASE) as then:
         now, before = np.min([[printed("-c", TORUS_JOB, cwd=code) for code in (ROOT, then)] for _ in range(3)], axis=0)
-    yield row("Torus: times faster than version 0.1", before / now, f"{now:.2f} s against {before:.2f} s", least=1.4)
+    for job, ours, theirs, least in zip(JOBS, now, before, (1.3, 1)):
+        yield race(job, "the last release", ours, theirs, least=least)
+
+
+def torus_against(peer, solve, least):
+    exact = torus_eigenvalues(1010)
+    top = (exact[exact > exact[999] + 1e-6][0] + exact[999]) / 2
+    seconds, values = solve(-0.3, top, 1000)
+    assert len(values) == 1000, f"{peer} found only {len(values)} eigenvalues"
+    detail = f"its error is {(abs(values - exact[:1000]) / exact[:1000].clip(1)).max():.0e}"
+    for job, ours, bound in zip(JOBS, printed("-c", TORUS_JOB), (least, None)):
+        yield race(job, peer, ours, seconds, detail, bound)
+
+
+def ngsolve():
+    yield from torus_against("NGSolve with SciPy", torus_peers.by_scipy, 25)
 
 
 def slepc():
-    import ngsolve  # noqa: F401
-
-    if not glob.glob("/usr/lib/slepcdir/*/*-real/lib/python3"):
-        raise Unavailable("needs Debian's python3-slepc4py-real and python3-scipy")
-    seconds, peer = printed("-c", TORUS_JOB), printed(shared("peer_slepc.py"))
-    detail = f"{seconds:.2f} s against {peer['seconds']:.0f} s, whose error is {peer['error']:.0e}"
-    yield row("Torus, 1000 eigenpairs: times faster than SLEPc", peer["seconds"] / seconds, detail, least=50)
+    yield from torus_against("SLEPc", torus_peers.by_slepc, 50)
 
 
 def sphere():

@@ -3,11 +3,13 @@
 import json
 import sys
 import tempfile
+from functools import partial
 from importlib.resources import files
 
 import nibabel
 import numpy as np
-from harness import peak_gigabytes, printed, row, shared, timed
+from harness import peak_gigabytes, printed, race, row, shared, timed
+from references import bumpy_ball
 
 import surfacefunpy as sf
 import surfspec as ss
@@ -49,8 +51,34 @@ def cortex(subdivisions):
 
 
 def against(what, job, peer, least):
-    detail = f"{job['seconds']:.1f} s against {peer['seconds']:.1f} s"
-    return row(f"{what}: times faster than LaPy", peer["seconds"] / job["seconds"], detail, least=least)
+    return race(what, "LaPy", job["seconds"], peer["seconds"], least=least)
+
+
+def small_meshes():
+    """Medians over several shapes, of the least of a few runs each. The default has patches, and many more digits."""
+    import lapy
+
+    def by_us(vertices, faces, k, elements):
+        return ss.eigs(-sf.laplacian(sf.from_polygons(vertices, faces, elements=elements)), k).values
+
+    def by_lapy(vertices, faces, k):
+        return lapy.Solver(lapy.TriaMesh(vertices, faces)).eigs(k)[0]
+
+    for subdivisions, k, repeats, least in (3, 10, 10, 1), (4, 128, 3, 4):
+        shapes = [(*bumpy_ball(subdivisions, seed), k) for seed in range(5)]
+        linear = [timed(partial(by_us, *shape, "linear"), repeats) for shape in shapes]
+        theirs = [timed(partial(by_lapy, *shape), repeats) for shape in shapes]
+        apart = max(abs(mine[1][1:] / other[1][1:] - 1).max() for mine, other in zip(linear, theirs))
+        ours, peer = (np.median([seconds for seconds, _ in found]) for found in (linear, theirs))
+        what = f"{len(shapes[0][1]):,} triangles, {k} modes"
+        yield race(f"{what}, linear", "LaPy", ours, peer, f"the values agree to {apart:.0e}", least)
+        (quadratic, near), (default, best) = (
+            timed(partial(by_us, *shapes[0], kind), 2) for kind in ("quadratic", None)
+        )
+        errors = [abs(values[1:] / best[1:] - 1).max() for values in (near, theirs[0][1])]
+        detail = "{:.0e} from the default's values, where LaPy is {:.0e}".format(*errors)
+        yield race(f"{what}, quadratic", "LaPy", quadratic, theirs[0][0], detail)
+        yield race(f"{what}, default", "LaPy", default, theirs[0][0])
 
 
 def cost_of_errors(what, job):
@@ -63,11 +91,11 @@ def masked_cortex():
 
     whole = sf.read_mesh(shared("meshes/fsLR_32k_midthickness-lh.vtk.gz"))
     mesh = whole.submesh(sf.read_mask(shared("meshes/fsLR_32k_cortex-lh_mask.txt"), whole))
-    cubic = np.loadtxt(shared("reference/fsLR_32k_midthickness-lh_masked.txt"))[1:, 2]
-    peer, linear, default = runs(mesh.vertices, mesh.faces, 200, "lapy", "linear", "default")
+    peer, linear, default, best = runs(mesh.vertices, mesh.faces, 200, "lapy", "linear", "default", "cubic")
+    cubic = np.array(best["values"][1:])
     theirs, mine = (abs(job["values"][1:] / cubic - 1).max() for job in (peer, default))
     yield against("Masked cortex, 200 modes, linear", linear, peer, 5)
-    yield against("Masked cortex, default", default, peer, 1)
+    yield against("Masked cortex, 200 modes, default", default, peer, 1)
     yield row(
         "Masked cortex, default: times more accurate", theirs / mine, f"{mine:.1e} against {theirs:.1e}", least=20
     )
@@ -82,7 +110,7 @@ def large_cortex():
     import lapy  # noqa: F401
 
     peer, linear, default = runs(*cortex(2), 200, "lapy", "linear", "default")
-    for name, job, least, most in ("linear", linear, 8, 1.5), ("default", default, 1, 4):
+    for name, job, least, most in ("linear", linear, 15, 1.5), ("default", default, 4, 4):
         yield against(f"327,680 triangles, 200 modes, {name}", job, peer, least)
         yield row(
             f"327,680 triangles, {name}: peak memory, GB", job["memory"], f"LaPy: {peer['memory']:.1f}", most=most
