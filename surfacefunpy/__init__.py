@@ -8,6 +8,7 @@ from .functions.geometry import gaussian_curvature, mean_curvature, normal, volu
 from .functions.quasimatrix import Quasimatrix
 from .functions.random import random_functions
 from .functions.scalar import SurfaceFun, coordinates
+from .functions.spans import Span as Span  # For surfspec.
 from .functions.storage import export_vtu, load, save
 from .functions.vector import SurfaceVec
 from .io.objects import as_mesh

@@ -12,7 +12,8 @@ from ..kernels import Array
 from ..solver.form import Form
 from .expressions import Expression, Multiply, Product, Sum
 
-_ROUNDING = 8 * np.finfo(float).eps  # Of a coefficient that a few sums and products have made.
+ROUNDING = 8 * np.finfo(float).eps  # Of a coefficient that a few sums and products have made.
+_MATCHED = 4 * ROUNDING  # The same after a division by a scale and a shift that were themselves computed.
 
 
 def _number(expression: Expression) -> complex | None:
@@ -65,7 +66,7 @@ class Basis:
 
 def _less(first: Array, second: Array) -> Array:
     """The difference, with zeros where only rounding is left of it."""
-    return np.where(abs(first - second) > _ROUNDING * (abs(first) + abs(second)), first - second, 0)
+    return np.where(abs(first - second) > ROUNDING * (abs(first) + abs(second)), first - second, 0)
 
 
 class Plane(NamedTuple):
@@ -76,7 +77,11 @@ class Plane(NamedTuple):
 
     @classmethod
     def through(cls, vector: Array, M: Array) -> "Plane | None":
-        """The plane of a vector and M, with a K from which the shift is taken out; None if they are parallel."""
+        """The plane of a vector and M; None if they are parallel.
+
+        K is the vector less the multiple of M that clears M's first place. So it is the same for every shift, and is
+        real even if the shift is not.
+        """
         if not M.any():
             return None
         j = np.flatnonzero(M)[0]
@@ -85,13 +90,21 @@ class Plane(NamedTuple):
 
     @classmethod
     def joining(cls, vector: Array, other: Array, differentiates: Array) -> "Plane | None":
-        """The plane of two vectors. M has no derivatives if that is possible, and else is their difference."""
+        """The plane of two vectors. M has no derivatives if that is possible, and else is their difference.
+
+        If s (K - z M) and t (K - w M) have derivatives only in K, any part that differentiates shows s / t. Taking
+        that multiple of the second from the first leaves s (w - z) M.
+        """
         j = np.argmax(abs(other) * differentiates)
         M = _less(vector, vector[j] / other[j] * other)
         return cls.through(vector, _less(vector, other) if M[differentiates].any() else M)
 
     def place(self, vector: Array) -> tuple[complex, complex] | None:
-        """The scale and the z of a vector; None unless each of its coefficients is matched to rounding."""
+        """The scale and the z of a vector; None unless each of its coefficients is matched to rounding.
+
+        Take from scale (K - z M), and from K, the multiple of M that clears the place j. What is left of the first is
+        `scale` times what is left of the second, and the coefficient at j then gives z.
+        """
         K, M = self
         j = np.flatnonzero(M)[0]
         rest, own = _less(vector, vector[j] / M[j] * M), _less(K, K[j] / M[j] * M)
@@ -99,5 +112,5 @@ class Plane(NamedTuple):
             return None
         scale = complex(rest[i] / own[i])
         z = complex((K[j] - vector[j] / scale) / M[j])
-        missed = abs(scale * (K - z * M) - vector) > 4 * _ROUNDING * abs(scale) * (abs(K) + abs(z * M))
-        return None if missed.any() else (scale, z if abs(z.imag) > _ROUNDING * abs(z) else z.real)
+        missed = abs(scale * (K - z * M) - vector) > _MATCHED * abs(scale) * (abs(K) + abs(z * M))
+        return None if missed.any() else (scale, z if abs(z.imag) > ROUNDING * abs(z) else z.real)

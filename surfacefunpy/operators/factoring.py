@@ -1,8 +1,9 @@
 """Where every factorization of an operator comes from, and what makes `(z * I - L).solve(F)` cheap in a loop.
 
-Three things do. An operator that was factored before, or whose conjugate was, finds its factors kept. Operators that
-lie in one self-adjoint pencil share its diagonalized patches. And in a contour's sum, the solution at a conjugate
-shift is the conjugate of the one just found. Each rests on a comparison of coefficients, and none on a guess.
+Four things do. An operator that was factored before, or whose conjugate was, finds its factors kept. Operators that
+lie in one self-adjoint pencil share its diagonalized patches. Shifts of any other operator share a Krylov space, while
+F stays the same. And in a contour's sum, the solution at a conjugate shift is the conjugate of the one just found.
+Each rests on a comparison of coefficients, and none on a guess.
 """
 
 import hashlib
@@ -31,11 +32,15 @@ from .combinations import Basis, Plane
 from .conditions import Condition, for_solver
 from .expressions import Expression, Multiply
 from .keeping import Shelf, announced, factorizations
+from .sweeping import Sweep, spaces
 
 _PENCILS = 4  # Diagonalized pencils that are kept. Each takes about the memory of one factorization.
 _SMALL_BYTES = 2**22  # Complex solutions for real right-hand sides stay with their factors up to this size.
 _FEW_NODES = 30_000  # On such a mesh all matrices are small, and BLAS's own threads only hold up ours.
 _SKEW = 1e-14  # A coefficient that differs from its adjoint's by less than this part of itself does so by rounding.
+_STRAY = _SKEW / 10  # An imaginary part that is this part of its coefficient is rounding too, and cannot make it skew.
+_EARLIER = 2  # Any two operators lie in a plane. A third in the same one shows that a loop runs over it.
+_ASIDE = 0.137  # Of a Krylov space's pole from a round number, which is often an eigenvalue, in Weyl's mean gaps.
 _CONTRAST = 1e6  # Diagonalizing a patch loses as many digits as its coefficients span, which elimination does not.
 
 _families, _pencils = Shelf(), Shelf(_PENCILS)
@@ -43,14 +48,19 @@ _met: weakref.WeakValueDictionary[int, Any] = weakref.WeakValueDictionary()  # T
 _lock = threading.Lock()
 
 
-def solver_for(expression: Expression, condition: Condition, method: str) -> Solves:
-    """The factors of a second-order operator."""
+def solver_for(expression: Expression, condition: Condition, method: str, f: Stored | None = None) -> Solves:
+    """The factors of a second-order operator. If they are only wanted for one `f`, something else may stand in."""
     form, boundary, basis, block = expression.form, for_solver(condition), Basis(expression), announced.get()
     digest, flipped = _fingerprint(form, boundary, mirror=not radiates(form, boundary))
     key = method, digest
+    # Parts that were solved with before have outlived a solve, so this operator is likely to be built again.
     lasting = [id(part) in _met for part in basis.parts]
     _met.update(zip(basis.key, basis.parts))
     found = factorizations.get(key) or dict(block.solvers if block else ()).get(key)
+    if found is None and f is not None and method == "galerkin" and boundary.kind != "unbounded":
+        with _blas_for(form.mesh.space.size):
+            if (u := _family(basis, boundary).swept(basis, basis.vector(expression), f)) is not None:
+                return _Solved(u)
     if found is None:
         with held_warnings() as held, _blas_for(form.mesh.space.size):
             found = _Made(_factor(expression, basis, boundary, method), flipped, deque(maxlen=1))
@@ -87,7 +97,7 @@ def discrete_pencil(stiffness: Form, mass: Form, boundary: Boundary) -> Discrete
 
 def forget() -> bool:
     """Free all that is kept. Returns whether there was anything."""
-    return factorizations.clear() | _pencils.clear()
+    return factorizations.clear() | _pencils.clear() | spaces.clear()
 
 
 reclaimers.append(forget)
@@ -107,6 +117,7 @@ def _fingerprint(*records: Any, mirror: bool = False) -> tuple[bytes, bool]:
     """A digest of the fields of forms and boundaries; and whether it is that of their conjugates.
 
     With `mirror`, the one of the two is taken whose first imaginary part is positive, so that they share a digest.
+    That works because conj(A) u = f means A conj(u) = conj(f), unless a radiation condition picks a side.
     """
     digest, flipped = hashlib.sha256(), None if mirror else False
     for value in (getattr(record, field.name) for record in records for field in fields(record)):
@@ -132,6 +143,16 @@ class _Made(NamedTuple):
     @property
     def nbytes(self) -> int:
         return self.solver.nbytes
+
+
+class _Solved(NamedTuple):
+    """Stands in for the factors, at the one right-hand side that they were asked for."""
+
+    u: Stored
+    nbytes: int = 0
+
+    def solve(self, f: Stored, data: Array | None = None) -> Stored:
+        return self.u
 
 
 class _Mirrored(NamedTuple):
@@ -185,7 +206,8 @@ class _Family:
 
     def __init__(self, key: Hashable, boundary: Boundary) -> None:
         self.key, self.boundary, self.lock = key, boundary, threading.Lock()
-        self.earlier: deque[Array] = deque(maxlen=2)
+        self.earlier: deque[Array] = deque(maxlen=_EARLIER)
+        self.sweep = Sweep()
         self.refused: deque[Plane] = deque(maxlen=_PENCILS)
         self.lent: weakref.WeakKeyDictionary[DiscretePencil, Plane] = weakref.WeakKeyDictionary()
 
@@ -202,24 +224,54 @@ class _Family:
         shifted = found[0].solver(complex(place[1]))
         return shifted and _Scaled(shifted, place[0], plain)
 
+    def swept(self, basis: Basis, vector: Array, f: Stored) -> Stored | None:
+        """The solution from a Krylov space, for a combination scale * (K - z) that no pencil serves; or None."""
+        if f.space != basis.mesh.space or _pencils.get(self.key) is not None:
+            return None
+        scale = complex(vector[np.argmax(abs(vector) * basis.differentiates)])
+        scale = scale if scale.imag else scale.real
+        K = _tidy(np.append(0, vector[1:] / scale))
+
+        def factor(near: float) -> tuple[Solves, float] | None:
+            form = basis.form(K)
+            if _is_hermitian(basis.form(K / _phase(form))) and not self.boundary.alpha.imag.any():
+                return None
+            pole = near - _ASIDE * 4 * np.pi * abs(form.strength) / form.mesh.area
+            return factored(basis.form(np.append(-pole, K[1:])), self.boundary, "galerkin"), pole
+
+        z = complex(-vector[0] / scale)
+        u = self.sweep.solution(K, z if z.imag else z.real, f, factor)
+        return u and Stored(u.space, u.array / scale)
+
+    def _shown(self, basis: Basis, vector: Array) -> Plane | None:
+        """The plane of a new vector and the two before it, if they lie in one."""
+        if len(self.earlier) < _EARLIER or any(np.array_equal(vector, old) for old in self.earlier):
+            return None
+        plane = Plane.joining(vector, self.earlier[0], basis.differentiates)
+        return plane if plane and plane.place(self.earlier[1]) else None
+
     def _pencil(self, basis: Basis, vector: Array) -> tuple[DiscretePencil, Plane] | None:
-        """Diagonalizing costs a few factorizations, so it waits for the third shift unless many are announced."""
-        block, plane = announced.get(), None
-        if len(self.earlier) == 2 and not any(np.array_equal(vector, old) for old in self.earlier):
-            plane = Plane.joining(vector, self.earlier[0], basis.differentiates)
-            plane = plane if plane and plane.place(self.earlier[1]) else None
+        """A diagonalized pencil that holds the vector.
+
+        Diagonalizing costs a few factorizations, so it waits for the third shift unless many are announced. One that
+        the user holds as a `Pencil` comes first, since its work may be done already.
+        """
+        block, plane = announced.get(), self._shown(basis, vector)
         for reference in self.lent.keyrefs() if plane or block else ():
             if (pencil := reference()) is not None and (own := self.lent[pencil]).place(vector):
                 if _diagonalized(pencil):
                     return pencil, own
                 del self.lent[pencil]
+        # In an announced sweep, a complex multiple of the identity beside a real derivative is taken for the shift.
         if plane is None and block and vector[0].imag and not vector[basis.differentiates].imag.all():
             plane = Plane.through(vector, np.eye(len(vector))[0])
         if plane is None or any(old.place(vector) and _parallel(old.M, plane.M) for old in self.refused):
             return None
+        # K and M are known only up to complex factors. If any choice is Hermitian, that with positive leads is.
         plane = Plane(*(part / _phase(basis.form(part)) for part in plane))
         forms = [basis.form(_tidy(part)) for part in plane]
-        if all(map(_is_hermitian, forms)) and all(map(_is_moderate, forms[forms[1].order > 0 :])):
+        leading = forms[1:] if forms[1].order else forms  # If M has derivatives, K need not be elliptic.
+        if all(map(_is_hermitian, forms)) and all(map(_is_moderate, leading)):
             pencil = discrete_pencil(forms[0].hermitian_part(), forms[1].hermitian_part(), self.boundary)
             if _diagonalized(pencil):
                 _pencils.put(self.key, (pencil, plane), basis.parts)
@@ -257,7 +309,7 @@ def _phase(form: Form) -> complex:
 
 def _tidy(vector: Array) -> Array:
     """The vector without the imaginary parts that rounding made, which would make a real pencil complex."""
-    return np.where(abs(vector.imag) <= _SKEW / 10 * abs(vector), vector.real, vector)
+    return np.where(abs(vector.imag) <= _STRAY * abs(vector), vector.real, vector)
 
 
 def _parallel(first: Array, second: Array) -> bool:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -77,6 +77,18 @@ class _Division:
         return self._multiplication.apply(f, np.divide)
 
 
+class _Once(NamedTuple):
+    """Looks for factors only when the right-hand side is known."""
+
+    operator: OperatorBase
+    method: str
+    nbytes: int = 0
+
+    def solve(self, f: Stored, data: Array | None = None) -> Stored:
+        A = self.operator
+        return solver_for(A._expression, A._condition, self.method, f if data is None else None).solve(f, data)
+
+
 @dataclass(frozen=True, eq=False)
 class Inverted(Expression):
     operator: OperatorBase
@@ -84,8 +96,10 @@ class Inverted(Expression):
     order = None
 
     @classmethod
-    def of(cls, operator: OperatorBase, method: str | None, solver: Solves | None = None) -> "Inverted":
-        """Factor the operator, unless its `solver` is at hand."""
+    def of(
+        cls, operator: OperatorBase, method: str | None, solver: Solves | None = None, once: bool = False
+    ) -> "Inverted":
+        """Factor the operator, unless its `solver` is at hand, or it is solved with `once` and may need no factors."""
         require_method(method)
         if operator._system:
             return cls._of_system(operator, method, solver)
@@ -101,6 +115,7 @@ class Inverted(Expression):
                 "as if it stood inside the divergence. Divide the equation by it, or use collocation, from order 4."
             )
         made = cls(operator.mesh, operator, method)
+        solver = _Once(operator, method) if once and form.order else solver
         vars(made)["solver"] = solver or made._factor()  # In Python 3.11 the property would factor one at a time.
         return made
 

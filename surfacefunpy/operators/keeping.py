@@ -105,7 +105,11 @@ class Shelf:
             self._add(key, value, 0, None, sources)
 
     def offer(self, key: Hashable, value: Any, sources: Iterable[Any], likely: bool, owner: KeptFactors | None) -> None:
-        """Keep a factorization that fits, if it is announced, `likely` to be wanted again, or was offered before."""
+        """Keep a factorization that fits, if it is announced, `likely` to be wanted again, or was offered before.
+
+        An entry that was last used before `since` has sat out a whole cycle of the caller's loop, so it may make room.
+        Nothing is dropped unless that room is enough.
+        """
         with self._lock:
             before, self._asked[key] = self._asked.pop(key, -1), next(_clock)
             if len(self._asked) > _REMEMBERED:
@@ -124,6 +128,9 @@ class Shelf:
                 for old in displaced:
                     self._entries.pop(old, None)
                 self._add(key, value, value.nbytes, owner, sources)
+
+    def remove(self, key: Hashable) -> None:
+        self._entries.pop(key, None)
 
     def clear(self, owner: KeptFactors | None = None) -> bool:
         """Drop the entries of an owner, or all. Returns whether there were any."""

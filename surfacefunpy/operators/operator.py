@@ -137,7 +137,7 @@ class SurfaceOp(OperatorBase):
         """
         if tol is not None:
             return solve_to_tolerance(self, F, boundary, method, tol)
-        return self.inverse(method).apply(F, boundary=boundary)
+        return Inverse(Inverted.of(self, method, once=True)).apply(F, boundary=boundary)
 
     def matrices(self) -> tuple[Any, Any]:
         """The sparse Galerkin stiffness and mass matrices, on the unknowns that no condition fixes.

@@ -7,12 +7,11 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from surfacefunpy import KeptFactors, Quasimatrix, SurfaceOp
+from surfacefunpy import KeptFactors, Quasimatrix, Span, SurfaceOp
 from surfacefunpy.runtime import checkpoint, near_singular_solves
 
 from .problem import Problem
 from .ritz import node_count, probes
-from .spans import Span
 
 _ZERO = 1e-15  # An entry of a unit vector that is only rounding.
 _TRACE, _ALIASED = 1e-20, 1e-13  # A part of L that changes no digit of B, and a change that is more than rounding.

@@ -6,14 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.polynomial import polyval, polyvander
 
-from surfacefunpy import Quasimatrix, SurfaceOp
+from surfacefunpy import Quasimatrix, Span, SurfaceOp
 
 from .contours import Ellipse
 from .krylov import as_solved, keeping_real
 from .problem import Problem
 from .ritz import node_count, probes
 from .shifts import Combination
-from .spans import DEPENDENT, Span
 
 _FITS = (16, 6), (64, 28)  # Numbers of samples, and the highest degree that is fitted to them.
 _GOLDEN = (np.sqrt(5) - 1) / 2  # Of a turn between samples. No power of z passes for another on them.
@@ -170,7 +169,7 @@ class PolynomialSteps:
             inside = (y.conj().T @ V).conj().T
             y, sizes, turn = np.linalg.svd(y - V @ inside, full_matrices=False)
             C, R = C + inside @ R, sizes[:, None] * turn @ R
-            kept = np.linalg.norm(R, axis=1) > DEPENDENT * np.linalg.norm(C)
+            kept = np.linalg.norm(R, axis=1) > Span.DEPENDENT * np.linalg.norm(C)
             y, R = y[:, kept], R[kept]
         self.V = np.hstack([V, y]).reshape(degree, len(self.span), -1)
         return np.vstack([C, R])

@@ -11,12 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from surfacefunpy import Quasimatrix
+from surfacefunpy import Quasimatrix, Span
 
 from ..core.krylov import as_solved
 from ..core.problem import Problem
 from ..core.ritz import node_count, probes
-from ..core.spans import Span
 
 _MANY = 16  # Fewer points are cheaper one by one.
 _WIDTH = 8  # Of a block of Lanczos steps.

@@ -4,11 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from surfacefunpy import Quasimatrix
-from surfacefunpy.runtime import require_memory
-from surfacefunpy.runtime.threads import in_ranges
+from ..runtime import require_memory
+from ..runtime.threads import in_ranges
+from .quasimatrix import Quasimatrix
 
-DEPENDENT = 1e-14  # What is left of a function, relative to it, if it lies in the span but for rounding.
 _CANCELLED = 1.0  # If a projection removes more than this times what it leaves, its rounding errors need another.
 _WELL_SPREAD = 1e-3  # Of a Gram matrix's eigenvalues. Its square root then loses at most three digits.
 _ROUNDS = 4  # Of projection. Two do unless the functions are dependent.
@@ -17,6 +16,8 @@ _WORTH_THREADS = 2**19  # Stored values in the basis.
 
 class Span:
     """The orthonormal columns of `Q`, which starts as a basis for the columns of F. Room is made for `expected`."""
+
+    DEPENDENT = 1e-14  # What is left of a function, relative to it, if it lies in the span but for rounding.
 
     def __init__(self, F: Quasimatrix, expected: int) -> None:
         self.Q, self._expected = F.qr()[0], expected
@@ -43,7 +44,7 @@ class Span:
             inside, F = self._projected(F, 0)
             F, sizes, turn = _orthonormal(F)
             C, R = C + inside @ R, sizes[:, None] * turn @ R
-            if not (kept := np.linalg.norm(R, axis=1) > DEPENDENT * np.linalg.norm(C)).all():
+            if not (kept := np.linalg.norm(R, axis=1) > self.DEPENDENT * np.linalg.norm(C)).all():
                 F, R, sizes = F[kept], R[kept], sizes[kept]
             if not len(F) or np.linalg.norm(inside @ turn[kept].conj().T / sizes, 2) <= _CANCELLED:
                 break
@@ -77,7 +78,7 @@ class Span:
             self._room[: len(like)] = like.stored
         else:
             self._room[n : n + len(F)] = new
-        self.Q, self._recent = like.wrap(like.space, self._room[: n + len(F)]), [self._recent[1], n]
+        self.Q, self._recent = like.wrap(like.held.space, self._room[: n + len(F)]), [self._recent[1], n]
 
 
 def _orthonormal(F: Quasimatrix) -> tuple[Quasimatrix, np.ndarray, np.ndarray]:
