@@ -234,7 +234,7 @@ class _Family:
 
         def factor(near: float) -> tuple[Solves, float] | None:
             form = basis.form(K)
-            if _is_hermitian(basis.form(K / _phase(form))) and not self.boundary.alpha.imag.any():
+            if _is_hermitian(basis.form(K / _phase(form))) and self.boundary.is_hermitian:
                 return None
             pole = near - _ASIDE * 4 * np.pi * abs(form.strength) / form.mesh.area
             return factored(basis.form(np.append(-pole, K[1:])), self.boundary, "galerkin"), pole

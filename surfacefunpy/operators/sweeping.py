@@ -42,7 +42,7 @@ class _Space:
         self.solver, self.pole, self.sizes, self.price = solver, pole, F.norms(), _PRICE * columns
         self.most = int(max(_LONGEST * columns, _BLOCKS * len(F)))
         self.span = Span(F, self.most + 2 * len(F))
-        self.start, self.H = self.span.Q.H @ F, np.zeros((len(self.span), 0))
+        self.start, self.H = self.span.coefficients(F), np.zeros((len(self.span), 0))
         self.served, self._own = set[complex](), threading.local()
 
     def solution(self, z: complex) -> Stored | None:
@@ -70,7 +70,7 @@ class _Space:
     def _grow(self, columns: int) -> None:
         while (m := self.H.shape[1]) < min(columns, len(self.span)):
             checkpoint()
-            C = self.span.extend(Quasimatrix.wrap(*self.solver.solve(self.span.Q[m:].stack)))
+            C = self.span.extend(Quasimatrix.wrap(*self.solver.solve(self.span[m:].stack)))
             self.H = np.hstack([np.pad(self.H, ((0, len(C) - len(self.H)), (0, 0))), C])
 
 

@@ -56,7 +56,7 @@ class LinearSteps:
             self._inverse = pole, self.problem.at(pole).inverse(self.method)
         F = self.span @ q
         U = self._inverse[1] @ (F if self.B is None else self.B @ F)
-        return keeping_real(self.span.extend, U, self.span.Q.is_real and len(self.span) > self.width)
+        return keeping_real(self.span.extend, U, self.span.is_real and len(self.span) > self.width)
 
     def functions(self, C: np.ndarray) -> Quasimatrix:
         return self.span @ C
@@ -120,7 +120,7 @@ class Krylov:
                 if added < h.shape[1]:  # The space is running out, and some of these repeat others.
                     C = self._independent(k)
                     h, k = h @ C, k @ C
-            self.H, self.K = (np.hstack([np.pad(A, ((0, added), (0, 0))), a]) for A, a in ((self.H, h), (self.K, k)))
+            self.H, self.K = _beside(self.H, h), _beside(self.K, k)
             # The next q is orthogonal to the earlier columns if it combines this q with the new vectors.
             free = np.block([[q, np.zeros((len(q), added))], [np.zeros((added, q.shape[1])), np.eye(added)]])
             self._q = free @ _complement(free.conj().T @ (k - offset * h))
@@ -131,6 +131,13 @@ class Krylov:
         rest = _complement(np.pad(self.K, ((0, len(k) - len(self.K)), (0, 0)))).T @ k
         _, s, Vh = np.linalg.svd(rest, full_matrices=False)
         return Vh[s > np.sqrt(_ZERO) * s[0]].T
+
+
+def _beside(A: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """A with zeros below it, followed by some longer columns."""
+    joined = np.zeros((len(columns), A.shape[1] + columns.shape[1]), np.result_type(A, columns))
+    joined[: len(A), : A.shape[1]], joined[:, A.shape[1] :] = A, columns
+    return joined
 
 
 def _complement(A: np.ndarray) -> np.ndarray:
@@ -217,11 +224,15 @@ class Ritz:
     @cached_property
     def _rest(self) -> tuple[np.ndarray, ...]:
         """S, r, e and e' without the chosen values, and with a triangular S."""
-        from scipy.linalg import rsf2csf
+        from scipy import sparse
 
         k, m = self.count, len(self.S)
         start = np.eye(m + len(self._last), self._width) if self._turn is None else self._turn[: self._width].conj().T
-        S, Z = self.S[k:, k:], np.eye(m - k)
-        if np.isrealobj(S) and len(S):
-            S, Z = rsf2csf(S, Z, check_finite=False)
-        return np.ascontiguousarray(S), self.r[:, k:] @ Z, Z.conj().T @ (self._Z[:, k:].conj().T @ start[:m]), start[m:]
+        S, e = self.S[k:, k:], self._Z[:, k:].conj().T @ start[:m]
+        if len(S) < 2:
+            return S, self.r[:, k:], e, start[m:]
+        # A real block [[a, b], [c, a]] has the eigenvector (cos t, i sin t), with tan² t = -c / b.
+        t = np.arctan2(np.sqrt(abs(S.diagonal(-1))), np.sqrt(abs(S.diagonal(1))))
+        sines, cosines = 1j * np.sin(t), np.cos(np.append(t, 0) + np.append(0, t))
+        G = sparse.diags_array([sines, cosines, sines], offsets=(-1, 0, 1))
+        return np.ascontiguousarray(G.conj() @ S @ G), self.r[:, k:] @ G, G.conj() @ e, start[m:]

@@ -9,7 +9,7 @@ from surfacefunpy import Quasimatrix
 
 from .goals import Goal
 from .krylov import Krylov, Ritz, Steps, at_poles
-from .ritz import Pairs, amplified, clusters
+from .ritz import Pairs, amplified, clusters, inverse
 from .shifts import strictly
 
 _WIDTH = 8  # Of a block. The solver takes that many columns in about the time of one.
@@ -18,7 +18,8 @@ _PATIENCE = 1.35  # A space that many times as large is held back by its pole.
 _HOPELESS = 8  # One that many times as large is given up, unless it is smaller than _AFFORDABLE.
 _AFFORDABLE = 1500
 _STRIDE, _GROWTH = 3, 0.12  # Between two looks at the Ritz values come that many blocks, or this part of the space.
-_CONVERGED = 1e-11  # The relative residual of the subspace, for the inverse.
+_CONVERGED, _SENSITIVE = 3e-10, 1e-11  # The relative residual of the subspace; and the same if its values are
+_TAME = 100  # sensitive, with a condition number above this.
 _UNSEEN = 1e-3  # Eight random functions hold less than this part of their usual share of a mode once in 1e22 trials.
 _FACED = 16  # The Ritz values next to the region, beside which an eigenvalue is likeliest to hide.
 _EQUAL = 1e-6  # Values that are relatively closer may hide more of their kind.
@@ -85,6 +86,7 @@ class _Search:
 
     def __init__(self, steps: Steps, goal: Goal, may_move: bool) -> None:
         self.steps, self.goal, self.may_move = steps, goal, may_move
+        self.amplification, self.is_sensitive = 1.0, False
 
     def run(self, pole: complex, expected: int) -> Subspace:
         width, krylov = self.steps.width, Krylov(self.steps, pole if pole.imag else pole.real)
@@ -93,7 +95,7 @@ class _Search:
             krylov.grow(columns)
             ritz = Ritz(krylov)
             chosen, level = self.goal.choose(values := ritz.values)
-            amplification = ritz.lead(chosen)
+            self.amplification = ritz.lead(chosen)
             enough, m = _enough(width, ritz.count), len(krylov)
             if m < enough / _PATIENCE and not krylov.is_exhausted:
                 columns = enough
@@ -101,7 +103,7 @@ class _Search:
             self.check_pole(ritz)
             worst, waiting = self.worst(ritz, level, krylov.is_exhausted)
             if worst is None or krylov.is_exhausted or m > max(_HOPELESS * enough, _AFFORDABLE):
-                return self.subspace(ritz, amplification, worst is None)
+                return self.subspace(ritz, worst is None)
             if m > _PATIENCE * enough:
                 krylov.move(self.beside(worst, values))
             columns = m + int(max(_STRIDE * width * min(krylov.poles, 2), _GROWTH * m, _EACH * waiting))
@@ -122,8 +124,10 @@ class _Search:
         copies = max(map(len, clusters(found, _EQUAL * abs(found - ritz.pole).max(initial=0))), default=0)
         if (copies >= width or (is_exhausted and ritz.count < self.goal.least)) and width < self.steps.size:
             raise _Restart(3 * width, 0)
-        if ritz.count and np.linalg.norm(np.linalg.solve(ritz.leading.T, r.T), axis=1).max() > _CONVERGED:
-            return values[residuals.argmax()], int((residuals > _CONVERGED).sum())
+        self.is_sensitive = self.amplification * np.linalg.norm(inverse(X), axis=1).max(initial=0) > _TAME
+        allowed = _SENSITIVE if self.is_sensitive else _CONVERGED
+        if ritz.count and np.linalg.norm(np.linalg.solve(ritz.leading.T, r.T), axis=1).max() > allowed:
+            return values[residuals.argmax()], int((residuals > allowed).sum())
         if is_exhausted:
             return None, 0
         if ritz.count < self.goal.least:
@@ -139,11 +143,15 @@ class _Search:
         pole = complex(max(trials, key=lambda trial: abs(values - trial).min()))
         return pole if pole.imag else pole.real
 
-    def subspace(self, ritz: Ritz, amplification: float, converged: bool) -> Subspace:
-        """An error δ of S is one of about δ / θ² in M = σ + S⁻¹."""
+    def subspace(self, ritz: Ritz, converged: bool) -> Subspace:
+        """An error δ of S is one of about δ / θ² in M = σ + S⁻¹.
+
+        The residual moves an eigenvalue only by its product with the left eigenvector. Unless the value is sensitive,
+        nearly all of that vector lies in the space, to which the residual is orthogonal.
+        """
         offsets, reach = np.linalg.inv(ritz.leading), abs(1 / ritz.θ[: ritz.count]).max(initial=0)
         residual = np.linalg.norm(ritz.r[:, : ritz.count] @ offsets, axis=0).max(initial=0)
         rounding = max(_ROUNDING * (abs(ritz.pole) + reach), self.steps.error * abs(ritz.S).max() * reach**2)
         M = ritz.pole * np.eye(ritz.count) + offsets
-        noise, values = max(rounding, residual * reach), ritz.values[: ritz.count]
-        return Subspace(self.steps, ritz.coordinates(), M, values, noise, amplification, converged)
+        noise, values = max(rounding, residual * reach * self.is_sensitive), ritz.values[: ritz.count]
+        return Subspace(self.steps, ritz.coordinates(), M, values, noise, self.amplification, converged)

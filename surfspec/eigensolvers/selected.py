@@ -1,15 +1,17 @@
 """The k eigenvalues that are nearest a number, or that have the least real parts."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from surfacefunpy import Pencil
-from surfacefunpy.runtime import held_warnings, warn
+from surfacefunpy.runtime import cores, held_warnings, single_thread, warn
 
-from ..core.contours import Ellipse
+from ..core.contours import Circle, Ellipse
 from ..core.goals import Leftmost, Nearest
 from ..core.krylov import LinearSteps
 from ..core.problem import Problem
@@ -30,6 +32,7 @@ _TURNS = np.pi / 4, 0.3, 0.1, 0.03  # Of the first half-plane that is tried, and
 _STRONG_FLOW = 4  # If that half-plane reaches this many times the wanted width to the left, a steeper one pays.
 _TIE = 1e-8  # Keys that are relatively closer are equal.
 _SPARE = 8  # A richer mesh is asked for that many more values, since it may put them in another order.
+_LIKELY = 0.7  # The radius for each eigenvalue, in mean gaps, that usually holds them. On a line 0.5 would.
 _PAD = 1.1  # Of an ellipse around some values.
 
 
@@ -77,13 +80,20 @@ def uncounted(
         return Spectrum(np.empty(0), probes(problem.operator, 0, rng) if functions else None, operator=problem)
 
     def attempt(problem: Problem) -> tuple[Spectrum, Scope, bool]:
-        spectrum = _search(problem, k, near, rng)
-        scope = Scope(problem, _region(problem, spectrum.values, near), k, QUICK)
-        return spectrum, scope, _is_resolved(scope, spectrum.values, near, rng)
+        gap = _gap(problem)
+        with ThreadPoolExecutor(1) as aside:
+            cleared = aside.submit(_cleared, problem, k, near, gap) if near is not None and cores() > 1 else None
+            spectrum = _search(problem, k, near, gap, rng)
+        region = _region(spectrum.values, near, gap)
+        if cleared and (scope := cleared.result()) and scope.region.contains(region.points).all():
+            return spectrum, scope, True
+        scope = Scope(problem, region, k, QUICK)
+        return spectrum, scope, _is_resolved(scope, spectrum.values, near, gap, rng)
 
     def planned(start: Problem) -> Scope:
         some = max(min(k, node_count(start.operator) // 8), 1)
-        return Scope(start, _region(start, _search(start, some, near, rng).values, near), k)
+        gap = _gap(start)
+        return Scope(start, _region(_search(start, some, near, gap, rng).values, near, gap), k)
 
     spectrum = _finished(attempt, problem, tol, planned)
     if not functions:
@@ -91,7 +101,19 @@ def uncounted(
     return spectrum
 
 
-def _is_resolved(scope: Scope, values: np.ndarray, near: complex | None, rng: np.random.Generator) -> bool:
+def _cleared(problem: Problem, k: int, near: complex, gap: float) -> Scope | None:
+    """The scope of a disk that is likely to hold the k nearest eigenvalues, if the forecast clears it.
+
+    The search leaves a core idle much of the time, on which this costs nothing.
+    """
+    with single_thread(), held_warnings(), suppress(ValueError, MemoryError):
+        gap = Scope(problem, Circle(near, k * gap), k, QUICK).gap
+        scope = Scope(problem, Circle(near, (_LIKELY * k + _SPARE) * gap), k, QUICK)
+        return None if scope.judge.is_doubtful else scope
+    return None
+
+
+def _is_resolved(scope: Scope, values: np.ndarray, near: complex | None, gap: float, rng: np.random.Generator) -> bool:
     """Whether the mesh shows the true problem's wanted eigenvalues. Warns if not.
 
     Under a strong flow the forecast fears very short waves. But Re λ is the quotient of the Hermitian part at the
@@ -100,7 +122,7 @@ def _is_resolved(scope: Scope, values: np.ndarray, near: complex | None, rng: np
     problem, verdicts = scope.problem, list[bool]()
 
     def survives(richer: Scope) -> bool:
-        again = _search(problem.on(richer.mesh), len(values) + _SPARE, near, rng).values
+        again = _search(problem.on(richer.mesh), len(values) + _SPARE, near, gap, rng).values
         mine, theirs = (np.sort(_keys(found, near))[: len(values)] for found in (values, again))
         allowed = scope.allowances(values, None)
         verdicts.append((matched(values, again) <= allowed).all() and abs(mine - theirs).max() <= allowed.max())
@@ -122,10 +144,9 @@ def _keys(values: np.ndarray, near: complex | None) -> np.ndarray:
     return values.real if near is None else abs(values - near)
 
 
-def _search(problem: Problem, k: int, near: complex | None, rng: np.random.Generator) -> Spectrum:
+def _search(problem: Problem, k: int, near: complex | None, gap: float, rng: np.random.Generator) -> Spectrum:
     """The eigenpairs on the problem's own mesh."""
     _require_room(node_count(problem.operator), k)
-    gap = _gap(problem)
     goal, middle = _leftmost(problem, k) if near is None else (Nearest(k, near), near)
 
     def solve(radius: float) -> tuple[Subspace, Pairs]:
@@ -146,7 +167,7 @@ def _search(problem: Problem, k: int, near: complex | None, rng: np.random.Gener
     elif doubt > CERTAIN * scale:  # That allows for the worst errors. A second solution shows the actual ones.
         doubt = min(doubt, 10 * matched(values, solve(-(k + 3) * gap)[0].pairs().values).max())
     certain = found.converged and warn_of_doubt(doubt, scale)
-    if crowded := near is not None and is_crowded(problem, _region(problem, values, near)):
+    if crowded := near is not None and is_crowded(problem, _region(values, near, gap)):
         warn(CROWDED_CONTOUR)
     values, C, _ = in_order(pairs, scale)
     U = found.steps.functions(C / np.linalg.norm(C, axis=0))
@@ -202,9 +223,9 @@ def _leftmost(problem: Problem, k: int) -> tuple[Leftmost, complex]:
     return goal, complex(left, 0 if problem.is_real else np.mean(goal.heights(np.array(left))))
 
 
-def _region(problem: Problem, values: np.ndarray, near: complex | None) -> Ellipse:
+def _region(values: np.ndarray, near: complex | None, gap: float) -> Ellipse:
     """The disk about `near` that reaches to the values, or with None an ellipse around them."""
-    least = max(_gap(problem) / 10, _TIE * abs(values).max())
+    least = max(gap / 10, _TIE * abs(values).max())
     if near is not None:
         return Ellipse(near, *[max(_PAD * abs(values - near).max(), least)] * 2)
     center = complex(values.real.min() + values.real.max(), values.imag.min() + values.imag.max()) / 2

@@ -62,7 +62,7 @@ class _Space:
         self.pole, self.R, self.size = pole, problem.at(pole).inverse("galerkin"), node_count(problem.operator)
         self.B = problem.B and as_solved(problem.B, problem.operator)
         self.span = Span(probes(problem.operator, _WIDTH, rng), _LARGEST + 2 * _FRESH)
-        self.U, self.rng = self.R @ self.span.Q, rng
+        self.U, self.rng = self.R @ self.span[:], rng
 
     def start(self, radius: float) -> bool:
         """Take Lanczos steps on R* R until F holds every mode within the radius. False if that takes too many."""
@@ -86,7 +86,7 @@ class _Space:
         """Extend F by G, and return the new columns of U."""
         known = len(self.span)
         self.span.extend(G)
-        return self.R @ self.span.Q[known:]
+        return self.R @ self.span[known:]
 
     def prepare(self) -> None:
         """C = F* B U and S = (B U)* B U, in the coordinates Y in which U* U is the diagonal d²."""
@@ -94,7 +94,7 @@ class _Space:
         kept = squares > np.finfo(float).eps * squares[-1]
         self.d, self.Y = np.sqrt(squares[kept]), Y[:, kept]
         self.BU = self.U if self.B is None else self.B @ self.U
-        C = self.Y.conj().T @ (self.span.Q.H @ self.BU) @ self.Y
+        C = self.Y.conj().T @ self.span.coefficients(self.BU) @ self.Y
         S = np.diag(self.d**2) if self.B is None else self.Y.conj().T @ (self.BU.H @ self.BU) @ self.Y
         terms = np.array([C + C.conj().T, 1j * (C - C.conj().T), S]).conj()
         self.terms, self.gains = terms.reshape(3, -1).view(float), np.sqrt(abs(S.diagonal()))

@@ -44,7 +44,7 @@ def test_a_plain_loop_gives_what_inverses_do(made, bc):
 
 
 def test_a_shift_on_an_eigenvalue_is_still_reported(made):
-    L, I, x, _, z = rotating()
+    L, I, *_, z = rotating()
     for s in (1.0, 0.8, 0.6, 0.4):
         assert ((L - s * I).solve(z + 1) - z / (2 - s) + 1 / s).norm() < 1e-8
     with pytest.warns(SingularWarning):
@@ -52,7 +52,7 @@ def test_a_shift_on_an_eigenvalue_is_still_reported(made):
 
 
 def test_shifts_that_keep_coming_back_are_factored_in_the_end(made):
-    L, I, x, y, z = rotating()
+    L, I, *_, z = rotating()
     counts = []
     for k in range(12):
         for s in (1j, 2j, 3j, 4j, 5j):
