@@ -29,6 +29,7 @@ CASES = {
     "applying": "applying",
     "steklov": "shapes",
     "gradient": "shapes",
+    "bands": "bands",
     "unbounded": "sweeps",
     "delay": "sweeps",
     "oscillations": "evolution",
