@@ -55,7 +55,7 @@ class Block(Expression):
         if (tied := next((own for own in each if len(own.ties)), None)) is None:
             return tuple(each)
         for k, own in enumerate(each):
-            if not self.differentiates(k):
+            if not (self.differentiates(k) or len(own.ties)):
                 each[k] = Boundary("robin", ties=tied.ties, phases=tied.phases)
             elif not (np.array_equal(own.ties, tied.ties) and np.array_equal(own.phases, tied.phases)):
                 raise ValueError("All fields must have the same periodic sides and phases. Call with_bc on the block.")

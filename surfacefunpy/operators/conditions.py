@@ -263,13 +263,13 @@ def for_solver(condition: Condition | Seam) -> Boundary:
     if not isinstance(condition, Mixed):
         return Boundary("robin" if condition == "neumann" else condition or "dirichlet")
     kinds, labels = condition.kinds, condition.labels
-    alpha = sum(for_solver(kind).alpha * (labels == k)[:, None] for k, kind in enumerate(kinds))
+    each = [for_solver(kind) for kind in kinds]
+    alpha = sum(own.alpha * (labels == k)[:, None] for k, own in enumerate(each))
     alpha = alpha + np.zeros(condition.mesh.order + 1)
     held, steklov, clamped = (
         np.array([kind == name for kind in kinds])[labels] for name in ("dirichlet", STEKLOV, "clamped")
     )
     whole = "dirichlet" if (fixed := held | clamped).all() else "mixed" if fixed.any() else "robin"
-    each = [for_solver(kind) for kind in kinds]
     ties, phases = np.concatenate([own.ties for own in each]), np.concatenate([own.phases for own in each])
     parts: dict[str, Any] = {name: sides for name, sides in (("steklov", steklov), ("clamped", clamped)) if sides.any()}
     return Boundary(whole, alpha, fixed if whole == "mixed" else None, ties=ties, phases=phases, **parts)

@@ -83,10 +83,10 @@ class Seam:
             known[periodic.move] = _once(mesh, _Sides.of(mesh).matched(periodic.move, None), phase)
         return cls(mesh, known[periodic.move], phase)
 
-    @property
+    @cached_property
     def part(self) -> Part:
         """The sides at both ends of the move."""
-        return Part(self.mesh, np.isin(np.arange(self.mesh.topology.boundary.sum()), self.pairs[:, :2]))
+        return Part(self.mesh, np.bincount(self.pairs[:, :2].ravel(), minlength=self.mesh.topology.boundary.sum()) > 0)
 
     def within(self, sides: Array) -> "Seam | None":
         """What is left if only the marked boundary sides keep this condition; None if nothing is."""
@@ -97,7 +97,7 @@ class Seam:
                 f"The new condition takes the partner of the periodic side at {place}, but not that side. Select both "
                 "or neither, or give the periodic condition last."
             )
-        return replace(self, pairs=self.pairs[kept[:, 0]]) if kept.any() else None
+        return self if kept.all() else replace(self, pairs=self.pairs[kept[:, 0]]) if kept.any() else None
 
     def adjoint(self) -> "Seam":
         """The condition under which the boundary terms of Green's formula cancel."""

@@ -72,7 +72,8 @@ class Solver:
                 size = max(size, 2 * _SINGULAR)
         _check_inverse(size)
         if len(self.pins):
-            source = np.ones((1, *self.space.shape)) * leaves.floating[self.space.pieces]
+            self._pieces = leaves.heads[self.space.pieces]
+            source = np.ones((1, *self.space.shape)) * leaves.floating[self._pieces]
             self._unit = np.empty(source.shape, float if leaves.is_real else complex)
             self._force = self._raw(Stored(self.space, source), None, self._unit)
             self._unit -= self._means(self._unit[0])
@@ -91,12 +92,12 @@ class Solver:
     @cached_property
     def _averaging(self) -> Any:
         """The sparse matrix that gives a function's mean over each floating piece, and 0 for the others."""
-        pieces, integrals = np.broadcast_to(self.space.pieces, self.space.shape).ravel(), self.space.shape_integrals
-        shares = integrals * (self.leaves.floating / np.bincount(pieces, integrals))[pieces]
+        pieces, integrals = np.broadcast_to(self._pieces, self.space.shape).ravel(), self.space.shape_integrals
+        shares = integrals * self.leaves.floating[pieces] / np.bincount(pieces, integrals)[pieces]
         return sparse.csc_array((shares, pieces, np.arange(len(pieces) + 1))).tocsr()
 
     def _means(self, u: Array) -> Array:
-        return (self._averaging @ u.ravel())[self.space.pieces]
+        return (self._averaging @ u.ravel())[self._pieces]
 
     def solve(self, f: Stored, data: Array | None = None, check: bool = True) -> Stored:
         """The solutions for a stack of right-hand sides, with boundary data (m, boundary sides, n)."""
@@ -110,7 +111,7 @@ class Solver:
                 excess[columns, leaves.floating], size[columns] = forces / self._force, sizes(f.array[columns])
                 for u, constants in zip(out, excess[columns]):
                     u -= self._means(u)
-                    u -= constants[space.pieces] * self._unit[0]
+                    u -= constants[self._pieces] * self._unit[0]
 
         u = by_columns(fill, (m, *space.shape), dtype)
         if check and excess.any():

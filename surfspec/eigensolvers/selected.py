@@ -204,7 +204,8 @@ def _leftmost(problem: Problem, k: int) -> tuple[Leftmost, complex]:
     if (hermitian := real_part(L, 0, B)) is None:
         raise ValueError(
             "The real parts of the eigenvalues have no lower bound that eigs can find. The leading part of L must be a "
-            "diffusion, as in -laplacian(mesh), and B a positive weight. For any other problem give near=."
+            "diffusion, as in -laplacian(mesh), B a positive weight, and any periodic phase of size 1. For any other "
+            "problem give near=."
         )
     width = (k + 2) * hermitian.spacing
     left = lowest(hermitian, width / 8) - width / 16

@@ -96,6 +96,6 @@ def sectors(L: SurfaceOp, accuracy: float) -> Iterator[Sector]:
     if not found:
         raise ValueError(
             "L is not sectorial: its leading part must be a diffusion, as in -laplacian(mesh), times a number at most "
-            "87° from the positive axis. evolve also takes 1j * H for a self-adjoint H. For 1j * H with an absorbing "
-            "potential or boundary, use simulate(L, lambda t, u: 0, f, t)."
+            "87° from the positive axis, and any periodic phase must have size 1. evolve also takes 1j * H for a "
+            "self-adjoint H. For 1j * H with an absorbing potential or boundary, use simulate(L, lambda t, u: 0, f, t)."
         )

@@ -18,21 +18,20 @@ def crystal():
     return V * sf.identity(mesh) - sf.laplacian(mesh)
 
 
-def diagram(operator):
-    """The wall and CPU time, and the values."""
-    start, values = np.array([time.perf_counter(), time.process_time()]), []
-    for across, up in PHASES:
-        L = operator().with_bc(sf.Periodic((1, 0, 0), across)).with_bc(sf.Periodic((0, 1, 0), up))
-        values.append(ss.eigs(L, 6).values)
-    return [time.perf_counter(), time.process_time()] - start, np.array(values)
+def solved(operator, across, up):
+    """The wall time, the CPU time, and then the values."""
+    wall, cpu = time.perf_counter(), time.process_time()
+    values = ss.eigs(operator().with_bc(sf.Periodic((1, 0, 0), across)).with_bc(sf.Periodic((0, 1, 0), up)), 6).values
+    return time.perf_counter() - wall, time.process_time() - cpu, *values
 
 
 def bands():
     warm_up()
-    ss.eigs(crystal().with_bc(sf.Periodic((1, 0, 0), 1j)), 6)
+    solved(crystal, 1j, 1j)
     L = crystal()
-    (apart, expected), (swept, values) = diagram(crystal), diagram(lambda: L)
-    error = max(abs(values - expected).max(), abs(values[0, :4] - FIRST).max())
-    for clock, shared, alone in zip(("wall", "CPU"), swept, apart):
+    # The two take turns, so that a change in the machine's speed reaches both.
+    apart, swept = np.swapaxes([[solved(make, *phases) for make in (crystal, lambda: L)] for phases in PHASES], 0, 1)
+    error = max(abs(swept - apart)[:, 2:].max(), abs(swept[0, 2:6] - FIRST).max())
+    for clock, shared, alone in zip(("wall", "CPU"), swept.sum(axis=0), apart.sum(axis=0)):
         detail = f"{shared:.1f} s against {alone:.1f} s, error {error:.0e}"
         yield row(f"Six bands at 50 phases, over 50 separate calls: {clock} time", shared / alone, detail, most=0.5)

@@ -22,6 +22,7 @@ CONDITIONS = {
     "dirichlet": lambda A: A,
     "robin": lambda A: A.with_bc(sf.Robin(2)),
     "mixed": lambda A: A.with_bc("neumann", where=lambda x, y, z: y < 1e-9),
+    "periodic": lambda A: A.with_bc(sf.Periodic(lambda x, y, z: (x + 1, y, y / 3.6), 1j), lambda x, y, z: x < 1e-9),
 }
 
 
@@ -46,7 +47,8 @@ def scalar(space, condition):
 def coupled(space, condition):
     L = scalar(space, condition)
     C = sf.coordinates(L.mesh)[0] * sf.identity(L.mesh) + 0.1 * sf.partial(L.mesh, "x")
-    return sf.block([[L, C], [C.H, -sf.laplacian(L.mesh) + 3 * sf.identity(L.mesh)]])
+    A = sf.block([[L, C], [C.H, -sf.laplacian(L.mesh) + 3 * sf.identity(L.mesh)]])
+    return A.with_bc(L.bc) if condition == "periodic" else A
 
 
 def fourth_order(space, condition):
@@ -73,6 +75,8 @@ CASES |= {
     for build in (coupled, fourth_order, tangent)
     for space, condition in (("patches", "mixed"), ("lumped", "robin"), ("quadratic", "closed"))
 }
+CASES["coupled-patches-periodic"] = coupled, "patches", "periodic"
+CASES["fourth_order-lumped-periodic"] = fourth_order, "lumped", "periodic"
 
 
 class Case:

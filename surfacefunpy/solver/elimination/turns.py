@@ -16,9 +16,10 @@ class Turns:
 
     def __init__(self, tree: Tree, factors: Array) -> None:
         self.factors, self._places = factors, np.arange(factors.size).reshape(factors.shape)
-        pattern, shape = (tree.unknowns.ravel(), np.arange(factors.size + 1)), (factors.size, len(tree.numbers))
-        self._trial = sparse.csr_array((factors.ravel(), *pattern), shape)[:, : tree.size]
-        self._test = sparse.csr_array((1 / factors.ravel(), *pattern), shape)[:, : tree.size].T.tocsr()
+        free = tree.unknowns < tree.size
+        pattern = tree.unknowns[free], np.append(0, np.cumsum(free))
+        self._trial = sparse.csr_array((factors[free], *pattern), (factors.size, tree.size))
+        self._test = sparse.csc_array((1 / factors[free], *pattern), (tree.size, factors.size))
 
     def blocks(self, S: Array, kinds: Array) -> tuple[Array, Array]:
         """From the blocks of each kind of leaf on its outer unknowns, those on the tree's, with their own kinds."""

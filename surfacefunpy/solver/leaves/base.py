@@ -135,6 +135,11 @@ class Leaves(ABC):
     def floating(self) -> Array:
         """For each of the space's pieces, whether its constants are in the null space."""
 
+    @property
+    def heads(self) -> Array:
+        """For each of the space's pieces, the first of those that it is tied to. That one floats for them all."""
+        return np.arange(len(self.floating))
+
     def pins(self, pieces: Array) -> Array:
         """One of the tree's unknowns on each of the marked pieces."""
         if not pieces.any():

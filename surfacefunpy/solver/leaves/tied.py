@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from ...kernels import Array
-from ...mesh.topology import tied_classes
+from ...mesh.topology import classes, tied_classes
 from ...spaces.space import Stored
 from ..elimination.factorization import Factorization, by_columns
 from ..elimination.tree import Dissection
@@ -106,10 +106,19 @@ class Tied(Conforming):
         return self.plain.diagonal()
 
     @cached_property
+    def _tied_pieces(self) -> Array:
+        return self.space.cell_pieces[self.rim.cells[self.boundary.ties[:, :2]]]
+
+    @cached_property
+    def heads(self) -> Array:  # type: ignore[override]
+        groups = classes(len(self.plain.floating), *self._tied_pieces.T)
+        return np.unique(groups, return_index=True)[1][groups]
+
+    @cached_property
     def floating(self) -> Array:  # type: ignore[override]
-        """A piece does not float by itself if it is tied to another, or with a phase."""
-        pieces, floating = self.space.cell_pieces[self.rim.cells[self.boundary.ties[:, :2]]], self.plain.floating.copy()
-        floating[pieces[(self.boundary.phases != 1) | (pieces[:, 0] != pieces[:, 1])]] = False
+        floating = self.heads == np.arange(len(self.heads))
+        floating[self.heads[~self.plain.floating]] = False
+        floating[self.heads[self._tied_pieces[self.boundary.phases != 1]]] = False
         return floating
 
     # Vectors.

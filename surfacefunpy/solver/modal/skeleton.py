@@ -33,7 +33,7 @@ class Skeleton:
         self.rows = np.flatnonzero(mass.diagonal().real > 0)
         self.mass = mass[self.rows][:, self.rows]
         stray = leaves.floating.copy()
-        stray[leaves.space.cell_pieces[self._cells]] = False
+        stray[leaves.heads[leaves.space.cell_pieces[self._cells]]] = False
         self.nullity = int(leaves.floating.sum() - stray.sum())  # The pieces on which a constant has σ = 0.
         self._springs = np.zeros(self.tree.size)  # They tie to zero the pieces that nothing else would hold.
         self._springs[leaves.pins(stray)] = leaves.strength.real

@@ -121,6 +121,10 @@ class BlockLeaves(Leaves):
         columns = ([entry.floating for (_, j), entry in self.entries.items() if j == k] for k in range(self.visible))
         return np.concatenate([np.all(column, axis=0) for column in columns])
 
+    @property
+    def heads(self) -> Array:
+        return np.concatenate([k * len(part.heads) + part.heads for k, part in enumerate(self.parts[: self.visible])])
+
     def pins(self, pieces: Array) -> Array:
         each = zip(self.parts, self.places, pieces.reshape(self.visible, -1))
         return np.concatenate([place[part.offset + part.pins(own)] for part, place, own in each]) - self.offset
@@ -133,7 +137,12 @@ class BlockLeaves(Leaves):
 
     def load(self, f: Stored, data: Array | None) -> Array:
         stack, given = self.split(f.array), None if data is None else self.split(data)
-        dtype = np.result_type(stack, self.dtype if data is not None else float, float if data is None else data)
+        dtype = np.result_type(
+            stack,
+            self.dtype if data is not None else float,
+            self.parts[0].boundary.phases,
+            float if data is None else data,
+        )
         vectors = np.zeros((self.size if data is None else self.height, len(stack)), dtype)
         for k, (part, place) in enumerate(zip(self.parts, self.places)):
             own = part.load(Stored(f.space.part, stack[:, k]), None if given is None else given[:, k])

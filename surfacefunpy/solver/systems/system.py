@@ -133,6 +133,7 @@ class System:
         """E = F* just if E + F and θ E + conj(θ) F are Hermitian for a θ off the axes, and neither sum cancels."""
         if not all(boundary.is_hermitian for boundary in self.boundaries):
             return False
+        ties = self.boundaries[0].ties  # All fields have the same.
         for i, j, own, other in self._pairs():
             free = (
                 self.mesh.topology.boundary
@@ -140,7 +141,9 @@ class System:
                 & ~self.condition(j, i).held(self.mesh)
             )
             sums = [own] if i == j else [own.scaled(θ) + other.scaled(θ.conjugate()) for θ in (1.0, 0.6 + 0.8j)]
-            if not all(form.is_hermitian and form.crosses_no(free) for form in sums) or not self._is_mirrored(i, j):
+            if not all(form.is_hermitian and form.crosses_no(free, ties) for form in sums) or not self._is_mirrored(
+                i, j
+            ):
                 return False
         return True
 

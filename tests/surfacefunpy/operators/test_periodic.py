@@ -8,6 +8,7 @@ import pytest
 import surfacefunpy as sf
 import surfspec as ss
 from surfacefunpy.runtime import SingularWarning
+from surfacefunpy.solver.modal import modes
 
 X, Y = (1, 0, 0), (0, 1, 0)
 BLOCH = [-1.64529386378, 19.8213501947, 36.0637371995, 43.9556092051]
@@ -179,7 +180,7 @@ def test_tolerance_grades_toward_a_flux_line():
 
 
 def test_tolerance_refines_tied_sides_alike(l_shape):
-    """Opposite sides of an L, glued, make one cone point. Functions of x with period 1 do not notice it."""
+    """Opposite sides of an L, glued, make one point with the angle 6π, at which eigenfunctions go as r^(1/3)."""
     L = -sf.laplacian(l_shape(4))
     for shift in (2, 0, 0), (0, 2, 0):
         L = L.with_bc(sf.Periodic(shift))
@@ -196,6 +197,7 @@ def test_a_gauge_may_cross_the_seam():
     assert_covered(ss.eigs(L, 4), plane_waves(1, 0, 4), 1e-9)
 
 
+@pytest.mark.slow
 def test_a_phase_off_the_circle(cell):
     mesh, tol = cell
     a = 1 - 0.5j
@@ -204,6 +206,7 @@ def test_a_phase_off_the_circle(cell):
     assert_covered(ss.eigs(L, 2, near=10), exact, tol)
 
 
+@pytest.mark.slow
 def test_evolution_and_measure(cell):
     mesh, tol = cell
     L, u = bloch(-sf.laplacian(mesh), 1, 2), wave(mesh, 1, 2)
@@ -234,6 +237,77 @@ def test_other_meshes():
         assert np.allclose(ss.eigs(-sf.laplacian(other).with_bc(L.bc), 2).values, plane_waves(1, 2, 2), 1e-4)
 
 
+def test_a_sweep_diagonalizes_once_and_tells_operators_apart(monkeypatch):
+    calls, eigenpairs = [], modes._eigenpairs
+    monkeypatch.setattr(modes, "_eigenpairs", lambda K, M: calls.append(K.dtype) or eigenpairs(K, M))
+    L, I = -sf.laplacian(mesh := square()), sf.identity(mesh)
+    for a in 1, 0, 2:
+        assert np.allclose(ss.eigs(bloch(L, a, 2), 3).values, plane_waves(a, 2, 3))
+    assert calls == [float]
+    assert np.allclose(ss.eigs(bloch(L + I, 1, 2), 3).values, plane_waves(1, 2, 3) + 1)
+    for B, weights in (2 * I, 2), (I + L / 100, 1 + plane_waves(1, 2, 3) / 100):
+        assert np.allclose(ss.eigs(bloch(L, 1, 2), 3, B=B).values, plane_waves(1, 2, 3) / weights)
+
+
+def test_a_hexagonal_cell():
+    """Three cells meet at each corner, and three shifts of which any two give the third."""
+    corners, k = np.append(np.exp(1j * np.pi / 3 * np.arange(6)), 0), np.array([0.4, 0.3])
+    mesh = sf.from_polygons(np.c_[corners.real, corners.imag], [[6, j, (j + 1) % 6] for j in range(6)], order=9)
+    L, periods = -sf.laplacian(mesh), (corners[:3] + corners[1:4]).view(float).reshape(3, 2)
+    for period in periods:
+        L = L.with_bc(sf.Periodic([*period, 0], np.exp(1j * period @ k)))
+    waves = k + np.mgrid[-2:3, -2:3].reshape(2, -1).T @ (2 * np.pi * np.linalg.inv(periods[:2]).T)
+    assert_covered(ss.eigs(L, 4), np.sort((waves**2).sum(axis=1))[:4], 1e-9)
+
+
+def test_the_projective_plane():
+    antipodes = sf.Periodic(lambda x, y, z: (-x, -y, z))
+    L = -sf.laplacian(sf.hemisphere(order=12, refine=0)).with_bc(antipodes)
+    assert_covered(ss.eigs(L, 7), [0, 6, 6, 6, 6, 6, 20], 1e-10)
+
+
+def test_pieces_that_are_tied_float_together():
+    corners = [[0, 0], [1, 0], [1, 1], [0, 1], [2, 0], [3, 0], [3, 1], [2, 1]]
+    mesh = sf.from_polygons(corners, [[0, 1, 2, 3], [4, 5, 6, 7]], order=12)
+    L = -sf.laplacian(mesh).with_bc("neumann").with_bc(sf.Periodic(X), lambda x, y, z: abs(x - 1) < 1e-9)
+    u = sf.SurfaceFun(mesh, lambda x, y, z: np.cos(np.pi / 2 * np.where(x > 1.5, x - 1, x)))
+    assert (L.solve(np.pi**2 / 4 * u) - u).norm() < 1e-10
+    assert (sf.block([[L, 0], [0, 2 * L]]).solve([u, u])[1] - 2 / np.pi**2 * u).norm() < 1e-10
+    assert_covered(ss.steklov(L, 2, where=lambda x, y, z: x > 3 - 1e-9), [0, np.pi * np.tanh(2 * np.pi)], 1e-8)
+
+
+def test_two_fields(cell):
+    """On a plane wave of wave vector k, the coupling by i ∂/∂x splits |k|² into |k|² ± kₓ."""
+    mesh, tol = cell
+    L, C = bloch(-sf.laplacian(mesh), 1, 2), 1j * sf.partial(mesh, "x")
+    A = sf.block([[L, C], [C, L]])
+    assert A.is_self_adjoint
+    assert_covered(ss.eigs(A, 4), np.add.outer(plane_waves(1, 2, 2), [-1, 1]).ravel(), tol)
+    u = wave(mesh, 1, 2)
+    assert (A.solve([4 * u, 4 * u]) - sf.Fields([u, u])).norm() < tol
+
+
+def test_two_fields_between_walls():
+    """The second field does not diffuse, so v = u / 2, and u has the potential -1/2."""
+    I, lap = sf.identity(mesh := square()), sf.laplacian(mesh)
+    L, u = -lap.with_bc(sf.Periodic(X, np.exp(1j))), wave(mesh, 1, 0) * np.sin(np.pi * sf.coordinates(mesh)[1])
+    assert (sf.block([[L, -I], [-I, 2 * I]]).solve([(0.5 + np.pi**2) * u, 0]) - sf.Fields([u, u / 2])).norm() < 1e-10
+    assert_covered(ss.eigs(sf.block([[L, I], [I, L]]), 2), np.pi**2 + np.array([0, 2]), 1e-10)
+
+
+def test_fourth_order(cell):
+    mesh, tol = cell
+    L, u = bloch(-sf.laplacian(mesh), 1, 2), wave(mesh, 1, 2)
+    assert_covered(ss.eigs(L @ L, 3), plane_waves(1, 2, 3) ** 2, tol)
+    assert ((L @ L).solve(25 * u) - u).norm() < tol
+
+
+def test_a_clamped_periodic_strip():
+    """The lowest mode does not vary along the strip, and is that of a clamped beam."""
+    lap = sf.laplacian(square())
+    assert_covered(ss.eigs((lap @ lap).with_bc("clamped").with_bc(sf.Periodic(X)), 1), [4.730040744862704**4], 1e-9)
+
+
 def test_refusals():
     L = -sf.laplacian(square(4))
     uneven = sf.from_polygons([[0, 0], [1, 0], [1, 0.4], [0, 0.5], [1, 1], [0, 1]], [[0, 1, 2, 3], [3, 2, 4, 5]])
@@ -250,6 +324,9 @@ def test_refusals():
         (lambda: tied + L.with_bc(sf.Periodic(X, -1)), "different boundary conditions"),
         (lambda: L.with_bc("unbounded").with_bc(sf.Periodic(X)), "unbounded"),
         (lambda: sf.laplacian(sf.sphere(order=4)).with_bc(sf.Periodic(X)), "closed"),
+        (lambda: ss.eigs(L.with_bc(sf.Periodic(X, 2)), 1), "phase of size 1"),
+        (lambda: ss.enclose(tied, 1), "periodic"),
+        (lambda: ss.eigs(-sf.vector_laplacian(L.mesh).with_bc(sf.Periodic(X)), 1), "Tangent fields take"),
         (lambda: sf.Periodic((1, 0)), "three real numbers"),
         (lambda: sf.Periodic(X, 0), "other than 0"),
     ]:
