@@ -23,6 +23,7 @@ from .operators.builders import diffusion, identity, laplacian, partial
 from .operators.conditions import Mixed, Robin
 from .operators.defects import WeakResidual
 from .operators.keeping import KeptFactors
+from .operators.linearization import linearize
 from .operators.operator import SurfaceOp
 from .operators.pencil import Pencil
 from .operators.periodic import Periodic
@@ -74,6 +75,7 @@ __all__ = [
     "identity",
     "implicit",
     "laplacian",
+    "linearize",
     "load",
     "mean_curvature",
     "mobius",

@@ -8,7 +8,7 @@ import numpy as np
 from ..mesh.surface import SurfaceMesh
 from ..spaces.products import ProductSpace
 from ..spaces.space import Stored, common
-from .nodal import Nodal
+from .nodal import Nodal, stand_in_for
 from .norms import norm
 from .scalar import SurfaceFun
 
@@ -26,6 +26,9 @@ class Fields(Nodal):
     """
 
     _parts: tuple[SurfaceFun, ...] = ()  # The functions that were given, which may know their formulas.
+
+    def __new__(cls, functions: Any = ()) -> Any:
+        return super().__new__(cls) if (found := stand_in_for(functions, False)) is None else found
 
     def __init__(self, functions: Iterable[Any]) -> None:
         given = list(functions) if isinstance(functions, Iterable) else []

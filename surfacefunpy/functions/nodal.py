@@ -23,6 +23,19 @@ from .sampling import floating
 _LINEAR = np.add, np.subtract, np.negative, np.positive, np.conjugate, np.real, np.imag
 
 
+class StandIn:
+    """What `linearize` passes in place of a function. Wherever it meets ours, it takes over."""
+
+    joined: Callable[[list[Any], bool], Any]  # Several fields, or if true a vector field, from these parts.
+    after: Callable[[Any], Any]  # An operator applied to it.
+
+
+def stand_in_for(parts: Any, vector: bool) -> Any:
+    """The stand-in for several functions, if a list holds one; else None."""
+    found = [part for part in parts if isinstance(part, StandIn)] if isinstance(parts, list | tuple) else []
+    return found[0].joined(list(parts), vector) if found else None
+
+
 class ComparisonOfUnlikeFunctions:
     """What == and != give for functions on different meshes: enough for `in`, and an error in any arithmetic."""
 
@@ -260,6 +273,8 @@ class Nodal:
     def __array_function__(self, function: Any, types: Any, operands: tuple[Any, ...], options: dict[str, Any]) -> Any:
         from .numpy_functions import dispatch  # Upward: it needs the subclasses.
 
+        if any(issubclass(kind, StandIn) for kind in types):
+            return NotImplemented
         return dispatch(function, *operands, **options)
 
     def __bool__(self) -> bool:

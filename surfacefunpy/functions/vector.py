@@ -11,7 +11,7 @@ from ..spaces.products import ProductSpace
 from ..spaces.space import Stored
 from . import calculus
 from .hodge import HodgeParts, decompose
-from .nodal import Nodal
+from .nodal import Nodal, StandIn, stand_in_for
 from .norms import norm
 from .orientation import unit_normal
 from .repeated import differentiated
@@ -34,6 +34,10 @@ class SurfaceVec(Nodal):
     """
 
     _stacked = "components"
+
+    def __new__(cls, *given: Any) -> Any:
+        found = stand_in_for(given[-3:] if len(given) > 2 else given and given[-1], True)
+        return super().__new__(cls) if found is None else found
 
     def __init__(self, *given: Any) -> None:
         mesh, parts = (given[0], given[1:]) if given and isinstance(given[0], SurfaceMesh) else (None, given)
@@ -69,10 +73,14 @@ class SurfaceVec(Nodal):
 
     def dot(self, other: Any) -> SurfaceFun:
         """The pointwise product with a field or a constant vector. Like `np.dot`, it conjugates neither."""
+        if isinstance(other, StandIn):
+            return other.joined(list(self), True).dot(other)
         return SurfaceFun._make(self._mesh, calculus.dot, self, self._field(other))
 
     def cross(self, other: Any) -> "SurfaceVec":
         """The pointwise cross product with a field or a constant vector."""
+        if isinstance(other, StandIn):
+            return other.joined(list(self), True).cross(other)
         return self._make(self._mesh, calculus.cross, self, self._field(other))
 
     def magnitude(self) -> SurfaceFun:

@@ -11,7 +11,7 @@ import numpy as np
 from ..accuracy.systems import essential, is_elliptic
 from ..functions.fields import Fields
 from ..functions.limits import with_limits
-from ..functions.nodal import Nodal
+from ..functions.nodal import Nodal, StandIn
 from ..functions.quasimatrix import Adjoint, Quasimatrix, member, member_of
 from ..functions.repeated import differentiated
 from ..functions.scalar import SurfaceFun
@@ -218,6 +218,8 @@ class SurfaceOp(OperatorBase):
     def __matmul__(self, other: list[Any] | tuple[Any, ...]) -> Fields: ...
 
     def __matmul__(self, other: Any) -> Any:
+        if isinstance(other, StandIn):
+            return other.after(self)
         if not isinstance(other, SurfaceOp):
             expression, apply = self._expression, partial(self._expression.apply, boundary=self._boundary)
             if self.space.axes:
