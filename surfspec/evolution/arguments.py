@@ -1,12 +1,24 @@
 """The arguments and the results that all functions of an operator share."""
 
+from collections.abc import Callable, Sequence
 from numbers import Real
-from typing import Any
+from typing import Any, TypeAlias, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from surfacefunpy import Quasimatrix, SurfaceFun, SurfaceOp
+
+Data: TypeAlias = SurfaceFun | Callable[..., Any] | complex  # What stands for one function.
+Many: TypeAlias = Sequence[float] | np.ndarray  # A list of times.
+
+
+class Options(TypedDict, total=False):
+    """The keywords that do not change the type of a result."""
+
+    tol: float
+    progress: bool | None
+    executor: Any
 
 
 def columns(L: Any, f: Any, name: str = "f") -> Quasimatrix:

@@ -10,6 +10,9 @@ from surfacefunpy import Pencil, Quasimatrix, SurfaceOp
 from surfacefunpy.runtime import checkpoint
 
 _NODES = 64  # Neighbouring nodes are then about a tenth apart, in the middle of the spectrum.
+UNRESOLVED = 0.1  # The relative error of an eigenvalue whose mode belongs to the mesh more than to the surface.
+_FAINT = 2e-3  # A smaller part of a result may be quite wrong.
+_FLAT = 1e-7  # A function that varies by a smaller share of its norm is a constant.
 
 
 class Distribution(NamedTuple):
@@ -20,11 +23,18 @@ class Distribution(NamedTuple):
 
     nodes: np.ndarray
     weights: np.ndarray
+    varied: float = 1.0  # The least share of a function that is not its mean. Errors are relative to that part.
 
     @property
     def tails(self) -> np.ndarray:
         """For each node, a bound on the relative norm of the part above it."""
         return np.sqrt(self.weights[::-1].cumsum()[::-1])
+
+    def top(self, values: np.ndarray | float = 1.0) -> float:
+        """The node above which g(L) f has no part that matters to its accuracy, from the values of g at the nodes."""
+        sizes = np.sqrt(self.weights) * abs(values)
+        tails = np.hypot.accumulate(sizes[::-1])[::-1]
+        return float(self.nodes[max((tails > _FAINT * self.varied * tails[0]).sum() - 1, 0)])
 
     def norm(self, values: np.ndarray) -> float:
         """About ‖g(L) f‖ / ‖f‖, from the values of g at the nodes."""
@@ -50,7 +60,14 @@ def distribution(inverse: Callable[[float], SurfaceOp], pencil: Pencil, F: Quasi
         β.append(W.norm())
         V, previous = W / (β[-1] or 1), V
     θ, Y = eigh_tridiagonal(np.array(α), np.array(β[1:-1]))
-    return Distribution(bottom + reach * (1 / θ[::-1].clip(np.finfo(float).eps, 1) - 1), count * Y[0, ::-1] ** 2)
+    nodes = bottom + reach * (1 / θ[::-1].clip(np.finfo(float).eps, 1) - 1)
+    return Distribution(nodes, count * Y[0, ::-1] ** 2, float(variation(F).min()))
+
+
+def variation(F: Quasimatrix) -> np.ndarray:
+    """The share of each column that is not its mean; 1 for a constant."""
+    shares = (F - F.mean()).norms() / F.norms().clip(np.finfo(float).tiny)
+    return np.where(shares > _FLAT, shares, 1)
 
 
 def mesh_errors(pencil: Pencil, values: np.ndarray) -> np.ndarray:

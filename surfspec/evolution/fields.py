@@ -1,6 +1,7 @@
 """The fields of `simulate`: their operators and boundary conditions, and the function N of them."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from numbers import Number
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from surfacefunpy import Mixed, Quasimatrix, Robin, SurfaceFun, SurfaceOp, coordinates, identity, laplacian
-from surfacefunpy.runtime import warn
+from surfacefunpy.runtime import held_warnings, warn
 
 from ..core.ritz import probes
 from ..slicing.enclosures import real_part
@@ -61,16 +62,28 @@ def forcing(N: Callable[[float, Any], Any], Ls: list[SurfaceOp], system: bool) -
     return on_lists
 
 
-def held(Ls: list[SurfaceOp], N: Forcing, u: list[SurfaceFun], end: float) -> list[SurfaceOp]:
-    """The operators, made to hold a field at zero where they say so even if it does not diffuse.
+def carried(N: Callable[[float, Any], Any], Ls: list[SurfaceOp], system: bool) -> Forcing:
+    """The forcing for fields on another mesh.
 
-    A solve imposes a condition only through second derivatives, so such a field gets a diffusion that moves nothing.
+    N may hold functions or operators of the user's mesh. It then gets the fields there, and its result is carried back.
     """
-    mesh = Ls[0].mesh
-    if mesh.is_closed:
-        return Ls
-    still = [j for j, L in enumerate(Ls) if not _differentiates(L.__matmul__, L)]
-    told = [j for j in still if _has_condition(Ls[j])]
+    home, on_lists, is_bound = Ls[0].mesh, forcing(N, Ls, system), False
+
+    def elsewhere(t: float, u: Sequence[SurfaceFun]) -> list[SurfaceFun]:
+        nonlocal is_bound
+        mesh = u[0].mesh
+        if not is_bound:
+            with suppress(ValueError, IndexError):
+                return list(forcing(N, [identity(mesh)] * len(u), system)(t, u))
+            is_bound = True
+        return [g.on(mesh) for g in on_lists(t, [field.on(home) for field in u])]
+
+    return elsewhere
+
+
+def differentiated(Ls: list[SurfaceOp], N: Forcing, u: list[SurfaceFun]) -> list[int]:
+    """The fields that do not diffuse, and whose derivatives N uses to move such fields, as in a wave equation."""
+    still = _still(Ls)
 
     def response(j: int, change: SurfaceFun) -> Quasimatrix:
         nudged = [*u[:j], u[j] + NUDGE * (u[j].norm() or 1) * change, *u[j + 1 :]]
@@ -78,7 +91,23 @@ def held(Ls: list[SurfaceOp], N: Forcing, u: list[SurfaceFun], end: float) -> li
             before, after = N(0.0, u), N(0.0, nudged)
         return Quasimatrix([after[k] - before[k] for k in still])
 
-    if not told and (loose := [j for j in still if _differentiates(partial(response, j), Ls[j])]):
+    return [j for j in still if _differentiates(partial(response, j), Ls[j])]
+
+
+def _still(Ls: list[SurfaceOp]) -> list[int]:
+    return [j for j, L in enumerate(Ls) if not _differentiates(L.__matmul__, L)]
+
+
+def held(Ls: list[SurfaceOp], loose: list[int], end: float) -> list[SurfaceOp]:
+    """The operators, made to hold a field at zero where they say so even if it does not diffuse.
+
+    A solve imposes a condition only through second derivatives, so such a field gets a diffusion that moves nothing.
+    N differentiates the fields `loose`, which therefore need a condition.
+    """
+    if (mesh := Ls[0].mesh).is_closed:
+        return Ls
+    told = [j for j in _still(Ls) if _has_condition(Ls[j])]
+    if loose and not told:
         warn(
             f"N differentiates field {loose[0]}, which does not diffuse and so has no boundary condition: L @ u "
             'imposes none. The result may be wrong. Give the field one, as in (0 * L).with_bc("dirichlet"), or move '
@@ -104,5 +133,6 @@ def _differentiates(linear: Callable[[SurfaceFun], SurfaceFun | Quasimatrix], L:
     """Whether a linear map of the functions that L acts on magnifies noise far more than smooth functions."""
     smooth = [SurfaceFun(L.mesh, 1), *(x - x.mean() for x in coordinates(L.mesh))]
     trials = [probes(L.mesh, 1, np.random.default_rng(0))[0], *(f for f in smooth if f.norm())]
-    rough, *others = (linear(f / f.norm()).norm() for f in trials)
+    with held_warnings():
+        rough, *others = (linear(f / f.norm()).norm() for f in trials)
     return bool(rough > _SHARPER * max(others))

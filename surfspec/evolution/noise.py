@@ -11,10 +11,9 @@ import numpy as np
 from surfacefunpy import Pencil
 from surfacefunpy.runtime import warn
 
-from .distribution import Distribution, mesh_errors
+from .distribution import UNRESOLVED, Distribution, mesh_errors
 from .rational import Region
 
-_UNRESOLVED = 0.1  # The relative error of an eigenvalue whose mode belongs to the mesh more than to the surface.
 _MAGNIFIED = 300  # g magnifies noise if it is this many times larger on the noise than on the rest of f.
 _ROUNDING = 1e-13  # The noise that computed modes and solves bring, whatever f is.
 _HARMLESS, _TOLERABLE = 1e-6, 1e-5  # Shares of the result: noise that is left in, and doubt that is not reported.
@@ -44,7 +43,7 @@ def magnified(
     sizes, values = abs(g(x)), abs(g(nodes))
     if not sizes.max() > 1.01 * sizes[x < x[0] + region.length / 2].max():
         return None
-    resolved = (mesh_errors(pencil, nodes) > _UNRESOLVED * (nodes - x[0] + pencil.spacing)).cumsum() == 0
+    resolved = (mesh_errors(pencil, nodes) > UNRESOLVED * (nodes - x[0] + pencil.spacing)).cumsum() == 0
     level = tails[~resolved].max(initial=tails[-1])
     clean = tails > 3 * level
     signal = spread.norm(values * clean) if clean.any() else values[resolved].max(initial=values[0])

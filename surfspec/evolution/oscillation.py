@@ -18,7 +18,8 @@ from scipy.special import erfc
 from surfacefunpy import Pencil, Quasimatrix, SurfaceOp
 from surfacefunpy.runtime import available_memory, warn
 
-from .distribution import Distribution, distribution, mesh_errors
+from .checks import Risk
+from .distribution import UNRESOLVED, distribution, mesh_errors
 from .modes import count_through, lowest_modes
 from .series import by_result, cosine_series, summed
 from .solving import projected, resolvent
@@ -31,8 +32,8 @@ _LOST = 10  # Radians of phase that the mesh gets wrong in a wave that is not wo
 _LIVES = 35  # After so many of its lives, a damped wave is below rounding.
 _POLISHED = 128  # So many modes cost little to polish.
 _BEND_TERMS = 30  # Times the square root of a series' other terms: those that levelling off adds.
+_SLOWEST = 0.01  # In gaps. The frequency at the very bottom is infinitely sensitive, but mostly that of a constant.
 _EDGE = 5.7  # erfc of this is below rounding.
-_VISIBLE, _VISIBLE_AT_LOW_ORDER = 1e-2, 0.2  # The mesh's relative error that deserves a warning.
 
 
 class Motion(NamedTuple):
@@ -50,15 +51,16 @@ class Motion(NamedTuple):
 
 def oscillate(
     L: SurfaceOp, pencil: Pencil, motion: Motion, Fs: list[Quasimatrix], times: np.ndarray, tol: float, **options: Any
-) -> list[Quasimatrix]:
-    """The states at the times, to `tol` times the size of the data."""
+) -> tuple[list[Quasimatrix], list[Risk]]:
+    """The states at the times, to `tol` times the size of the data, and what the mesh may do to them."""
     F, span, parts = projected(L, Quasimatrix(Fs), 1 / pencil.spacing), float(abs(times).max()), len(Fs)
     if not F.norm():
-        return [0 * Fs[0]] * len(times)
+        return [0 * Fs[0]] * len(times), []
     spread = distribution(partial(resolvent, L), pencil, F, motion.bottom)
     tops = np.append(spread.nodes, spread.nodes[-1]).clip(motion.bottom) + pencil.spacing
     tails = np.append(spread.tails, 0)  # The last stands for the whole of f, which the last node may fall short of.
-    detuned = motion.frequency(spread.nodes + mesh_errors(pencil, spread.nodes)) - motion.frequency(spread.nodes)
+    errors = mesh_errors(pencil, spread.nodes)
+    detuned = motion.frequency(spread.nodes + errors) - motion.frequency(spread.nodes)
     slips = min(span, motion.life) * detuned
 
     def turns(top: float) -> float:
@@ -85,22 +87,19 @@ def oscillate(
             f"following its finest waves for so long would take {works[wanted]:.1e} solves. "
             "Use a shorter time, smoother data or a larger tol."
         )
-    _check_mesh(spread, slips, L, span)
-    top = tops[chosen]
+
+    def harm(δ: float) -> float:
+        λ = spread.nodes.clip(motion.bottom + _SLOWEST * pencil.spacing)
+        return min(span, motion.life) * spread.norm(motion.frequency(λ + δ) - motion.frequency(λ)) / spread.varied
+
+    # Modes that belong to the mesh more than to the surface, and last long enough to lose their phase.
+    lost = (errors > UNRESOLVED * (spread.nodes - motion.bottom + pencil.spacing)) & (slips > _LOST)
+    share = spread.norm(lost) / np.sqrt(spread.weights.sum()) * np.exp(-abs(times).min() / motion.life)
+    top, risks = tops[chosen], [Risk(L, spread.top(), pencil.spacing, harm, int(works[chosen]) + 1, share)]
     if works[chosen] < series_work(top):
-        return _by_modes(L, pencil, motion, F, parts, times, top, **options)
+        return _by_modes(L, pencil, motion, F, parts, times, top, **options), risks
     σ = top - motion.bottom
-    return summed(_coefficients(motion, times, σ, turns(top)), L, motion.bottom, σ, F, options["progress"])
-
-
-def _check_mesh(spread: Distribution, slips: np.ndarray, L: SurfaceOp, span: float) -> None:
-    error = spread.norm(slips.clip(max=2)) / np.sqrt(spread.weights.sum())
-    if error > (_VISIBLE if L.mesh.order > 4 else _VISIBLE_AT_LOW_ORDER):
-        warn(
-            f"The mesh does not resolve the waves in the data: by t = {span:.6g} their phases may have put the result "
-            f"off by {min(error, 1):.0%}. Use mesh.refine or mesh.resample, or smoother data that meet the boundary "
-            "condition."
-        )
+    return summed(_coefficients(motion, times, σ, turns(top)), L, motion.bottom, σ, F, options["progress"]), risks
 
 
 def _by_modes(

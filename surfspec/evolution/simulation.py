@@ -1,23 +1,29 @@
 """u' = -L u + N(t, u), for one field or a system."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from typing import Any
+from functools import partial
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from surfacefunpy import Quasimatrix, SurfaceFun, SurfaceOp
+from surfacefunpy import Quasimatrix, SurfaceFun, SurfaceMesh, SurfaceOp
 from surfacefunpy.runtime import require_memory
 
 from ..core.progress import progress_bar
-from .arguments import Times, tolerance
-from .fields import fields, forcing, held
-from .resolution import Watch
+from .arguments import Data, Many, Times, tolerance
+from .checks import check, moved, some
+from .fields import carried, differentiated, fields, forcing, held
 from .solving import projected, threads_for
-from .stepping import Stalled, Stepper
+from .stepping import Forcing, Stalled, Step, Stepper, Stiff
+from .watching import Watch
 
 _LEAST_TOL = 1e-13
+_CHECK_TOLS = 1e-5, 1e-3  # The range of the tolerance on another mesh. An unstable solution magnifies its errors too.
+
+_Operators = SurfaceOp | Sequence[SurfaceOp | complex]
+_System = Callable[[float, Sequence[SurfaceFun]], Sequence[Data] | Quasimatrix]
 
 
 class BlowUpError(RuntimeError):
@@ -33,6 +39,44 @@ class BlowUpError(RuntimeError):
     states: Any
 
 
+@overload
+def simulate(
+    L: SurfaceOp,
+    N: Callable[[float, SurfaceFun], Data],
+    f: Data,
+    t: float,
+    *,
+    tol: float = ...,
+    progress: bool | None = ...,
+) -> SurfaceFun: ...
+@overload
+def simulate(
+    L: SurfaceOp,
+    N: Callable[[float, SurfaceFun], Data],
+    f: Data,
+    t: Many,
+    *,
+    tol: float = ...,
+    progress: bool | None = ...,
+) -> Quasimatrix: ...
+@overload
+def simulate(
+    L: _Operators, N: _System, f: Sequence[Data], t: float, *, tol: float = ..., progress: bool | None = ...
+) -> list[SurfaceFun]: ...
+@overload
+def simulate(
+    L: _Operators, N: _System, f: Sequence[Data], t: Many, *, tol: float = ..., progress: bool | None = ...
+) -> list[Quasimatrix]: ...
+@overload
+def simulate(
+    L: _Operators,
+    N: Callable[[float, Any], Any],
+    f: Any,
+    t: ArrayLike,
+    *,
+    tol: float = ...,
+    progress: bool | None = ...,
+) -> Any: ...
 def simulate(
     L: SurfaceOp | Sequence[Any],
     N: Callable[[float, Any], Any],
@@ -46,8 +90,8 @@ def simulate(
 
     One time gives a function, and a list of times a quasimatrix with a column for each. For a system, `L`, `f`, `u`,
     what `N` returns and the result are sequences with one item for each field. The steps are chosen to keep the error
-    in time below `tol` times the norm of each field. It warns if the solution outgrows the mesh, and raises
-    `BlowUpError` if it blows up.
+    in time below `tol` times the size of each field. It warns if the mesh does not resolve the solution, and to find
+    that out may run again on another mesh. It raises `BlowUpError` if the solution blows up.
 
     >>> import surfacefunpy as sf
     >>> L = -sf.laplacian(sf.sphere(order=6))
@@ -73,19 +117,30 @@ def simulate(
         return result(times)
     end = float(times.distinct[-1])
     try:
-        Ls = held(Ls, G := forcing(N, Ls, system), reached[1], end)
+        G = forcing(N, Ls, system)
+        Ls = held(Ls, loose := differentiated(Ls, G, reached[1]), end)
         u = [projected(A, F, end)[0] for A, F in zip(Ls, starts)]
-        stepper = Stepper(Ls, G, tol)
-        watches = [Watch(A, u[j], f"field {j}" if system else "the solution", tol) for j, A in enumerate(Ls)]
+        watches = [Watch(A, u[j], f"field {j}" if system else "the solution", end) for j, A in enumerate(Ls)]
+        scales: list[list[float]] = []  # For each time reached, the size of each field.
         with progress_bar(progress, 100, "time, %") as bar, threads_for(*starts):
-            for step in stepper.steps(u, end):
-                for time in times.distinct[len(states) : np.searchsorted(times.distinct, step.end, "right")]:
-                    weights = stepper.rule.at(np.array([(time - step.start) / (step.end - step.start)]))
-                    states.append([V @ weights for V in step.fields])
+            for step, passed in _run(Stepper(Ls, G, tol), u, times.distinct):
+                states += passed
                 reached = step.end, [V[-1] for V in step.fields]
                 bar.update(int(100 * step.end / end) - bar.n)
-                for watch, field in zip(watches, reached[1]):
-                    watch.look(field, step.end, step.end == end)
+                for watch, V in zip(watches, step.fields):
+                    watch.look(V, step.start, step.end)
+                scales += [[watch.size(U[0]) for watch, U in zip(watches, state)] for state in passed]
+            for j in loose:
+                watches[j].check_turning()
+            if not any(watch.has_warned for watch in watches):
+                k = some(len(states))
+                results = Quasimatrix([U for row in k for U in states[row]])
+                again = partial(
+                    _again, Ls, carried(N, Ls, system), starts, times.distinct[k], np.clip(tol, *_CHECK_TOLS)
+                )
+                risks, roughness = [r for watch in watches for r in watch.risks()], max(w.roughness for w in watches)
+                data = [*starts, *map(Quasimatrix, G(end, reached[1]))]
+                check("the solution", risks, data, results, np.array(scales)[k].ravel(), again, roughness)
     except BaseException as failure:
         error: Any = _blow_up(failure, *reached) if isinstance(failure, Stalled) else failure
         known = times.given[times.given <= times.distinct[: len(states)].max(initial=0)]
@@ -100,6 +155,27 @@ def simulate(
             raise
         raise error from None
     return result(times)
+
+
+def _run(stepper: Stepper, u: list[SurfaceFun], times: np.ndarray) -> Iterator[tuple[Step, list[list[Quasimatrix]]]]:
+    """Each step, with the states at those of the ascending times that it passes."""
+    for step in stepper.steps(u, float(times[-1])):
+        first, last = np.searchsorted(times, [step.start, step.end], "right")
+        weights = stepper.rule.at((times[first:last] - step.start) / (step.end - step.start))
+        yield step, [[V @ column[:, None] for V in step.fields] for column in weights.T]
+
+
+def _again(
+    Ls: list[SurfaceOp], N: Forcing, starts: list[Quasimatrix], times: np.ndarray, tol: float, mesh: SurfaceMesh
+) -> Quasimatrix:
+    """The fields at each of the times, roughly, on another mesh."""
+    Ls = [L.on(mesh) for L in Ls]
+    u = [projected(L, moved(F, mesh), times[-1])[0] for L, F in zip(Ls, starts)]
+    try:
+        steps = _run(Stepper(Ls, N, tol), u, times)
+        return Quasimatrix([U for _, passed in steps for state in passed for U in state])
+    except (Stalled, Stiff) as failure:
+        raise OverflowError from failure
 
 
 def _blow_up(cause: Exception, time: float, u: list[SurfaceFun]) -> BlowUpError:

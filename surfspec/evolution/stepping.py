@@ -41,6 +41,10 @@ class Stalled(Exception):
     """No step is short enough. The argument says what went wrong with the last one tried."""
 
 
+class Stiff(RuntimeError):
+    """N allows only steps so short that the run would never end."""
+
+
 class Stepper:
     """Steps of u' = -L u + N(t, u) for a list of fields, each with its own L."""
 
@@ -148,7 +152,7 @@ class Stepper:
             if is_stiff and stiff % _MOVE[0] == 0 and ahead > _MOVE[1]:
                 G = self.shift(float(done) * end, fields, G)
             if stiff > _GIVE_UP[0] and ahead > _GIVE_UP[1]:
-                raise RuntimeError(_stiffness(t, h, ahead))
+                raise Stiff(_stiffness(t, h, ahead))
             if stiff > _TELL[0] and ahead > _TELL[1] and not told:
                 warn(_stiffness(t, h, ahead))
                 told = True

@@ -38,7 +38,8 @@ def test_a_rough_function_matches_the_sum_over_all_modes(ball, g):
     with pytest.warns(sf.AccuracyWarning):
         modes = ss.eigs(L, sf.Pencil(L).size)
     c = np.random.default_rng(0).standard_normal(len(modes))
-    result = ss.apply_function(g, L, modes.functions @ c)
+    with pytest.warns(sf.AccuracyWarning, match="does not resolve"):
+        result = ss.apply_function(g, L, modes.functions @ c)
     assert result.is_real and (result - modes.functions @ (g(modes.values) * c)).norm() < 1e-8
 
 

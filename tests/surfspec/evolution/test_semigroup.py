@@ -7,6 +7,9 @@ from scipy.linalg import expm
 import surfacefunpy as sf
 import surfspec as ss
 
+# These meshes are small enough for a dense exponential, which is the reference, and too small for the true solution.
+coarse = pytest.mark.filterwarnings("ignore:The mesh does not resolve")
+
 
 @pytest.fixture(scope="module")
 def s(ball):
@@ -48,6 +51,7 @@ def test_rotation_carries_the_heat_along(ball):
     ("a", "c", "d", "bc"),
     [(1, 30, 0, "dirichlet"), (1, 8, 0, "neumann"), (1, 0, -15, sf.Robin(3j)), (1 + 4j, 0, 5j, sf.Robin(1))],
 )
+@coarse
 def test_sectorial_operators_match_the_dense_exponential(a, c, d, bc):
     mesh = sf.rectangle(order=10, patches=(1, 1))
     x, y, _ = sf.coordinates(mesh)
@@ -93,6 +97,7 @@ def test_nothing_depends_on_units(ball, radius, unit):
     assert abs(results(radius, unit) - results(1, 1)).max() < 1e-8
 
 
+@coarse
 def test_a_complex_robin_condition_on_part_of_the_boundary():
     mesh = sf.rectangle(order=8, patches=(1, 1))
     L = (-sf.laplacian(mesh)).with_bc(sf.Robin(1 + 3j), where=lambda x, y, z: x > 1 - 1e-9)
