@@ -9,6 +9,7 @@ import numpy as np
 from ..functions.degrees import polynomial_degree
 from ..functions.scalar import SurfaceFun
 from ..kernels import Array
+from ..mesh.refining.grading import refined
 from ..mesh.surface import SurfaceMesh
 from ..solver.bounds.cells import Cells, Shapeless
 from ..solver.bounds.envelopes import HIGHEST, Coefficient, stretch, surface_degree
@@ -32,6 +33,9 @@ _FINEST = 1e-14  # No polynomial is asked to follow the surface or a formula mor
 _SPARE = 1e-3  # Nor more closely than this part of a tolerance.
 _HALVINGS, _FEW_PATCHES = 3, 500  # Patches too bent for a proof are split so many times, while they are so few.
 _LOW_ORDER = 4  # Planning only ever raises an order, and a needlessly high one costs time and rounding.
+_HEADROOM = 1.15  # A search keeps the ceiling this many times as high as the last eigenvalue.
+_MOST_RAISED, _HIGH_ORDER = 1.5, 28  # For that it raises the order by at most this factor, and to at most this,
+_MOST_PIECES = 4  # or else cuts patches into at most so many pieces each way.
 _MANY_TRIANGLES = 20_000  # More are not cut into patches to meet a tolerance.
 
 
@@ -143,14 +147,16 @@ class BoundingPencils:
     ) -> None:
         self._L, self._B = L, identity(L.mesh) if B is None and isinstance(L, SurfaceOp) else B
         self._condition, self._size, self._tol = _require_covered(L, self._B), size, tol  # type: ignore[arg-type]
-        self.mesh = mesh or L.mesh
+        self.mesh, splits = mesh or L.mesh, L.mesh.atlas.splits if mesh else ()
+        if mesh and not (mesh.is_related(L.mesh) and mesh.atlas.splits[: len(splits)] == splits):
+            raise ValueError(f"{mesh} does not come from the operator's mesh by refine or resample.")
         self.mesh = conditions.fitted(conditions.on(self._condition, self.mesh), self.mesh)
         self._degree = degree or (self.mesh.space.degree if self.mesh.elements else max(self.mesh.order, 2))
         halvings = 0
         while True:
             try:
                 self._cells = self._made()
-                if self.upper().size >= size:
+                if self._cells.upper(self._held(True)).size >= size:
                     break
             except Shapeless:
                 if (halvings := halvings + 1) > _HALVINGS or self.mesh.n_patches > _FEW_PATCHES:
@@ -197,7 +203,7 @@ class BoundingPencils:
     @property
     def ceiling(self) -> float:
         """The greatest lower bound that this mesh can prove, in the `unit` and from the `floor`."""
-        return self._cells.ceiling / self.unit
+        return float(self._cells.ceilings.min()) / self.unit
 
     @cached_property
     def nullity(self) -> int:
@@ -215,6 +221,18 @@ class BoundingPencils:
     def on(self, mesh: SurfaceMesh, degree: int | None = None) -> "BoundingPencils":
         """The pencils of the same problem on a refined or resampled mesh."""
         return BoundingPencils(self._L, self._B, mesh=mesh, size=self._size, tol=self._tol, degree=degree)
+
+    def reaching(self, value: float) -> SurfaceMesh:
+        """Patches whose ceiling is above an eigenvalue, or much nearer to it: these, at a higher order or cut up."""
+        # A ceiling grows as the square of the order over the size of the patch.
+        short = np.sqrt(_HEADROOM * max(value - self.floor, 0) / self._cells.ceilings)
+        if short.max() <= 1:
+            return self.mesh
+        if short.max() <= _MOST_RAISED and self._degree * short.max() <= _HIGH_ORDER:
+            return self.mesh.resample(int(np.ceil(self._degree * short.max())))
+        pieces = np.ceil(short.clip(1, _MOST_PIECES)).astype(np.int64)
+        layers = np.zeros(self.mesh.topology.vertices.max() + 1, np.int64)
+        return refined(self.mesh, self._degree, np.stack([pieces, pieces], axis=1), layers)
 
     def uncut(self) -> Iterator[tuple["BoundingPencils", int]]:
         """What a search for a tolerance tries before it cuts cells, each with the number that are still to come.

@@ -18,6 +18,7 @@ from ..slicing.eigenpairs import eigenpairs
 
 _ABOVE_THE_LAST = 1.03, 0.4  # Lower bounds are sought up to this multiple of the last upper one, plus so many gaps.
 _MOSTLY_ROUNDING = 2  # A width within this many times the allowance for rounding is not refined further.
+_AT_THE_CEILING = 0.05  # A lower bound that is relatively so near to the ceiling is held down by it.
 _WITNESSES = 40  # The eigenfunctions with the widest bounds, which show where to refine.
 _GAIN_OF_A_DEGREE = 0.02  # The least part of a width that is likely to be left by triangles of one more degree.
 
@@ -76,15 +77,21 @@ def _to_tolerance(pencils: sf.BoundingPencils, problem: Problem, k: int, tol: fl
 
     def attempt(mesh: sf.SurfaceMesh) -> tuple[Bounds, float, Any]:
         nonlocal found
-        found = _solved(richer := pencils.on(mesh), k, found)
+        if (taller := (richer := pencils.on(mesh)).reaching(expected)) is not richer.mesh:
+            richer = pencils.on(taller)
+        found = _solved(richer, k, found)
         rounding = 2 * richer.unit * richer.rounding((found.lower - richer.floor).clip(0) / richer.unit, 0)
         # A finer mesh would only round more.
         if not (found.widths > np.maximum(tol, _MOSTLY_ROUNDING * rounding / found.scales())).any():
             return found, 0.0, None
-        return found, float(found.widths.max()), _witnesses(start.on(mesh), found)
+        width, top = float(found.widths.max()), richer.floor + richer.unit * richer.ceiling
+        if found.lower[-1] > top - _AT_THE_CEILING * (top - richer.floor):
+            return found, width, lambda _: richer.reaching(found.upper[-1])
+        return found, width, _witnesses(start.on(mesh), found)
 
     start = problem.on(pencils.start)
-    best, width = Scope(start, Interval(*[ceiling(start, k)] * 2), k).judge.run(attempt, tol)
+    expected = ceiling(start, k)
+    best, width = Scope(start, Interval(expected, expected), k).judge.run(attempt, tol)
     if not width and best.widths.max() > tol:
         return _unmet(best, tol, "That is mostly the allowance for rounding, which grows with the mesh. Ask for less.")
     return replace(best, converged=width <= tol)

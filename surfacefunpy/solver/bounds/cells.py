@@ -30,6 +30,11 @@ class Scheme(NamedTuple):
     fixed: Array  # The labels whose unknowns are zero.
     matrices: Callable[[Array], Any]  # From some cells to their K and M.
 
+    @property
+    def size(self) -> int:
+        """The number of unknowns."""
+        return int(self.inner * len(self.labels) + self.labels.max() + 1 - len(np.unique(self.fixed)))
+
 
 class Cells(ABC):
     """The cells of a mesh, for -div(a grad) + V - floor B, whose potential is nowhere negative.
@@ -48,8 +53,8 @@ class Cells(ABC):
 
     @property
     @abstractmethod
-    def ceiling(self) -> float:
-        """The number up to which the lower pencil has no fewer eigenvalues than the true problem."""
+    def ceilings(self) -> Array:
+        """Up to the least of these, the lower pencil has no fewer eigenvalues than the true problem."""
 
     @abstractmethod
     def lower(self, held: Array) -> Scheme: ...

@@ -18,7 +18,7 @@ from .cells import Cells, Scheme, Shapeless
 from .envelopes import Coefficient, Envelope, Sampler, floor, not_positive
 from .series import EPS, defect, degree, extent, in_chunks, plus, power, product, trimmed
 
-SPLIT = 0.25  # The ε in (x + y)² ≤ (1 + ε) x² + (1 + 1/ε) y².
+SPLIT = 0.125  # The ε in (x + y)² ≤ (1 + ε) x² + (1 + 1/ε) y².
 KAPPA = 0.125  # The part of the ceiling that a potential takes.
 _DEGREES = 16, 96  # The range of the greatest degree of a polynomial that stands for a root or a reciprocal,
 _MOST_TERMS = 1e7  # which falls as the patches grow in number.
@@ -112,11 +112,11 @@ class Squares(Cells):
     # The lower pencil.
 
     @cached_property
-    def ceiling(self) -> float:  # type: ignore[override]
+    def ceilings(self) -> Array:  # type: ignore[override]
         def of(cells: Array) -> tuple[Array]:
             return (Constants.of(self._fields(cells, False), self.degree).ceilings,)
 
-        return float(in_chunks(of, self._every, self._points)[0].min())
+        return in_chunks(of, self._every, self._points)[0]
 
     def lower(self, held: Array) -> Scheme:
         p, labels = self.degree, edge_labels(self.mesh.topology, self.degree + 1)

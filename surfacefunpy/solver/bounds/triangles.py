@@ -69,8 +69,8 @@ class Triangles(Cells):
         return np.array([sides[..., 0], np.roll(sides[..., 3], -1, axis=1)])
 
     @property
-    def ceiling(self) -> float:
-        return float((self._a[0] / self._B[1] * (_BESSEL_ROOT / self._widths) ** 2).min())
+    def ceilings(self) -> Array:
+        return self._a[0] / self._B[1] * (_BESSEL_ROOT / self._widths) ** 2
 
     def lower(self, held: Array) -> Scheme:
         count, faces = self.degree, self._triangulation.faces

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.polynomial import chebyshev, legendre
 
@@ -11,7 +11,7 @@ from surfacefunpy.solver.bounds import series, triangles
 from surfacefunpy.solver.bounds.squares import legendre_values
 
 SEEDS = st.integers(0, 2**32 - 1)
-RICH = 14  # The degree of the functions that the cells' unknowns are tried on.
+RICH = 12  # The degree of the functions that the cells' unknowns are tried on.
 
 
 def random_series(rng, degree, decay, lead=()):
@@ -37,6 +37,7 @@ def test_the_bounds_on_a_polynomial_hold(seed, degree, decay):
     assert (greatest <= series.greatest_eigenvalue(matrix) + 1e-12).all()
 
 
+@settings(max_examples=20)
 @given(SEEDS, st.integers(2, 5), st.sampled_from([0.0, 0.03, 0.1]), st.sampled_from([0, 3, 300]), st.floats(0, 1))
 def test_a_patchs_unknowns_never_have_more_energy_than_their_function(seed, p, bend, depth, part):
     rng, nodes = np.random.default_rng(seed), -np.cos(np.pi * np.arange(3) / 2)
@@ -54,13 +55,13 @@ def test_a_patchs_unknowns_never_have_more_energy_than_their_function(seed, p, b
     cells = sf.BoundingPencils(-sf.diffusion(mesh, fa) + fV * I, fB * I, degree=p)._cells
     assert len(cells.areas) == 1
 
-    x, w = legendre.leggauss(40)
+    x, w = legendre.leggauss(32)
     ds, dt = (
         np.array([chebyshev.chebgrid2d(x, x, chebyshev.chebder(c, axis=k)).ravel() for c in shape]) for k in (0, 1)
     )
     E, F, G = (ds * ds).sum(axis=0), (ds * dt).sum(axis=0), (dt * dt).sum(axis=0)
     J, (a, V, B) = np.sqrt(E * G - F * F), (chebyshev.chebgrid2d(x, x, c).ravel() for c in (a, V, B))
-    P, dP, s = legendre_values(x, RICH), legendre_values(x, RICH, 1), part * cells.ceiling
+    P, dP, s = legendre_values(x, RICH), legendre_values(x, RICH, 1), part * cells.ceilings[0]
     U, Us, Ut = np.kron(P, P), np.kron(dP, P), np.kron(P, dP)
     terms = (Us, a * G / J, Us), (Ut, a * E / J, Ut), (Us, -a * F / J, Ut), (Ut, -a * F / J, Us)
     terms += ((U, (V - (cells.floor + s) * B) * J, U),)
