@@ -30,7 +30,6 @@ _COVERED = (
     "the errors."
 )
 _FINEST = 1e-14  # No polynomial is asked to follow the surface or a formula more closely than this.
-_SPARE = 1e-3  # Nor more closely than this part of a tolerance.
 _HALVINGS, _FEW_PATCHES = 3, 500  # Patches too bent for a proof are split so many times, while they are so few.
 _LOW_ORDER = 4  # Planning only ever raises an order, and a needlessly high one costs time and rounding.
 _HEADROOM = 1.15  # A search keeps the ceiling this many times as high as the last eigenvalue.
@@ -82,6 +81,8 @@ def _require_covered(L: SurfaceOp, B: SurfaceOp) -> Any:
     for name, operator in (("L", L), ("B", B)):
         if not isinstance(operator, SurfaceOp):
             raise TypeError(f"{name} must be a SurfaceOp, such as -laplacian(mesh), not {type(operator).__name__}.")
+        if operator.space.axes:
+            raise _refusal("several fields or tangent fields, as of block and vector_laplacian")
     L.mesh.require_same(B.mesh)
     if 2 not in _degrees(L._expression, L.mesh) or not L._form.a.any():
         raise _refusal("no second derivatives")
@@ -126,8 +127,8 @@ class BoundingPencils:
     """Two discrete problems whose eigenvalues lie below and above those of L u = λ B u. `surfspec.enclose` solves them.
 
     With μ the j-th eigenvalue of `lower()` and ν that of `upper()`, min(μ, ceiling) ≤ (λ_j - floor) / unit ≤ ν.
-    They are made on `mesh`, by default that of L, which is refined if it has fewer than `size` unknowns. `tol` is the
-    relative width that is aimed at, and `degree` replaces that of the mesh.
+    They are made on `mesh`, by default that of L, which is refined if it has fewer than `size` unknowns.
+    `degree` replaces that of the mesh.
 
     >>> import surfacefunpy as sf
     >>> pencils = BoundingPencils(-sf.laplacian(sf.cube(order=4)))
@@ -142,11 +143,10 @@ class BoundingPencils:
         *,
         mesh: SurfaceMesh | None = None,
         size: int = 1,
-        tol: float | None = None,
         degree: int | None = None,
     ) -> None:
         self._L, self._B = L, identity(L.mesh) if B is None and isinstance(L, SurfaceOp) else B
-        self._condition, self._size, self._tol = _require_covered(L, self._B), size, tol  # type: ignore[arg-type]
+        self._condition, self._size = _require_covered(L, self._B), size  # type: ignore[arg-type]
         self.mesh, splits = mesh or L.mesh, L.mesh.atlas.splits if mesh else ()
         if mesh and not (mesh.is_related(L.mesh) and mesh.atlas.splits[: len(splits)] == splits):
             raise ValueError(f"{mesh} does not come from the operator's mesh by refine or resample.")
@@ -179,7 +179,7 @@ class BoundingPencils:
         given = [coefficient("a", self._L, 2), coefficient("V", self._L, 0), coefficient("B", self._B, 0)]
         self.sampled = surface_degree(self.mesh) is None or any(each.degree is None for each in given)
         # Each degree gains the eigenvalues two digits at best.
-        goal = max(_FINEST, 0.01 ** (self._degree + 2), _SPARE * min(self._tol or 0, 1e-2))
+        goal = max(_FINEST, 0.01 ** (self._degree + 2))
         return (Triangles if self.mesh.elements else Squares)(self.mesh, self._degree, given, goal)
 
     def _held(self, partly: bool) -> Array:
@@ -220,7 +220,7 @@ class BoundingPencils:
 
     def on(self, mesh: SurfaceMesh, degree: int | None = None) -> "BoundingPencils":
         """The pencils of the same problem on a refined or resampled mesh."""
-        return BoundingPencils(self._L, self._B, mesh=mesh, size=self._size, tol=self._tol, degree=degree)
+        return BoundingPencils(self._L, self._B, mesh=mesh, size=self._size, degree=degree)
 
     def reaching(self, value: float) -> SurfaceMesh:
         """Patches whose ceiling is above an eigenvalue, or much nearer to it: these, at a higher order or cut up."""

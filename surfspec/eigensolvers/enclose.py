@@ -20,6 +20,7 @@ _ABOVE_THE_LAST = 1.03, 0.4  # Lower bounds are sought up to this multiple of th
 _MOSTLY_ROUNDING = 2  # A width within this many times the allowance for rounding is not refined further.
 _AT_THE_CEILING = 0.05  # A lower bound that is relatively so near to the ceiling is held down by it.
 _WITNESSES = 40  # The eigenfunctions with the widest bounds, which show where to refine.
+_STALLED = 0.8  # Triangles get no further degree after one that has left this part of the width.
 _GAIN_OF_A_DEGREE = 0.02  # The least part of a width that is likely to be left by triangles of one more degree.
 
 
@@ -39,7 +40,7 @@ def enclose(L: sf.SurfaceOp, k: int, *, B: sf.SurfaceOp | None = None, tol: floa
     k = positive_integer(k, "k")
     if tol is not None and (isinstance(tol, bool) or not isinstance(tol, Real) or not 0 < float(tol) < np.inf):
         raise ValueError(f"tol must be a positive number, such as 1e-8, not {tol!r}.")
-    pencils = sf.BoundingPencils(L, B, size=k, tol=tol)
+    pencils = sf.BoundingPencils(L, B, size=k)
     return _solved(pencils, k) if tol is None else _to_tolerance(pencils, Problem(L, B), k, tol)
 
 
@@ -65,12 +66,12 @@ def _solved(pencils: sf.BoundingPencils, k: int, known: Bounds | None = None) ->
 
 
 def _to_tolerance(pencils: sf.BoundingPencils, problem: Problem, k: int, tol: float) -> Bounds:
-    found = None
+    found, width = None, np.inf
     for richer, left in pencils.uncut():
-        found = _solved(richer, k, found)
+        found, before = _solved(richer, k, found), width
         if (width := found.widths.max()) <= tol:
             return found
-        if pencils.may_be_cut and width * _GAIN_OF_A_DEGREE**left > tol:
+        if width > _STALLED * before or (pencils.may_be_cut and width * _GAIN_OF_A_DEGREE**left > tol):
             break
     if found is not None and not pencils.may_be_cut:
         return _unmet(found, tol, "So many triangles are not cut into patches. Ask for less, or use mesh.refine().")

@@ -142,6 +142,10 @@ def refused():
     yield "Robin", L.with_bc(sf.Robin(1)), None
     yield "Robin", L.with_bc(sf.Robin(1), where=lambda x, y, z: x < 1e-9), None
     yield "unbounded", L.with_bc("unbounded"), None
+    yield "(?i)periodic", L.with_bc(sf.Periodic((np.pi, 0, 0))), None
+    yield "clamped", L.with_bc("clamped"), None
+    yield "several fields", sf.block([[L, 0], [0, L]]), None
+    yield "tangent fields", -sf.vector_laplacian(mesh), None
     yield "fall to -∞", -L, None
     yield "a to be positive", -sf.diffusion(mesh, x - 1), None
     yield "B to be positive", L, np.cos(x) * I
