@@ -31,7 +31,7 @@ class Allowance:
 
     def _sizes(self, V: Quasimatrix) -> tuple[float, float]:
         """The norm of a field in a step, and how much it varies in space or in time."""
-        norm, means = max(V[-1].norm(), V[0].norm() / _STRIDE), V.mean()
+        norm, means = max(V[-1].norm(), V[0].norm() / _STRIDE), V.mean() * (not V.space.vector)
         drift = _STRIDE * abs(means - means[-1]).max() * np.sqrt(V.mesh.area)
         return norm, min(norm, max((V[-1] - means[-1]).norm(), drift, _FLAT / self.tol * norm))
 

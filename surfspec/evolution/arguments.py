@@ -27,7 +27,7 @@ def columns(L: Any, f: Any, name: str = "f") -> Quasimatrix:
         raise TypeError(f"L must be a SurfaceOp, such as -laplacian(mesh), not {type(L).__name__}.")
     if L.bc == "unbounded":
         raise ValueError("An unbounded surface has a continuous spectrum, which this cannot enclose. Use measure.")
-    F = Quasimatrix(f if isinstance(f, SurfaceFun | Quasimatrix) else SurfaceFun(L.mesh, f))
+    F = Quasimatrix([L.operand(f)])
     if not np.isfinite(F.stored).all():
         raise ValueError(f"{name} is NaN or infinite somewhere. It must be finite everywhere.")
     L.mesh.require_same(F.mesh)

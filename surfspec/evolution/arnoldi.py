@@ -77,8 +77,8 @@ def _arnoldi(L: SurfaceOp, f: SurfaceFun, shift: complex, times: np.ndarray, reg
     """
     if not (size := f.norm()):
         return Quasimatrix([f] * len(times))
-    R = (L - (shift if shift.imag else shift.real) * identity(L.mesh)).inverse("galerkin")
-    V, real = Quasimatrix(f / size), f.is_real and R.is_real
+    R = (L - (shift if shift.imag else shift.real) * identity(L)).inverse("galerkin")
+    V, real = Quasimatrix([f / size]), f.is_real and R.is_real
     H = np.zeros((_STEPS + 1, _STEPS), float if real else complex)
     for m in range(1, _STEPS + 1):
         checkpoint()

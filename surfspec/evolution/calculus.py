@@ -16,7 +16,7 @@ from ..slicing.cuts import floor
 from ..slicing.enclosures import highest, real_part, sectors
 from .arguments import Data, Options, columns, tolerance
 from .checks import Risk, check, moved, rough_tol, roughest
-from .distribution import Distribution, distribution, variation
+from .distribution import Distribution, constants, distribution, variation
 from .jumps import settled
 from .modes import count_through, lowest_modes
 from .noise import magnified
@@ -89,7 +89,7 @@ def apply_function(
         near = risks[0].level + risks[0].gap * np.arange(4)
         least = _REMOVED * abs(_finite(_on_arrays(g), near)).max() * variation(data) * data.norms()
         # Nor does a large constant in f count, which g may only scale.
-        varied = np.maximum((results - results.mean()).norms(), variation(data) * results.norms())
+        varied = np.maximum((results - constants(results)).norms(), variation(data) * results.norms())
         scales = np.maximum(varied, least).clip(_TINY)
         check("g(L) f", risks, [data], results, scales, again)
     return result if isinstance(f, Quasimatrix) else result[0]
@@ -206,7 +206,7 @@ def _sectorial(g: _Function, L: SurfaceOp, F: Quasimatrix, tol: float, shifts: S
 
 def _applied(fraction: Fraction, L: SurfaceOp, F: Quasimatrix, shifts: Shifts) -> Quasimatrix:
     def solve(z: complex) -> Quasimatrix:
-        return (z * identity(L.mesh) - L).solve(F, method="galerkin")
+        return (z * identity(L) - L).solve(F, method="galerkin")
 
     return shifts.sums(solve, fraction.poles, fraction.weights, keep=False)[0] if len(fraction.poles) else 0 * F
 

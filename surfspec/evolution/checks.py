@@ -16,7 +16,7 @@ from surfacefunpy.runtime import held_warnings
 from ..estimates.judge import MARGIN, Judge, warn_unresolved
 from ..slicing.cuts import floor
 from ..slicing.enclosures import real_part
-from .distribution import distribution, variation
+from .distribution import constants, distribution, variation
 
 _ROUGH_TOL = 3e-4  # Enough for a computation that only shows the mesh's error.
 NOISE = 1e-7  # Of the data. No smaller result is asked for digits of its own.
@@ -55,7 +55,7 @@ def risk_of_flow(L: SurfaceOp, U: Quasimatrix, span: float) -> Risk | None:
     level = (means + 2 * deviations)[(means.real + 2 * deviations).argmax()]
     if span * (abs(level) + pencil.spacing) < NOISE**2:  # L only holds a boundary condition.
         return None
-    if not (U - U.mean()).norm() > NOISE * U.norm() and deviations.max() < NOISE * pencil.spacing:
+    if not (U - constants(U)).norm() > NOISE * U.norm() and deviations.max() < NOISE * pencil.spacing:
         span = 0  # Every mesh has the eigenvalue of a constant right.
     if phase != 1:  # Nothing then damps a faint, fast wave, which the moments would hide.
         level += distribution(pencil.inverse, pencil, U, floor(pencil).shift).top() - level.real
@@ -98,12 +98,12 @@ def roughest(L: SurfaceOp, *Fs: Quasimatrix) -> np.ndarray:
 
 def varying(U: Quasimatrix) -> Quasimatrix:
     """The columns, without their means where those are most of them."""
-    return U - U.mean() * (variation(U) < _ON_A_CONSTANT)
+    return U - constants(U) * (variation(U) < _ON_A_CONSTANT)
 
 
 def sizes(start: Quasimatrix, U: Quasimatrix, least: np.ndarray | float = 0) -> np.ndarray:
     """What errors in U are relative to: its norms, without a large constant that it has from `start`; or `least`."""
-    changes = np.maximum((U - start.mean()).norms(), _LEVELLED * (start - start.mean()).norms())
+    changes = np.maximum((U - constants(start)).norms(), _LEVELLED * (start - constants(start)).norms())
     return np.maximum(np.minimum(U.norms(), changes), np.maximum(least, NOISE * start.norms())).clip(
         np.finfo(float).tiny
     )
@@ -168,7 +168,7 @@ def check(
 
 def _peakedness(U: Quasimatrix) -> np.ndarray:
     """The greatest deviation of each column from its mean, over the norm of that deviation."""
-    V = U - U.mean()
+    V = U - constants(U)
     return abs(V.stored).reshape(len(V), -1).max(axis=1) / V.norms().clip(np.finfo(float).tiny)
 
 
@@ -184,5 +184,5 @@ def _harm(risk: Risk, judge: Judge) -> float:
 def _missed(data: Quasimatrix, probe: SurfaceMesh) -> float:
     """The part of the data that the probe sees and their own mesh does not."""
     seen = moved(data, probe)
-    spread = np.maximum((seen - seen.mean()).norms(), NOISE * seen.norms()).clip(np.finfo(float).tiny)
+    spread = np.maximum((seen - constants(seen)).norms(), NOISE * seen.norms()).clip(np.finfo(float).tiny)
     return float(((seen - _values(data).on(probe)).norms() / spread).max())

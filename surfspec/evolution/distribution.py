@@ -64,9 +64,16 @@ def distribution(inverse: Callable[[float], SurfaceOp], pencil: Pencil, F: Quasi
     return Distribution(nodes, count * Y[0, ::-1] ** 2, float(variation(F).min()))
 
 
+def constants(F: Quasimatrix) -> Quasimatrix:
+    """The constant part of each column, field by field. A vector field has none."""
+    if not F.space.axes:
+        return 0 * F + F.mean()
+    return 0 * F if F.space.vector else Quasimatrix([0 * f + f.mean() for f in F])
+
+
 def variation(F: Quasimatrix) -> np.ndarray:
     """The share of each column that is not its mean; 1 for a constant."""
-    shares = (F - F.mean()).norms() / F.norms().clip(np.finfo(float).tiny)
+    shares = (F - constants(F)).norms() / F.norms().clip(np.finfo(float).tiny)
     return np.where(shares > _FLAT, shares, 1)
 
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from numbers import Number
 from typing import Any
 
 import numpy as np
 
-from surfacefunpy import Mixed, Quasimatrix, Robin, SurfaceFun, SurfaceOp, coordinates, identity, laplacian
+from surfacefunpy import Mixed, Quasimatrix, Robin, SurfaceFun, SurfaceMesh, SurfaceOp, coordinates, identity, laplacian
 from surfacefunpy.runtime import held_warnings, warn
 
 from ..core.ritz import probes
@@ -46,12 +46,12 @@ def forcing(N: Callable[[float, Any], Any], Ls: list[SurfaceOp], system: bool) -
     def function(L: SurfaceOp, value: Any) -> SurfaceFun:
         if isinstance(value, Number) and not np.isfinite(value):  # type: ignore[call-overload]
             raise Stalled("N is NaN or infinite")
-        if isinstance(value, SurfaceFun):
+        if isinstance(value, SurfaceFun) and not L.space.axes:
             L.mesh.require_same(value.mesh)
             return value
-        if value is None or isinstance(value, list | tuple | Quasimatrix):
+        if value is None or isinstance(value, Quasimatrix) or (isinstance(value, list | tuple) and not L.space.axes):
             raise TypeError(f"N must return a function or a number for each field, not {type(value).__name__}.")
-        return SurfaceFun(L.mesh, value)
+        return L.operand(value)
 
     def on_lists(t: float, u: Sequence[SurfaceFun]) -> list[SurfaceFun]:
         values = N(t, u) if system else [N(t, u[0])]
@@ -69,12 +69,16 @@ def carried(N: Callable[[float, Any], Any], Ls: list[SurfaceOp], system: bool) -
     """
     home, on_lists, is_bound = Ls[0].mesh, forcing(N, Ls, system), False
 
+    @cache
+    def unit(j: int, mesh: SurfaceMesh) -> SurfaceOp:
+        return identity(Ls[j]).on(mesh)
+
     def elsewhere(t: float, u: Sequence[SurfaceFun]) -> list[SurfaceFun]:
         nonlocal is_bound
         mesh = u[0].mesh
         if not is_bound:
             with suppress(ValueError, IndexError):
-                return list(forcing(N, [identity(mesh)] * len(u), system)(t, u))
+                return list(forcing(N, [unit(j, mesh) for j in range(len(u))], system)(t, u))
             is_bound = True
         return [g.on(mesh) for g in on_lists(t, [field.on(home) for field in u])]
 
@@ -95,7 +99,7 @@ def differentiated(Ls: list[SurfaceOp], N: Forcing, u: list[SurfaceFun]) -> list
 
 
 def _still(Ls: list[SurfaceOp]) -> list[int]:
-    return [j for j, L in enumerate(Ls) if not _differentiates(L.__matmul__, L)]
+    return [j for j, L in enumerate(Ls) if not L.space.axes and not _differentiates(L.__matmul__, L)]
 
 
 def held(Ls: list[SurfaceOp], loose: list[int], end: float) -> list[SurfaceOp]:
@@ -124,7 +128,7 @@ def _holds(L: SurfaceOp) -> bool:
 def _has_condition(L: SurfaceOp) -> bool:
     """Whether `with_bc` gave L its condition. Only the default gives way to another in a sum."""
     try:
-        return L.bc != "dirichlet" or (L + identity(L.mesh).with_bc(Robin(0))).bc == L.bc
+        return L.bc != "dirichlet" or (L + identity(L).with_bc(Robin(0))).bc == L.bc
     except ValueError:
         return True
 

@@ -99,7 +99,9 @@ def simulate(
     >>> round(u.mean(), 6)
     0.75
     """
-    system = isinstance(L, list | tuple) or isinstance(f, list | tuple)
+    system = isinstance(L, list | tuple) or (
+        isinstance(f, list | tuple) and not (isinstance(L, SurfaceOp) and L.space.axes)
+    )
     Ls, starts = fields(L, f) if system else fields([L], [f])
     if not callable(N) or isinstance(N, SurfaceOp | SurfaceFun):
         raise TypeError("N must be a function of the time and the state, such as lambda t, u: u - u**3.")
@@ -139,7 +141,7 @@ def simulate(
                     _again, Ls, carried(N, Ls, system), starts, times.distinct[k], np.clip(tol, *_CHECK_TOLS)
                 )
                 risks, roughness = [r for watch in watches for r in watch.risks()], max(w.roughness for w in watches)
-                data = [*starts, *map(Quasimatrix, G(end, reached[1]))]
+                data = [*starts, *(Quasimatrix([g]) for g in G(end, reached[1]))]
                 check("the solution", risks, data, results, np.array(scales)[k].ravel(), again, roughness)
     except BaseException as failure:
         error: Any = _blow_up(failure, *reached) if isinstance(failure, Stalled) else failure

@@ -20,7 +20,7 @@ def projected(L: SurfaceOp, F: Quasimatrix, time: float) -> Quasimatrix:
 def resolvent(L: SurfaceOp, z: complex) -> SurfaceOp:
     """(L - z)⁻¹. Its factors go when it does, and do not stay with L as those of a plain solve would."""
     with KeptFactors(0).use():
-        return (L - z * identity(L.mesh)).inverse("galerkin")
+        return (L - z * identity(L)).inverse("galerkin")
 
 
 def threads_for(*Fs: Quasimatrix) -> AbstractContextManager[None]:

@@ -95,7 +95,7 @@ class Stepper:
     def missed(self, t: float, h: float, u: Sequence[SurfaceFun], G: list[Quasimatrix]) -> np.ndarray:
         """The error in each field if N jumps before the first stage, where the step's own series cannot see it."""
         first = self.forcing(
-            np.array([max(t + _SHORTEST * h, np.nextafter(t, np.inf))]), [Quasimatrix(field) for field in u]
+            np.array([max(t + _SHORTEST * h, np.nextafter(t, np.inf))]), [Quasimatrix([field]) for field in u]
         )
         jumps = [(g @ self.rule.backward - start[0]).norm() for g, start in zip(G, first)]
         return np.array(jumps) * self.rule.nodes[0] * h / (1 + self.shifts * h)
@@ -107,13 +107,15 @@ class Stepper:
         """
         u, G = [V[-1] for V in fields], list(G)
         for j, (L, V) in enumerate(zip(self.Ls, fields)):
+            if L.space.axes:  # A constant tells nothing of the rates of coupled fields.
+                continue
             nudge = NUDGE * (abs(u[j].stored).max() or 1)
             with np.errstate(all="ignore"):
                 rates = (self.N(t, u)[j] - self.N(t, [*u[:j], u[j] + nudge, *u[j + 1 :]])[j]).stored.real / nudge
             σ = (rates.min() + rates.max()) / 2 if rates.min() > _EVEN * rates.max() else 0.0
             if σ != self.shifts[j]:
                 G[j] = G[j] + (σ - self.shifts[j]) * V[1:]
-                self.shifts[j], self.solvers[j] = σ, Stages(self.rule, L + σ * identity(L.mesh))
+                self.shifts[j], self.solvers[j] = σ, Stages(self.rule, L + σ * identity(L))
         return G
 
     def steps(self, u: Sequence[SurfaceFun], end: float) -> Iterator[Step]:

@@ -6,6 +6,7 @@ from surfacefunpy import Quasimatrix, SurfaceFun, SurfaceMesh, SurfaceOp, identi
 
 from ..estimates.judge import Judge, warn_unresolved
 from .checks import NOISE, Risk, moments, risk_of_flow, varying
+from .distribution import constants
 from .solving import resolvent
 
 _COARSE = 3e-2  # A field that is this rough needs no second opinion.
@@ -25,7 +26,7 @@ class Watch:
 
     def __init__(self, L: SurfaceOp, u: SurfaceFun, name: str, end: float) -> None:
         self._L, self._start, self._name, self._end, self._judge = L, u, name, end, Judge(L)
-        self._peak, self._change = _norms(u), _norms(u - u.mean())
+        self._peak, self._change = _norms(u), _norms(u - constants(Quasimatrix([u]))[0])
         self._top_speed, self._swing, self._snapshots = np.zeros(2), np.zeros(2), list[SurfaceFun]()
         self._excused = _GROWN * self._rough(u) if u.norm() else np.inf
         self.roughness, self.has_warned, self._path = 0.0, False, 0.0
@@ -69,7 +70,7 @@ class Watch:
         A, U = (-laplacian(mesh)).with_bc(self._L.bc or "neumann"), varying(Quasimatrix.wrap(mesh, U.stored))
         if self.has_warned or not (u := U[int(U.norms().argmax())]).norm():
             return
-        ρ = abs(moments(A, Quasimatrix(u))[0][0]) + 1 / mesh.area
+        ρ = abs(moments(A, Quasimatrix([u]))[0][0]) + 1 / mesh.area
 
         def response(mesh: SurfaceMesh) -> float:
             return abs((v := u.on(mesh)).inner(resolvent(A.on(mesh), -ρ) @ v))

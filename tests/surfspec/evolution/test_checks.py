@@ -98,3 +98,16 @@ def test_the_phase_of_waves_that_are_written_into_the_forcing():
     with pytest.warns(sf.AccuracyWarning, match="the waves in field 0"):
         u, _ = ss.simulate([zero, zero], lambda t, q: [q[1], -(L @ q[0])], [f, 0], 2.5 * pi / λ**0.5, tol=1e-3)
     assert u.norm() > 0.1 * f.norm()
+
+
+@pytest.mark.slow
+def test_blocks_and_tangent_fields(ball):
+    s = ball(10)
+    coupled, turned = sf.block([[s.L, s.I], [s.I, s.L]]), sf.normal(s.mesh).cross(s.z.grad())
+    for A, f, rate in (coupled, [s.z, s.z], 3), (-sf.vector_laplacian(s.mesh), turned, None):
+        u = A.operand(f)
+        rate = rate or u.inner(A @ u) / u.inner(u)
+        assert (ss.evolve(A, f, 0.3) - np.exp(-0.3 * rate) * u).norm() < 1e-4
+        assert (ss.evolve(1j * A, f, 0.3, tol=1e-6) - np.exp(-0.3j * rate) * u).norm() < 1e-4
+        assert (ss.wave(A, f, 0, 1, tol=1e-6) - np.cos(rate**0.5) * u).norm() < 1e-4
+        assert (ss.simulate(A, lambda t, v: v, f, 0.3) - np.exp(0.3 - 0.3 * rate) * u).norm() < 1e-4
