@@ -10,7 +10,7 @@ import hashlib
 import threading
 import weakref
 from collections import deque
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import fields
@@ -27,6 +27,7 @@ from ..solver.direct import Solver, Solves
 from ..solver.form import Boundary, Form, radiates
 from ..solver.leaves.choice import conforming, leaves_for
 from ..solver.modal.pencil import DiscretePencil
+from ..solver.systems.system import System
 from ..spaces.space import Stored
 from .combinations import Basis, Plane
 from .conditions import Condition, for_solver
@@ -50,20 +51,38 @@ _lock = threading.Lock()
 
 def solver_for(expression: Expression, condition: Condition, method: str, f: Stored | None = None) -> Solves:
     """The factors of a second-order operator. If they are only wanted for one `f`, something else may stand in."""
-    form, boundary, basis, block = expression.form, for_solver(condition), Basis(expression), announced.get()
+    form, boundary, basis = expression.form, for_solver(condition), Basis(expression)
+
+    def swept() -> Stored | None:
+        if f is None or method != "galerkin" or boundary.kind == "unbounded":
+            return None
+        return _family(basis, boundary).swept(basis, basis.vector(expression), f)
+
     digest, flipped = _fingerprint(form, boundary, mirror=not radiates(form, boundary))
-    key = method, digest
+    return _kept((method, digest), flipped, basis, partial(_factor, expression, basis, boundary, method), swept)
+
+
+def system_solver_for(system: System, entries: Iterable[Expression]) -> Solves:
+    """The factors of a system that was written with those entries."""
+    digest, flipped = _fingerprint(*system.mixed.values(), *system.boundaries, mirror=True)
+    key = system.space.holds, tuple(system.mixed), digest
+    return _kept(key, flipped, Basis(*entries), lambda: Solver(system.leaves()), lambda: None)
+
+
+def _kept(
+    key: Hashable, flipped: bool, basis: Basis, factor: Callable[[], Solves], swept: Callable[[], Stored | None]
+) -> Solves:
+    """The factors that are kept under a key; failing that a solution that needs none, or new factors."""
+    block, size = announced.get(), basis.mesh.space.size
     # Parts that were solved with before have outlived a solve, so this operator is likely to be built again.
     lasting = [id(part) in _met for part in basis.parts]
     _met.update(zip(basis.key, basis.parts))
-    found = factorizations.get(key) or dict(block.solvers if block else ()).get(key)
-    if found is None and f is not None and method == "galerkin" and boundary.kind != "unbounded":
-        with _blas_for(form.mesh.space.size):
-            if (u := _family(basis, boundary).swept(basis, basis.vector(expression), f)) is not None:
+    if (found := factorizations.get(key) or dict(block.solvers if block else ()).get(key)) is None:
+        with _blas_for(size):
+            if (u := swept()) is not None:
                 return _Solved(u)
-    if found is None:
-        with held_warnings() as held, _blas_for(form.mesh.space.size):
-            found = _Made(_factor(expression, basis, boundary, method), flipped, deque(maxlen=1))
+            with held_warnings() as held:
+                found = _Made(factor(), flipped, deque(maxlen=1))
         for warning in held:
             warn(*warning)
         if held:  # The next solve must be warned too.

@@ -11,14 +11,14 @@ from ..functions.quasimatrix import Quasimatrix
 from ..kernels import Array
 from ..mesh.surface import SurfaceMesh
 from ..runtime import warn
-from ..solver.direct import Solver, Solves
+from ..solver.direct import Solves
 from ..solver.form import Boundary, Form, radiates
 from ..solver.leaves.choice import METHODS
 from ..solver.multiplication import Multiplication
 from ..spaces.space import Space, Stored
 from .base import OperatorBase
 from .expressions import Expression, Product, Sum
-from .factoring import solver_for
+from .factoring import solver_for, system_solver_for
 from .solvability import Solvability
 from .traces import trace
 
@@ -139,8 +139,8 @@ class Inverted(Expression):
 
     def _factor(self) -> Solves:
         A = self.operator
-        if A._system:
-            return Solver(A._system.leaves())
+        if A._system and A._block:
+            return system_solver_for(A._system, A._block.entries.values())
         return solver_for(A._expression, A._condition, self.method) if A._form.order else _Division(A._form)
 
     @cached_property
