@@ -325,11 +325,11 @@ def _constant(operand: Any, leader: Nodal) -> Any:
         return None
     if row.ndim == 0:
         return floating(row).item()
-    if (axes := bool(leader._stacked) + len(leader._space.axes)) and row.shape in (
-        (count := len(leader._stored),),
-        (1, count),
-    ):
-        return floating(row).reshape(-1, *[1] * (axes + 2))
+    # A row runs along the first of the axes before those of a function, and a table along both.
+    axes = leader._stored.shape[: bool(leader._stacked) + len(leader._space.axes)]
+    if axes and row.shape in (axes, axes[:1], (1, axes[0])):
+        shape = axes if row.shape == axes else axes[:1]
+        return floating(row).reshape(*shape, *[1] * (3 + len(axes) - len(shape)))
     remedy = f"Give one number for each of its {len(leader._stored)} {leader._stacked}. " if leader._stacked else ""
     raise ValueError(
         f"An array of shape {row.shape} does not combine with a {type(leader).__name__}. "

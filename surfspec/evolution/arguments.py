@@ -30,7 +30,6 @@ def columns(L: Any, f: Any, name: str = "f") -> Quasimatrix:
     F = Quasimatrix([L.operand(f)])
     if not np.isfinite(F.stored).all():
         raise ValueError(f"{name} is NaN or infinite somewhere. It must be finite everywhere.")
-    L.mesh.require_same(F.mesh)
     return F.with_limits()
 
 

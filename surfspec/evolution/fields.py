@@ -8,7 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from surfacefunpy import Mixed, Quasimatrix, Robin, SurfaceFun, SurfaceMesh, SurfaceOp, coordinates, identity, laplacian
+from surfacefunpy import (
+    Fields,
+    Mixed,
+    Quasimatrix,
+    Robin,
+    SurfaceFun,
+    SurfaceMesh,
+    SurfaceOp,
+    coordinates,
+    identity,
+    laplacian,
+)
 from surfacefunpy.runtime import held_warnings, warn
 
 from ..core.ritz import probes
@@ -55,7 +66,7 @@ def forcing(N: Callable[[float, Any], Any], Ls: list[SurfaceOp], system: bool) -
 
     def on_lists(t: float, u: Sequence[SurfaceFun]) -> list[SurfaceFun]:
         values = N(t, u) if system else [N(t, u[0])]
-        if not isinstance(values, list | tuple | Quasimatrix) or len(values) != len(Ls):
+        if not isinstance(values, list | tuple | Fields | Quasimatrix) or len(values) != len(Ls):
             raise ValueError(f"The system has {len(Ls)} fields, so N must return a list of as many functions.")
         return [function(L, value) for L, value in zip(Ls, values)]
 

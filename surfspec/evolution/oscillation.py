@@ -74,7 +74,7 @@ def oscillate(
 
     def work(top: float) -> float:
         modes = min((top - motion.bottom) / pencil.spacing, pencil.size)
-        fits = 64 * modes * np.prod(L.mesh.stored_shape) < available_memory()
+        fits = 64 * modes * L.space.size < available_memory()
         return min(series_work(top), _SOLVES_A_MODE * modes if fits else np.inf)
 
     works = np.array([work(top) for top in tops])

@@ -8,7 +8,7 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from surfacefunpy import Quasimatrix, SurfaceFun, SurfaceMesh, SurfaceOp
+from surfacefunpy import Fields, Quasimatrix, SurfaceFun, SurfaceMesh, SurfaceOp
 from surfacefunpy.runtime import require_memory
 
 from ..core.progress import progress_bar
@@ -61,6 +61,26 @@ def simulate(
 ) -> Quasimatrix: ...
 @overload
 def simulate(
+    L: SurfaceOp,
+    N: Callable[[float, Fields], Any],
+    f: Fields,
+    t: float,
+    *,
+    tol: float = ...,
+    progress: bool | None = ...,
+) -> Fields: ...
+@overload
+def simulate(
+    L: SurfaceOp,
+    N: Callable[[float, Fields], Any],
+    f: Fields,
+    t: Many,
+    *,
+    tol: float = ...,
+    progress: bool | None = ...,
+) -> Quasimatrix: ...
+@overload
+def simulate(
     L: _Operators, N: _System, f: Sequence[Data], t: float, *, tol: float = ..., progress: bool | None = ...
 ) -> list[SurfaceFun]: ...
 @overload
@@ -99,10 +119,9 @@ def simulate(
     >>> round(u.mean(), 6)
     0.75
     """
-    system = isinstance(L, list | tuple) or (
-        isinstance(f, list | tuple) and not (isinstance(L, SurfaceOp) and L.space.axes)
-    )
-    Ls, starts = fields(L, f) if system else fields([L], [f])
+    is_block = isinstance(L, SurfaceOp) and L.space.axes  # Its fields are stepped as one.
+    system = not is_block and (isinstance(L, list | tuple) or isinstance(f, list | tuple | Fields))
+    Ls, starts = fields(L, list(f) if isinstance(f, Fields) else f) if system else fields([L], [f])
     if not callable(N) or isinstance(N, SurfaceOp | SurfaceFun):
         raise TypeError("N must be a function of the time and the state, such as lambda t, u: u - u**3.")
     times, tol = Times(t), tolerance(tol, _LEAST_TOL)

@@ -67,7 +67,7 @@ class Watch:
         They err as the Laplacian does. A share ε in its eigenvalue ρ is ε / 2 in u* (ρ - Δ)⁻¹ u, and in a frequency.
         """
         U, mesh = Quasimatrix([self._start, *self._snapshots]), self._L.mesh
-        A, U = (-laplacian(mesh)).with_bc(self._L.bc or "neumann"), varying(Quasimatrix.wrap(mesh, U.stored))
+        A, U = (-laplacian(mesh)).with_bc(self._L.bc or "neumann"), varying(Quasimatrix.wrap(U.space, U.stored))
         if self.has_warned or not (u := U[int(U.norms().argmax())]).norm():
             return
         ρ = abs(moments(A, Quasimatrix([u]))[0][0]) + 1 / mesh.area

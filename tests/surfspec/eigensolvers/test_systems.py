@@ -157,3 +157,30 @@ def test_parallel_transport_round_a_fold_and_a_twist():
 def test_mistakes_get_clear_errors(mistake, error, words):
     with pytest.raises(error, match=words):
         mistake(*on(sf.disk(order=4, refine=0))[:2])
+
+
+def test_a_block_in_time():
+    """On the mode z, the fields turn into each other while they decay."""
+    L, I, _, _, z = on(sf.sphere(order=10, refine=0))
+    A, exact = sf.block([[L, -I], [I, L]]), np.exp(-1) * sf.Fields([np.cos(0.5) * z, -np.sin(0.5) * z])
+    assert (ss.evolve(A, [z, 0], 0.5) - exact).norm() < 1e-6
+    assert (ss.simulate(sf.block([[L, 0], [0, L]]), lambda t, w: [w[1], -w[0]], [z, 0], 0.5) - exact).norm() < 1e-5
+    assert ss.pseudospectrum(A, np.array([2.5 + 1j])) == pytest.approx([0.5], rel=1e-3)
+
+
+@pytest.mark.slow
+def test_cahn_hilliard_keeps_its_mass_and_loses_energy_in_steps_that_the_mesh_does_not_set():
+    calls = []
+    for order in 12, 24:
+        L, _, x, y, z = on(sf.sphere(order=order, refine=0))
+        times, count = np.linspace(0, 0.5, 11), []
+
+        def N(t, u, L=L, count=count):
+            count.extend([t] * (u.mesh is L.mesh))
+            return L @ (2 * u - u**3)
+
+        states = ss.simulate(0.09 * (L @ L) + L, N, 0.1 + 0.3 * x * y + 0.2 * z, times, tol=1e-4)
+        energies = [((u**2 - 1) ** 2).integral() / 4 + 0.045 * u.inner(L @ u) for u in states]
+        assert np.ptp(states.integral()) < 1e-10 and (np.diff(energies) < 0).all()
+        calls.append(len(count))
+    assert calls[1] < 1.3 * calls[0]
