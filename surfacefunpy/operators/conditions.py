@@ -131,7 +131,7 @@ class Mixed:
         return f"Mixed({', '.join(parts)})"
 
 
-Condition: TypeAlias = str | Robin | Mixed | None  # None stands for the default, which gives way to any other.
+Condition: TypeAlias = Kind | Mixed | None  # None stands for the default, which gives way to any other.
 
 
 def checked(mesh: SurfaceMesh, kind: Any, where: Any = None, rest: Condition = None) -> Condition:
@@ -250,7 +250,7 @@ def fitted(condition: Condition, mesh: SurfaceMesh) -> SurfaceMesh:
     return mesh
 
 
-def for_solver(condition: Condition | Seam) -> Boundary:
+def for_solver(condition: Condition) -> Boundary:
     """The condition as arrays."""
     if isinstance(condition, Robin):
         return Boundary("robin", condition._values)

@@ -92,7 +92,7 @@ class Seam:
         """What is left if only the marked boundary sides keep this condition; None if nothing is."""
         kept = sides[self.pairs[:, :2]]
         if (alone := kept & ~kept[:, ::-1]).any():
-            place = _place(_points(self.mesh, self.pairs[:, :2][alone][0], np.zeros(1))[0])
+            place = _middle(self.mesh, self.pairs[:, :2][alone][0])
             raise ValueError(
                 f"The new condition takes the partner of the periodic side at {place}, but not that side. Select both "
                 "or neither, or give the periodic condition last."
@@ -123,7 +123,7 @@ class Seam:
         meets = moves[sources] & (targets == targets[:, :1]) & (targets >= 0)
         meets &= abs(there - np.where(flipped[:, None], -probes, probes)) < _APART
         if not meets.all():
-            place = _place(_points(mesh, sources[meets.all(axis=1).argmin()], np.zeros(1))[0])
+            place = _middle(mesh, sources[meets.all(axis=1).argmin()])
             raise ValueError(f"The periodic sides do not meet on {mesh}: the side at {place} has no partner. {_REMEDY}")
         return Seam(mesh, np.stack([sources, targets[:, 0], flipped], axis=1), self.phase)
 
@@ -156,6 +156,10 @@ def _place(point: Array) -> str:
     return "({:.6g}, {:.6g}, {:.6g})".format(*np.where(abs(point) < 1e-12 * abs(point).max(), 0, point))
 
 
+def _middle(mesh: SurfaceMesh, side: Any) -> str:
+    return _place(_points(mesh, side, np.zeros(1))[0])
+
+
 def _once(mesh: SurfaceMesh, pairs: Array, phase: complex) -> Array:
     """The pairs with each side in just one. A move that is its own inverse, as a half turn is, gives each twice."""
     source, target, _ = pairs.T
@@ -165,9 +169,8 @@ def _once(mesh: SurfaceMesh, pairs: Array, phase: complex) -> Array:
         pairs = pairs[(onto[target] != source) | (source <= target)]
     if (uses := np.bincount(pairs[:, :2].ravel())).max() > 1:
         raise ValueError(
-            f"The periodic condition ties the side at {_place(_points(mesh, uses.argmax(), np.zeros(1))[0])} twice, "
-            "or to itself. Give where= the sides at just one end of the move. To fold a side onto itself, use a mesh "
-            "with a vertex at the fold."
+            f"The periodic condition ties the side at {_middle(mesh, uses.argmax())} twice, or to itself. Give where= "
+            "the sides at just one end of the move. To fold a side onto itself, use a mesh with a vertex at the fold."
         )
     return pairs
 

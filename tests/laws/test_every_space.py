@@ -52,7 +52,7 @@ def coupled(space, condition):
 
 
 def fourth_order(space, condition):
-    L = scalar(space, condition)
+    L = CONDITIONS[condition](scalar(space, "robin")) if condition == "periodic" else scalar(space, condition)
     return (L @ L + L).with_bc("clamped") if condition == "mixed" else L @ L + L
 
 

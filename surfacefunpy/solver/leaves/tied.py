@@ -57,7 +57,8 @@ class Tied(Conforming):
         def across(along: Array) -> Array:
             return np.where(flipped[:, None], along[target, ::-1], along[target])
 
-        if not np.array_equal((own := rim.fitting.any(axis=2))[source], across(own)):
+        on_side = np.asarray(rim.fitting.any(axis=2))
+        if not np.array_equal(on_side[source], across(on_side)):
             raise ValueError(
                 "The periodic condition moves vertices of the triangles onto the middles of edges. Use a mesh with the "
                 "same vertices along both parts of the boundary, as mesh.refine() is."

@@ -107,6 +107,7 @@ def test_a_patch_may_be_tied_to_itself(make):
     assert_covered(ss.eigs(bloch(-sf.laplacian(make()), 2, 1), 5), plane_waves(2, 1, 5), 1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("elements, rate", [("lumped", 2), ("linear", 2), ("quadratic", 4)])
 def test_rate_on_triangles(elements, rate):
     L, exact = bloch(-sf.laplacian(mesh := triangles(10, elements)), 1, 2), plane_waves(1, 2, 2)
@@ -179,6 +180,7 @@ def test_tolerance_grades_toward_a_flux_line():
     assert_covered(ss.eigs(quarter_disk(np.exp(0.25j * np.pi), 6), 1, tol=1e-6), [np.pi**2], 1e-6)
 
 
+@pytest.mark.slow
 def test_tolerance_refines_tied_sides_alike(l_shape):
     """Opposite sides of an L, glued, make one point with the angle 6π, at which eigenfunctions go as r^(1/3)."""
     L = -sf.laplacian(l_shape(4))
@@ -215,6 +217,7 @@ def test_evolution_and_measure(cell):
     assert ss.measure(L, u, [5.0], epsilon=0.5, order=1).density[0] == pytest.approx(2 / np.pi, rel=10 * tol)
 
 
+@pytest.mark.slow
 def test_sloshing_in_a_periodic_channel(cell):
     mesh, tol = cell
     L = -sf.laplacian(mesh).with_bc("neumann").with_bc(sf.Periodic(X, np.exp(1j)))
@@ -231,6 +234,7 @@ def test_a_saved_spectrum_keeps_its_condition(cell, tmp_path):
     assert ss.weyl(loaded.mesh, 4 * np.pi, bc=loaded.bc) == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_other_meshes():
     L = bloch(-sf.laplacian(mesh := square(8)), 1, 2)
     for other in mesh.refine(), mesh.resample(12), square(10, (3, 2)), triangles(6, "cubic"):
@@ -249,6 +253,7 @@ def test_a_sweep_diagonalizes_once_and_tells_operators_apart(monkeypatch):
         assert np.allclose(ss.eigs(bloch(L, 1, 2), 3, B=B).values, plane_waves(1, 2, 3) / weights)
 
 
+@pytest.mark.slow
 def test_a_hexagonal_cell():
     """Three cells meet at each corner, and three shifts of which any two give the third."""
     corners, k = np.append(np.exp(1j * np.pi / 3 * np.arange(6)), 0), np.array([0.4, 0.3])
@@ -260,6 +265,7 @@ def test_a_hexagonal_cell():
     assert_covered(ss.eigs(L, 4), np.sort((waves**2).sum(axis=1))[:4], 1e-9)
 
 
+@pytest.mark.slow
 def test_the_projective_plane():
     antipodes = sf.Periodic(lambda x, y, z: (-x, -y, z))
     L = -sf.laplacian(sf.hemisphere(order=12, refine=0)).with_bc(antipodes)
@@ -276,6 +282,7 @@ def test_pieces_that_are_tied_float_together():
     assert_covered(ss.steklov(L, 2, where=lambda x, y, z: x > 3 - 1e-9), [0, np.pi * np.tanh(2 * np.pi)], 1e-8)
 
 
+@pytest.mark.slow
 def test_two_fields(cell):
     """On a plane wave of wave vector k, the coupling by i ∂/∂x splits |k|² into |k|² ± kₓ."""
     mesh, tol = cell
@@ -295,6 +302,7 @@ def test_two_fields_between_walls():
     assert_covered(ss.eigs(sf.block([[L, I], [I, L]]), 2), np.pi**2 + np.array([0, 2]), 1e-10)
 
 
+@pytest.mark.slow
 def test_fourth_order(cell):
     mesh, tol = cell
     L, u = bloch(-sf.laplacian(mesh), 1, 2), wave(mesh, 1, 2)
@@ -302,6 +310,7 @@ def test_fourth_order(cell):
     assert ((L @ L).solve(25 * u) - u).norm() < tol
 
 
+@pytest.mark.slow
 def test_a_clamped_periodic_strip():
     """The lowest mode does not vary along the strip, and is that of a clamped beam."""
     lap = sf.laplacian(square())
@@ -311,7 +320,7 @@ def test_a_clamped_periodic_strip():
 def test_refusals():
     L = -sf.laplacian(square(4))
     uneven = sf.from_polygons([[0, 0], [1, 0], [1, 0.4], [0, 0.5], [1, 1], [0, 1]], [[0, 1, 2, 3], [3, 2, 4, 5]])
-    tied = L.with_bc(sf.Periodic(X))
+    tied, free = L.with_bc(sf.Periodic(X)), -sf.laplacian(triangles(4, "linear")).with_bc("neumann")
     for attempt, words in [
         (lambda: sf.laplacian(uneven).with_bc(sf.Periodic(X)), r"do not meet: the side at \(0, 0.25, 0\).*same vert"),
         (lambda: L.with_bc(sf.Periodic((0.5, 0, 0))), "whole period"),
@@ -327,6 +336,7 @@ def test_refusals():
         (lambda: ss.eigs(L.with_bc(sf.Periodic(X, 2)), 1), "phase of size 1"),
         (lambda: ss.enclose(tied, 1), "periodic"),
         (lambda: ss.eigs(-sf.vector_laplacian(L.mesh).with_bc(sf.Periodic(X)), 1), "Tangent fields take"),
+        (lambda: ss.eigs(free.with_bc(sf.Periodic((1, 0.125, 0))), 1), "middles"),
         (lambda: sf.Periodic((1, 0)), "three real numbers"),
         (lambda: sf.Periodic(X, 0), "other than 0"),
     ]:
