@@ -2,7 +2,7 @@
 
 from functools import cached_property
 from itertools import groupby
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import eigh
@@ -53,7 +53,7 @@ class Modes:
         if weights is not None:
             if not (weights := weights.real).min() > 0:
                 raise ValueError(NOT_DEFINITE)
-            self._outer_mass = np.bincount(tree.unknowns.ravel(), weights[:, i:].ravel())[: tree.size]
+            self._outer_mass: Any = np.bincount(tree.unknowns.ravel(), weights[:, i:].ravel())[: tree.size]
             self.scale = np.sqrt(self._outer_mass)
         is_tied = bool(i) and leaves.plain is not leaves  # Phases touch only outer unknowns, and so leave the modes.
         local = _for_any_phases(leaves.plain, mass.plain, weights) if is_tied else _diagonalized(leaves, mass, weights)
