@@ -90,7 +90,7 @@ class Sweep:
         """The u for the coefficients K; None if it is better to factor. `factor(x)` factors K at a pole σ near x."""
         if not 0 < len(f.array) <= _WIDEST or f.space.size < _FEWEST:
             return None
-        digest = hashlib.sha256(np.ascontiguousarray(f.array)).digest() + f.array.dtype.char.encode()
+        digest = hashlib.sha256(np.ascontiguousarray(f.array).data).digest() + f.array.dtype.char.encode()
         with self._lock, suppress(np.linalg.LinAlgError, MemoryError):
             same = K.shape == self._K.shape and np.allclose(K, self._K, ROUNDING, 0)
             if not same or digest != self._digest:

@@ -23,6 +23,7 @@ _TAME = 100  # sensitive, with a condition number above this.
 _UNSEEN = 1e-3  # Eight random functions hold less than this part of their usual share of a mode once in 1e22 trials.
 _FACED = 16  # The Ritz values next to the region, beside which an eigenvalue is likeliest to hide.
 _EQUAL = 1e-6  # Values that are relatively closer may hide more of their kind.
+_NEAR_THE_AXIS = 0.4  # Of the radius.
 _LOUD = 1e4  # An inverse that much larger than its least wanted eigenvalue costs that one too many digits.
 _OFFSETS = 0.0137, -0.171, 0.43  # Of the first pole from the middle, which is often an eigenvalue, over the radius.
 _ROUNDING = 1e-13  # The relative error of the small matrix, for a normal operator.
@@ -75,6 +76,11 @@ def invariant_subspace(
             except np.linalg.LinAlgError:
                 if not (offsets := offsets[1:]):
                     raise
+
+
+def real_if_near(middle: complex, radius: float, is_real: bool) -> complex:
+    """The middle of a search. For a real problem, a real one takes a few more steps at a quarter of the cost."""
+    return middle.real if is_real and abs(middle.imag) <= _NEAR_THE_AXIS * radius else middle
 
 
 def _enough(width: int, count: int) -> int:

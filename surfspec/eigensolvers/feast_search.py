@@ -10,7 +10,7 @@ from surfacefunpy import Pencil, Quasimatrix
 from surfacefunpy.runtime import warn
 
 from ..algorithms.feast import Pass, surf_feast
-from ..core.contours import Ellipse
+from ..core.contours import Circle, Ellipse
 from ..core.goals import Within
 from ..core.krylov import LinearSteps
 from ..core.problem import Problem
@@ -30,7 +30,7 @@ from ..core.ritz import (
     warn_of_doubt,
     with_nodes,
 )
-from ..core.subspaces import invariant_subspace
+from ..core.subspaces import invariant_subspace, real_if_near
 from ..results.spectrum import Spectrum
 from ..slicing.cuts import closed_interval, count_below, cut_beside
 from .holomorphy import is_crowded
@@ -102,13 +102,15 @@ class Search:
 
         That start has nothing for the filter to damp, so a few nodes do. The pass must map it into itself.
         """
+        middle = real_if_near(self.contour.center, self.rule.size, self.problem.is_real)
         steps = partial(LinearSteps, self.problem, self.method, rng=self.rng)
-        found = invariant_subspace(steps, Within(self.contour), self.contour.center, self.rule.size)
+        found = invariant_subspace(steps, Within(self.contour), middle, self.rule.size)
         if not found.converged or found.noise * found.amplification > CERTAIN * self.scale:
             return None
         if not len(F := found.functions):
             return Pairs(np.empty(0), F, np.empty(0))
-        for rule in map(self.rounded, _FEW_NODES):
+        for nodes in _FEW_NODES:  # About a real middle, the circle holds the contour's mirror image too.
+            rule = Circle(middle, self.rule.size + abs(self.contour.center - middle), nodes)
             if (sizes := abs(rule.filter(found.values))).max() < _EVEN * sizes.min():
                 break
         latest = next(surf_feast(self.L, self.B, rule, F, eig=self.eig, method=self.method))

@@ -16,7 +16,7 @@ from ..core.goals import Leftmost, Nearest
 from ..core.krylov import LinearSteps
 from ..core.problem import Problem
 from ..core.ritz import CERTAIN, CROWDED_CONTOUR, LOST, Pairs, in_order, node_count, probes, warn_of_doubt
-from ..core.subspaces import Subspace, invariant_subspace
+from ..core.subspaces import Subspace, invariant_subspace, real_if_near
 from ..estimates.completeness import is_resolved, places_survive
 from ..estimates.errors import matched
 from ..estimates.judge import QUICK
@@ -119,14 +119,14 @@ def _is_resolved(scope: Scope, values: np.ndarray, near: complex | None, gap: fl
     Under a strong flow the forecast fears very short waves. But Re λ is the quotient of the Hermitian part at the
     eigenfunction, so a richer mesh can judge the least real parts if it resolves that operator.
     """
-    problem, verdicts = scope.problem, list[bool]()
+    problem, verdicts = scope.problem, list[Any]()
 
     def survives(richer: Scope) -> bool:
         again = _search(problem.on(richer.mesh), len(values) + _SPARE, near, gap, rng).values
         mine, theirs = (np.sort(_keys(found, near))[: len(values)] for found in (values, again))
         allowed = scope.allowances(values, None)
         verdicts.append((matched(values, again) <= allowed).all() and abs(mine - theirs).max() <= allowed.max())
-        return verdicts[-1]
+        return bool(verdicts[-1])
 
     with held_warnings() as held:
         resolved = is_resolved(scope, survives)
@@ -147,7 +147,9 @@ def _keys(values: np.ndarray, near: complex | None) -> np.ndarray:
 def _search(problem: Problem, k: int, near: complex | None, gap: float, rng: np.random.Generator) -> Spectrum:
     """The eigenpairs on the problem's own mesh."""
     _require_room(node_count(problem.operator), k)
-    goal, middle = _leftmost(problem, k) if near is None else (Nearest(k, near), near)
+    goal, middle = (
+        _leftmost(problem, k) if near is None else (Nearest(k, near), real_if_near(near, k / 2 * gap, problem.is_real))
+    )
 
     def solve(radius: float) -> tuple[Subspace, Pairs]:
         start: Callable[[int, int], LinearSteps] = partial(LinearSteps, problem, None, rng=rng)
@@ -228,7 +230,7 @@ def _region(values: np.ndarray, near: complex | None, gap: float) -> Ellipse:
     """The disk about `near` that reaches to the values, or with None an ellipse around them."""
     least = max(gap / 10, _TIE * abs(values).max())
     if near is not None:
-        return Ellipse(near, *[max(_PAD * abs(values - near).max(), least)] * 2)
+        return Circle(near, max(_PAD * abs(values - near).max(), least))
     center = complex(values.real.min() + values.real.max(), values.imag.min() + values.imag.max()) / 2
     center = complex(center.real, center.imag * (abs(center.imag) > least))
     a, b = (

@@ -48,12 +48,16 @@ def test_the_laplacian_counts_from_the_top(s, matches):
         ss.Circle(10, 10.5),
         ss.Circle(4, 1),
         ss.Circle(6 + 1.4j, 1),
+        ss.Circle(6 + 0.4j, 1.2),  # Its mirror image holds another value.
         ss.Circle(2, 0.7),  # Two values lie on it.
         ss.Circle(2 - np.exp(1j * np.pi / 32), 1),  # One lies on a node.
         ss.Circle(2 - (1 - 1e-7) * np.exp(1j * np.pi / 32), 1),
     ],
 )
-def test_rotation_splits_each_degree(s, matches, contour):
+@pytest.mark.parametrize("start", ["krylov", pytest.param("random", marks=pytest.mark.slow)])
+def test_rotation_splits_each_degree(s, matches, monkeypatch, contour, start):
+    unused = "iterate" if start == "krylov" else "from_krylov"
+    monkeypatch.setattr(f"surfspec.eigensolvers.feast_search.Search.{unused}", lambda *given: None)
     spectrum = ss.feast(s.L + 0.7 * s.J, contour, m=4)
     matches(spectrum, rotating(contour), 1e-5)
     assert spectrum.indices is None and spectrum.residuals.max(initial=0) < 0.1

@@ -25,7 +25,7 @@ def test_least_real_parts_far_from_the_axis(s, c, k):
     assert spectrum.functions.norms() == pytest.approx(np.ones(k)) and spectrum.residuals.max() < 1e-2
 
 
-@pytest.mark.parametrize(("point", "k"), [(2, 3), (6 + 1.4j, 2), (13, 7), (-500, 4)])
+@pytest.mark.parametrize(("point", "k"), [(2, 3), (6 + 1.4j, 2), (13, 7), (12 + 0.6j, 6), (-500, 4)])
 def test_nearest_a_number(s, matches, point, k):
     matches(ss.eigs(s.L + s.J, k, near=point), nearest(rotating(1), point, k), 1e-7)
 
@@ -77,7 +77,7 @@ def test_conditions_and_weights_match_a_dense_solver(matches, bc):
     matches(ss.eigs(L, 5, B=B, near=4 - 1j), nearest(dense, 4 - 1j, 5), 1e-9)
 
 
-@pytest.mark.parametrize("count", [14, 300])
+@pytest.mark.parametrize("count", [pytest.param(14, marks=pytest.mark.slow), 300])
 def test_triangles_match_a_dense_solver(count):
     points = np.random.default_rng(0).standard_normal((count, 3))
     points /= np.linalg.norm(points, axis=1, keepdims=True)
@@ -91,6 +91,7 @@ def test_triangles_match_a_dense_solver(count):
     assert spectrum.converged and spectrum.complete == (not held) and (count < 20 or not held)
 
 
+@pytest.mark.slow
 def test_an_indefinite_weight_needs_near(ball, matches):
     s = ball(10)
     L, B = s.L + s.I, (s.z + 0.1) * s.I
