@@ -116,7 +116,7 @@ def moved(F: Quasimatrix, mesh: SurfaceMesh) -> Quasimatrix:
 
 
 def _values(F: Quasimatrix) -> Quasimatrix:
-    return Quasimatrix.wrap(F.mesh, F.stored)
+    return Quasimatrix.wrap(F.space, F.stored)
 
 
 def check(
