@@ -5,7 +5,7 @@ the block is one vector register, and the other factor is read once, where it li
 """
 
 import operator
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,7 @@ _TILE = 8 if binding.get_host_cpu_features().get("avx512f") else 4  # Rows whose
 _PANEL = 2048
 _LINE = 64  # Bytes in a line of the cache.
 _DOTS, _SUBTRACT, _OVERWRITE = range(3)
-MANY_ENTRIES = 2**22  # A pass over so many numbers takes long enough to be shared among threads.
+MANY_ENTRIES = 2**19  # A pass over so many numbers takes long enough to be shared among threads.
 _AHEAD = 1024  # Entries of the large factor that are on their way from memory.
 _ROW = ir.VectorType(ir.DoubleType(), WIDTH)
 yes, no = np.True_, np.False_  # Numba would compile a kernel again for each literal True or False that it is passed.
@@ -166,19 +166,23 @@ def aligned(memory: Array) -> Array:
 
 def block_dots(Q: Array, W: Array) -> Array:
     """Q[j]* W for each block of a stack Q of blocks shaped like W."""
-    conjugate = W.conj()
+    if W.size <= MANY_ENTRIES:
+        return _dots(Q, W.conj(), 0, len(W)).conj()
+    return reduce(np.add, in_ranges(partial(_dots, Q, W.conj()), len(W))).conj()
 
-    def some_rows(first: int, stop: int) -> Array:
-        _with_blocks(Q, H := np.zeros((len(Q), W.shape[1], W.shape[1]), W.dtype), conjugate, first, stop, _DOTS)
-        return H
 
-    return reduce(np.add, in_ranges(some_rows, len(W), W.size > MANY_ENTRIES // 4)).conj()
+def _dots(Q: Array, W: Array, first: int, stop: int) -> Array:
+    _with_blocks(Q, H := np.zeros((len(Q), W.shape[1], W.shape[1]), W.dtype), W, first, stop, _DOTS)
+    return H
 
 
 def block_subtract(Q: Array, H: Array, W: Array, adding: bool = True) -> None:
     """W -= Σ Q[j] @ H[j]. Without `adding`, W counts as zero beforehand."""
     job = _SUBTRACT if adding else _OVERWRITE
-    in_ranges(lambda first, stop: _with_blocks(Q, H, W, first, stop, job), len(W), W.size > MANY_ENTRIES // 4)
+    if W.size <= MANY_ENTRIES:
+        _with_blocks(Q, H, W, 0, len(W), job)
+    else:
+        in_ranges(lambda first, stop: _with_blocks(Q, H, W, first, stop, job), len(W))
 
 
 @kernel

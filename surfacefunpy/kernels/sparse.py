@@ -14,6 +14,16 @@ from .narrow import MANY_ENTRIES, WIDTH, combine_rows
 _AHEAD = 48  # Entries of a sparse matrix whose rows of the block are on their way from memory.
 
 
+def grouped(labels: Array) -> tuple[Array, Array]:
+    """The stable order that sorts some labels from 0, and where each label starts in it.
+
+    Sorting numbers that hold both a label and its place is several times as fast as `argsort`.
+    """
+    bits = len(labels).bit_length()
+    marks = np.sort(labels.astype(np.int64) << bits | np.arange(len(labels)))
+    return marks & (2**bits - 1), np.append(0, np.bincount(labels).cumsum())
+
+
 def assemble(local: Array, rows: Array, columns: Array | None = None, shape: Any = None) -> sparse.csr_array:
     """The sum of the matrices (cells, a, b), in the rows (cells, a) and the columns (cells, b).
 
@@ -21,10 +31,11 @@ def assemble(local: Array, rows: Array, columns: Array | None = None, shape: Any
     """
     require_memory(40 * local.size, f"A sparse matrix on {len(local):,} cells", "Use a coarser mesh.")
     index = np.int32 if local.size < 2**31 else np.int64
-    i, j = rows.astype(index), (rows if columns is None else columns).astype(index)
-    whole = int(i.max()) + 1, int(j.max()) + 1
-    places = np.repeat(i, j.shape[1], axis=1).ravel(), np.tile(j, i.shape[1]).ravel()
-    matrix = sparse.coo_array((local.ravel(), places), whole).tocsr()
+    (_, a, b), i, j = local.shape, rows.ravel(), (rows if columns is None else columns).astype(index)
+    (order, starts), whole = grouped(i), (int(i.max()) + 1, int(j.max()) + 1)
+    entries = local.reshape(-1, b).take(order, axis=0).ravel(), j.take(order // a, axis=0).ravel()
+    matrix = sparse.csr_array((*entries, (b * starts).astype(index)), whole)
+    matrix.sum_duplicates()
     if shape not in (None, whole):
         matrix.resize(shape)
     matrix.data, matrix.indices = matrix.data.copy(), matrix.indices.copy()  # Without the room of repeated entries.
@@ -33,12 +44,16 @@ def assemble(local: Array, rows: Array, columns: Array | None = None, shape: Any
 
 def times(A: Any, x: Array, out: Array | None = None) -> Array:
     """A @ x for a SciPy CSR matrix and columns (rows, m), in `out` if that suits. It is fastest for eight columns."""
-    if A.dtype != float or x.dtype not in (float, complex):
+    entries = A.data
+    if entries.dtype != float or x.dtype.char not in "dD":
         return A @ x
     x = np.ascontiguousarray(x)
     out = np.empty((A.shape[0], x.shape[1]), x.dtype) if out is None else out
-    given = A.indices, A.data, x.view(float)
-    in_ranges(lambda i, j: _times(A.indptr[i:], *given, out[i:j].view(float)), len(out), A.nnz > MANY_ENTRIES // 4)
+    given, target = (A.indices, entries, x.view(float)), out.view(float)
+    if len(entries) > MANY_ENTRIES:
+        in_ranges(lambda first, stop: _times(A.indptr[first:], *given, target[first:stop]), len(out))
+    else:
+        _times(A.indptr, *given, target)
     return out
 
 

@@ -36,6 +36,14 @@ def default_order(patches: int, degree: int = 1) -> int:
     return max(usual, min(max(degree, 2), int(sqrt(_MOST_UNKNOWNS / patches))), 1)
 
 
+def _in_space(points: Array) -> Array:
+    """A copy with three coordinates in double precision."""
+    copy = np.zeros((len(points), 3))
+    with np.errstate(invalid="ignore"):
+        copy[:, : points.shape[1]] = points
+    return copy
+
+
 def checked_points(vertices: ArrayLike, corners: Array) -> tuple[Array, Array]:
     """The vertices as points in space, and whether each is among the `corners`. Unused ones may hold anything."""
     points = np.asarray(vertices)
@@ -47,8 +55,7 @@ def checked_points(vertices: ArrayLike, corners: Array) -> tuple[Array, Array]:
         raise ValueError(
             f"A face uses vertex {corners[wrong][0]}, but the vertices are numbered from 0 to {len(points) - 1}."
         )
-    with np.errstate(invalid="ignore"):
-        points = np.pad(points.astype(float), [(0, 0), (0, 3 - points.shape[1])])
+    points = _in_space(points)
     used = np.bincount(corners, minlength=len(points)) > 0
     sound = (abs(points) < MAX_COORDINATE).all(axis=1)
     if (bad := used & ~sound).any():
@@ -101,9 +108,7 @@ class Polygons:
     @classmethod
     def given(cls, vertices: ArrayLike, faces: Faces, kind: str, structure: str | None = None) -> "Polygons":
         """With a read-only copy of checked vertices, as points in space."""
-        with np.errstate(invalid="ignore"):
-            points = np.asarray(vertices, float)
-        return cls(frozen(np.pad(points, [(0, 0), (0, 3 - points.shape[1])])), faces, kind, structure)
+        return cls(frozen(_in_space(np.asarray(vertices))), faces, kind, structure)
 
     @property
     def rows(self) -> Array | list[Array]:

@@ -24,6 +24,11 @@ def _zeros(*components: int) -> Callable[[], Array]:
     return lambda: np.zeros((*components, 1, 1, 1))
 
 
+def _any(coefficient: Array) -> bool:
+    """As `any`, and several times as fast for a constant."""
+    return bool(np.count_nonzero(coefficient) if coefficient.size < 10 else coefficient.any())
+
+
 def _size(coefficient: Array) -> float:
     return float(abs(coefficient).max())
 
@@ -65,7 +70,7 @@ class Form:
 
     @cached_property
     def order(self) -> int:
-        return 2 if self.a.any() or self.A.any() else int(self.b.any() or self.c.any())
+        return 2 if _any(self.a) or _any(self.A) else int(_any(self.b) or _any(self.c))
 
     @cached_property
     def is_real(self) -> bool:
@@ -224,18 +229,18 @@ class Form:
         return -bending if vector[0].size == 1 else metric.divergence(vector) - bending
 
     def _tangential(self, vector: Array) -> Array:
-        return self.mesh.metric.tangential(vector) if vector.any() else vector
+        return self.mesh.metric.tangential(vector) if _any(vector) else vector
 
     @cached_property
     def _tangential_A(self) -> Array:
-        if not self.A.any():
+        if not _any(self.A):
             return self.A
         rows = np.array([self.mesh.metric.tangential(row) for row in self.A])
         return np.array([self.mesh.metric.tangential(column) for column in rows.swapaxes(0, 1)]).swapaxes(0, 1)
 
     def _small(self, coefficient: Array, order: int) -> bool:
         """Whether a coefficient of that order is rounding, next to those of its order and above on the same patch."""
-        if not coefficient.any():
+        if not _any(coefficient):
             return True
         # A number has no error but its last bits, and a function may have been differentiated.
         plain = self.d.size == 1

@@ -16,7 +16,7 @@ _DEPTH = 8
 _FOOT_SHIFT = 0.6137  # At the foot of the spectrum nothing competes from below, so the shift lies this high.
 _LEAST_PART = 0.75  # The shift is placed in the part of a window that is needed, but in no smaller part than this.
 _LEAST_EACH, _USUAL_EACH = 1.8, 2.7  # The fewest vectors that an eigenvalue takes, and the usual number.
-_FASTEST = 1.7  # The residuals gain at most about so many digits in a step.
+_FASTEST = 1.5  # The residuals gain at most about so many digits in a step.
 _STEP_OVER_RITZ = 2  # A step on n unknowns takes as long as the Ritz pairs of (2 n)^(1/2) vectors.
 _PROMISING = 0.4  # Where those cost more, they wait until the residual at the window's ends is within this factor.
 
@@ -108,7 +108,7 @@ def _iterate(
     low, (shift, below), high = cuts
     count, width = high.below - low.below, high.shift - low.shift
     block = min(max(block, BLOCK), pencil.size)
-    limit = basis_limit(count, block)
+    limit, size = basis_limit(count, block), pencil.size
     rng = np.random.default_rng([*np.atleast_1d(seed), low.below])
 
     lanczos = factored.lanczos(block, limit, rng)
@@ -122,18 +122,18 @@ def _iterate(
     top = float(np.interp(needed, (low.below, below, high.below), (low.shift, shift, high.shift)))
     ends = list(dict.fromkeys([(top, allowed[0]), (low.shift, allowed[0]), (high.shift, allowed[-1])]))
     # A first look, which costs little, finds the clusters that are larger than the block.
-    due: float = 6 * block if block < count else block
     looked, patience = count < 3 * block, _USUAL_EACH * count + 12 * block
+    due: float = block if count <= block else 8 * block if looked else 6 * block
     while True:
         checkpoint()
         lanczos.step()
-        last = (dimension := lanczos.dimension) >= min(limit, pencil.size)
+        last = (dimension := lanczos.dimension) >= min(limit, size)
         if dimension < due and not last:
             continue
-        if looked and not last and (_STEP_OVER_RITZ * pencil.size) ** 0.5 < dimension < patience:
+        if looked and not last and (_STEP_OVER_RITZ * size) ** 0.5 < dimension < patience:
             excesses = (lanczos.residual_near(1 / (end - shift)) / bound for end, bound in ends if end != shift)
             if excess := next((excess for excess in excesses if excess > _PROMISING), 0):
-                due = dimension + block * np.log10(excess) / _FASTEST
+                due = dimension + block * np.log10(excess / _PROMISING) / _FASTEST
                 continue
         theta, coefficients, residuals = lanczos.ritz()
         values = shift + 1 / theta

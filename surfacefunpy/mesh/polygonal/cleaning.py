@@ -116,8 +116,12 @@ def _on_a_line(points: Array, faces: Faces) -> Array:
         corners = points.T.take(faces.corners[block.T], axis=1)  # The faces come last, where NumPy's loops are.
         arms = corners[:, 1:] - corners[:, :1]
         lengths = np.linalg.norm(arms, axis=0)
-        longest, length = np.take_along_axis(arms, lengths.argmax(axis=0)[None, None], axis=1), lengths.max(axis=0)
-        moments = np.linalg.norm(cross(arms, longest), axis=0).max(axis=0)
+        length = lengths.max(axis=0)
+        if len(lengths) == 2:  # Either arm of a triangle has the same moment about the other.
+            moments = np.linalg.norm(cross(arms[:, 0], arms[:, 1]), axis=0)
+        else:
+            longest = np.take_along_axis(arms, lengths.argmax(axis=0)[None, None], axis=1)
+            moments = np.linalg.norm(cross(arms, longest), axis=0).max(axis=0)
         flat[faces.owner[block[:, 0]]] = moments <= length * (THIN * length + rounding(corners))
     return flat
 

@@ -3,12 +3,12 @@
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from scipy import sparse
 
 from ...kernels import Array
 from ...kernels.compiling import sparing
 from ...kernels.dissection import bisect
 from ...kernels.layers import cut, search, slices
+from ...kernels.sparse import grouped
 from ...mesh.polygonal.triangulation import Triangulation
 from ...mesh.surface import SurfaceMesh
 from .tree import Dissection
@@ -18,7 +18,7 @@ _INTERPRETED = 128  # Patches that are dissected before compiling is worth its t
 
 # The triangles that are merged at once at the bottom of the tree, with unknowns on their edges and without.
 # More would waste fill, and fewer would waste calls.
-_GROUP, _LINEAR_GROUP = 20, 48
+_GROUP, _LINEAR_GROUP = 20, 64
 _SEARCHES = 5  # Each gives one direction to cut in.
 _LEVELS_PER_SEARCH = 3  # The layers of a part stay straight enough to cut its children and theirs.
 _SLENDER = 2.5  # Slivers matter if, on average by area, triangles are this many times longer than high.
@@ -62,8 +62,8 @@ def dissect_triangles(triangulation: Triangulation, on_edges: bool) -> Dissectio
 def _along_layers(triangulation: Triangulation, group: int) -> Dissection:
     corners, vertices = triangulation.triangles.astype(np.int32), len(triangulation.points)
     count = len(corners)
-    incidence = sparse.csr_array((np.ones(3 * count, bool), corners.ravel(), np.arange(0, 3 * count + 1, 3))).tocsc()
-    mesh = corners, incidence.indptr.astype(np.int32), incidence.indices.astype(np.int32)
+    around, starts = grouped(corners.ravel())
+    mesh = corners, starts.astype(np.int32), (around // 3).astype(np.int32)
     # Slices cost time, and beat layers only among slivers.
     axes = 3 * bool(np.vecdot(triangulation.widths, triangulation.widths) > 2 * _SLENDER * triangulation.areas.sum())
     ends = triangulation.points.T[:axes, corners.T]

@@ -20,7 +20,7 @@ def largest(array: Array) -> float:
     """The largest real or imaginary part in size; infinite if any is NaN."""
     parts = array.reshape(-1).view(float)
     size = max(parts.max(initial=0), -parts.min(initial=0))
-    return float(size) if np.isfinite(size) else np.inf
+    return float(size) if size < np.inf else np.inf
 
 
 class Merges:
@@ -50,11 +50,11 @@ class Merges:
         structure = None if symmetric or hermitian else True, None if real else hermitian and not symmetric
 
         def run(below: Array, above: Array, span: tuple[int, int]) -> int:
-            n = int(fronts[slice(*span)].max()) + 1
+            n = max(fronts[slice(*span)]) + 1
             scratch = np.empty(n * (n + 64), dtype), np.empty(2 * n, np.int32)
             return eliminate(*span, tree.table, *self._kept, leaves, kinds, given, below, above, *scratch, *structure)
 
-        below, work, fronts = np.empty(0, dtype), tree.work + 1e4, tree.eliminated + tree.passed
+        below, work, fronts = np.empty(0, dtype), tree.work + 1e4, (tree.eliminated + tree.passed).tolist()
         totals = np.add.reduceat(work, tree.levels[:-1])
         with serial_blas(totals.sum()):
             for (first, last), total, entries in zip(pairwise(tree.levels.tolist()), totals, tree.updates):
@@ -85,17 +85,20 @@ class Merges:
 
     def solve(self, g: Array) -> None:
         """Overwrite the contiguous right-hand sides g, of shape (unknowns, m) and of the factors' type."""
-        tree, m = self.tree, g.shape[1]
-        top, *subtrees = tree.shares(cores() if tree.entries > MANY_ENTRIES else 1)
+        tree = self.tree
+        top, *subtrees = tree.shares(cores() if tree.entries > 2 * MANY_ENTRIES else 1)
+        if not subtrees:
+            self._through(g, top, len(top) // 2)
+            return
         shared = tree.size - tree.layout.own[top[0]]
-
-        def through(nodes: Array, ups: int, rows: int = 0) -> Array:
-            work = np.empty((tree.widest + rows, m), g.dtype)
-            work[tree.widest :] = 0
-            sweep(tree.table, *self._kept, nodes, ups, g, work, len(g) - rows)
-            return work[tree.widest :]
-
-        for passed in side_by_side(lambda part: through(part[: len(part) // 2], len(part), shared), subtrees):
+        for passed in side_by_side(lambda part: self._through(g, part[: len(part) // 2], len(part), shared), subtrees):
             g[len(g) - shared :] += passed
-        through(top, len(top) // 2)
-        side_by_side(lambda part: through(part[len(part) // 2 :], 0), subtrees)
+        self._through(g, top, len(top) // 2)
+        side_by_side(lambda part: self._through(g, part[len(part) // 2 :], 0), subtrees)
+
+    def _through(self, g: Array, nodes: Array, ups: int, shared: int = 0) -> Array:
+        """Sweep through some nodes. Returns what they pass up to the last `shared` unknowns."""
+        widest = self.tree.widest
+        work = np.zeros((widest + shared, g.shape[1]), g.dtype)
+        sweep(self.tree.table, *self._kept, nodes, ups, g, work, len(g) - shared)
+        return work[widest:]

@@ -1,5 +1,6 @@
 """The nested-dissection tree: which unknowns each merge eliminates, and which it passes up."""
 
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -9,13 +10,16 @@ from ...kernels import Array
 from ...kernels.compiling import sparing
 from ...kernels.fronts import packed
 from ...kernels.graphs import climb
+from ...kernels.sparse import grouped
 
 _SPARE_DEPTH = 2  # Threads are dealt four times as many subtrees as they are, which evens out their work.
 _INTERPRETED = 1000  # Labels that are followed up the tree before compiling is worth its time.
 
 
 def _starts(sizes: Array) -> Array:
-    return np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64)
+    starts = np.zeros(len(sizes) + 1, np.int64)
+    sizes.cumsum(out=starts[1:])
+    return starts
 
 
 class Dissection(NamedTuple):
@@ -39,7 +43,7 @@ class Tree:
         self.levels = _starts(np.array([len(level) for level in levels[::-1]]))
         ranges = np.concatenate(levels[::-1])
         nodes = len(ranges)
-        inner = np.diff(ranges)[:, 0] > group
+        inner = (lengths := ranges[:, 1] - ranges[:, 0]) > group
         children = np.full((nodes, 2), -1)
         children[inner] = np.arange(nodes - 1).reshape(-1, 2)
         parent = np.repeat(np.flatnonzero(inner), 2)
@@ -47,19 +51,19 @@ class Tree:
         position = np.empty_like(order)
         position[order] = np.arange(len(order))
         bottom = np.flatnonzero(~inner)[np.argsort(ranges[~inner, 0])]
-        home = np.repeat(bottom, np.diff(ranges[bottom])[:, 0])
+        home = np.repeat(bottom, lengths[bottom])
         owner = self._owners(labels, len(fixed), home, position, ranges, parent)
         owner[kept] = nodes - 1
         owner[fixed] = nodes
         self.numbers = np.empty(len(owner), np.int64)
-        self.order = np.argsort(owner, kind="stable")
+        self.order = grouped(owner)[0]
         self.numbers[self.order] = np.arange(len(owner))
         self.unknowns = self.numbers.take(labels)
         own = _starts(np.bincount(owner, minlength=nodes + 1)[:nodes])
         self.size = int(own[-1])
 
         counts, remaining, in_parent, in_front = self._fronts(home[position], parent, own)
-        self.eliminated, self.passed = np.diff(own), counts
+        self.eliminated, self.passed = own[1:] - own[:-1], counts
         update = _starts(counts**2)[:-1]
         update -= np.repeat(update[self.levels[:-1]], np.diff(self.levels))
         self.table, self.layout = packed(
@@ -104,12 +108,12 @@ class Tree:
             self._shares[threads] = [np.append(up, up[np.argsort(-level[up], kind="stable")]) for up in parts]
         return self._shares[threads]
 
-    @property
+    @cached_property
     def entries(self) -> int:
         """The numbers that a symmetric factorization keeps."""
         return int(self.layout.square[-1] + self.layout.oblong[-1])
 
-    @property
+    @cached_property
     def work(self) -> Array:
         """The multiplications and additions of each node's elimination."""
         e, r = self.eliminated.astype(float), self.passed

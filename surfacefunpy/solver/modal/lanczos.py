@@ -68,6 +68,7 @@ class Lanczos:
         self._potrf, self._trtri, self._gbsv = get_lapack_funcs(("potrf", "trtri", "gbsv"), dtype=modes.dtype)
         self._T = np.zeros((blocks * width,) * 2, modes.dtype)
         self._steps = self._blocks = 0
+        self._identity = np.eye(width, dtype=modes.dtype)
         self._band = width  # How far T reaches from its diagonal, as long as each block comes from Cholesky's factor.
         self._due, self._gap = 12, 6  # The block of the next pass over the whole basis, and the blocks between passes.
         start = self._random()
@@ -94,7 +95,9 @@ class Lanczos:
             H = block_dots(self._Q[max(j - 1, 0) : j + 1], W)
         else:
             dual = self._room[j % 2]
-            dual[:] = self._room[2] = self._mass(self._Q[j], dual)
+            if (product := self._mass(self._Q[j], dual)) is not dual:
+                dual[:] = product
+            self._room[2] = dual
             W = self._solve(self._room[2])
             H = block_dots(self._room[: min(j + 1, 2)], W)
             H = H if j % 2 else H[::-1].copy()
@@ -119,7 +122,7 @@ class Lanczos:
         # LAPACK keeps entry [j + k, j] in row 2 b + k of column j. It reads neither the first b rows nor the corners.
         band = self._T.take(np.arange(n)[:, None] * (stride + 1) + np.arange(-2 * b, b + 1) * stride, mode="clip").T
         band[2 * b] -= theta
-        *_, x, singular = self._gbsv(b, b, band, np.eye(n, self._width), overwrite_ab=True)
+        *_, x, singular = self._gbsv(b, b, band, np.eye(n, self._width, order="F"), True, True)
         last = self._T[n : n + self._width, :n] @ x
         return 0.0 if singular else float(np.linalg.norm(last) / np.linalg.norm(x) / abs(theta))
 
@@ -161,7 +164,10 @@ class Lanczos:
             write(out)
             return
         # The Ritz vectors take the place of the first blocks of the basis.
-        coefficients, blocks = np.pad(coefficients, ((0, 0), (0, -count % width))), -(-count // width)
+        coefficients, blocks = (
+            np.hstack([coefficients, np.zeros((len(coefficients), -count % width))]),
+            -(-count // width),
+        )
         self._factors = self._room = None
 
         def combine(first: int, stop: int) -> None:
@@ -210,7 +216,7 @@ class Lanczos:
         Only columns are ever combined, so the tiny entries that belong to tiny patches keep their relative accuracy.
         """
         room, V = min(self._width, self._size - self._blocks * self._width), self._Q[self._blocks]
-        R, live = np.eye(self._width, dtype=W.dtype), self._width
+        R, live = self._identity.copy(), self._width
         reach, along = self._reach(), np.zeros(((self._blocks + 1) * self._width, self._width), W.dtype)
         free = self._room[self._steps % 2]
         for attempt in range(8):
