@@ -8,7 +8,7 @@ import tracemalloc
 from functools import partial
 
 import numpy as np
-from harness import row, timed
+from harness import race, row, timed
 from scipy.sparse import linalg
 
 import surfacefunpy as sf
@@ -69,8 +69,8 @@ def warm_up():
 def against(what, ours, theirs, least):
     (seconds, spectrum), (peer, values) = ours, theirs
     assert spectrum.complete and spectrum.converged
-    detail = f"{seconds:.2f} s against {peer:.2f} s; the values agree to {matched(spectrum.values, values).max():.0e}"
-    return row(f"{what}, {len(spectrum)} eigenvalues: speed over ARPACK's", peer / seconds, detail, least=least)
+    detail = f"the values agree to {matched(spectrum.values, values).max():.0e}"
+    return race(f"{what}, {len(spectrum)} eigenvalues", "ARPACK", seconds, peer, detail, least)
 
 
 def linear_rows(name, surface, center, radius):

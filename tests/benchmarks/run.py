@@ -50,7 +50,7 @@ CASES = {
     "startup": "latency",
     "interrupt": "latency",
 }
-PEERS = ["slepc", "arpack", "small_meshes", "masked_cortex", "large_cortex"]
+PEERS = ["slepc", "arpack", "arpack_elsewhere", "two_fields", "small_meshes", "masked_cortex", "large_cortex"]
 PEERS += ["cohort", "poisson", "allen_cahn", "readers"]
 
 

@@ -1,6 +1,6 @@
 """A self-adjoint system of two fields, against ARPACK on the same matrices."""
 
-from harness import row, timed, warm_up
+from harness import race, row, timed, warm_up
 from scipy.sparse.linalg import eigsh
 
 import surfacefunpy as sf
@@ -18,7 +18,5 @@ def two_fields():
     ours, values = timed(lambda: ss.eigs(operator(), 200).values, 2)
     K, M = (matrix.tocsc() for matrix in operator().matrices())
     theirs, (others, _) = timed(lambda: eigsh(K, 200, M, sigma=values[0] - 1, tol=1e-10), 2)
-    yield row(
-        "200 eigenpairs of two fields: speed over ARPACK's", theirs / ours, f"{ours:.2f} s, {theirs:.2f} s", least=3
-    )
+    yield race("200 eigenpairs of two fields", "ARPACK", ours, theirs, least=3)
     yield row("Their largest difference", abs(values - others).max(), most=1e-8)

@@ -16,7 +16,7 @@ from scipy.sparse import linalg
 
 from surfacefunpy.runtime import cores
 
-CELLS, ORDER = (14, 6), 16  # Enough for an error of a few times 1e-7 in the first 1000 eigenvalues.
+CELLS, ORDER = (13, 5), 16  # With (12, 5) cells the error is 4e-7, which is fifty times ours.
 WINDOW, EXTRA = 100, 20  # Eigenvalues for each call of ARPACK, and more to be sure of covering its window.
 DEBIAN_PYTHON = "/usr/bin/python3"
 
