@@ -10,7 +10,7 @@ from ..kernels import Array
 from ..runtime import SingularWarning, warn
 from ..spaces.space import Stored
 from .elimination.factorization import Factorization, by_columns
-from .elimination.resonance import RESONANT, Refined
+from .elimination.resonance import Refined, is_resonant
 from .leaves.base import Leaves
 
 _SINGULAR = 1e11  # An inverse this large, in units of the operator, is mostly noise.
@@ -64,7 +64,7 @@ class Solver:
         factors = Factorization.of(leaves, springs)
         self.factors: Factorization | Refined = factors
         size = max(factors.growth, factors.merges.response * abs(strength))
-        if factors.growth > RESONANT:
+        if is_resonant(leaves, factors):
             refined = Refined(leaves, factors, springs)
             if refined.error < _RECOVERABLE:
                 self.factors, size = refined, 1.0

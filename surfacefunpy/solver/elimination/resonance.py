@@ -13,12 +13,19 @@ from ..leaves.base import Leaves
 from ..leaves.congruence import congruent
 from .factorization import Factorization
 
-RESONANT = 300  # Multipliers above this cost too many digits.
+# Multipliers above these cost too many digits: on leaves of high order, and on those that have no inner unknowns. The
+# latter keep eleven, far more than their elements give, and so many of them are merged that some multiplier is large.
+_RESONANT, _LOW_ORDER_RESONANT = 300, 1e5
 _STEPS = 30
 _DAMPINGS = 0, 1e-3, 1e-6  # The imaginary constants that are tried, as fractions of the mean gap between eigenvalues.
 _USELESS = 1e10  # Factors with larger multipliers have too few digits left to start from.
 _RECOVERED = 1e-10  # The error of the trial at which no other constant is tried.
 _STALLED, _SETTLED = 0.7, 1e-13  # Steps end when one is no smaller than this part of the last, or is this small.
+
+
+def is_resonant(leaves: Leaves, factors: Factorization) -> bool:
+    """Whether solves with these factors need refinement."""
+    return factors.growth > (_RESONANT if leaves.inner else _LOW_ORDER_RESONANT)
 
 
 class Refined:

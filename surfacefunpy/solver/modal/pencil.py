@@ -9,7 +9,7 @@ from ...kernels import Array
 from ...spaces.space import Stored
 from ..direct import Solves
 from ..elimination.factorization import Factorization, by_columns, factor_bytes
-from ..elimination.resonance import RESONANT
+from ..elimination.resonance import is_resonant
 from ..leaves.base import Leaves
 from .modes import Modes
 
@@ -67,7 +67,7 @@ class DiscretePencil:
     def solver(self, z: complex) -> Solves | None:
         """The factors of K - z M, which take no boundary data; None near a resonance, where `Solver` does better."""
         factors = self.modes.factor(z if z.imag else float(z.real))[0]
-        trusted = factors.growth < RESONANT and self.growth(factors, z) < _TRUSTED_GROWTH
+        trusted = not is_resonant(self.stiffness, factors) and self.growth(factors, z) < _TRUSTED_GROWTH
         return _ModalSolver(self.modes, factors) if trusted else None
 
     def factor_bytes(self) -> tuple[int, int]:
