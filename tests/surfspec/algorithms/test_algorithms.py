@@ -45,9 +45,22 @@ def test_the_public_calls_solve_in_the_algorithms(ball, monkeypatch):
 
     monkeypatch.setattr(sf.SurfaceOp, "solve", watched)
     ss.feast(s.L, ss.Circle(2, 1))
-    ss.beyn(lambda z: z * s.I - s.L, ss.Circle(2, 1))
+    ss.beyn(lambda z: np.sqrt(z) * s.I - s.L, ss.Circle(4, 3))  # No short polynomial.
     ss.measure(s.L, s.z, 2, epsilon=1)
     assert callers >= {f"surfspec.algorithms.{name}" for name in ("feast", "beyn", "measure")}
+
+
+def test_a_polynomial_problem_gets_its_values_from_algorithm_2_on_a_projection(s, monkeypatch):
+    passes = []
+
+    def watched(*given, **options):
+        passes.append((given[1], next(surf_beyn(*given, **options))))
+        yield passes[-1][1]
+
+    monkeypatch.setattr("surfspec.eigensolvers.beyn_start.surf_beyn", watched)
+    values = ss.beyn(lambda z: z * z * s.I + s.L + s.J, ss.Circle(1.4j, 0.5)).values
+    ((rule, only),) = passes
+    assert len(values) == 3 and set(values) == set(rule.center + rule.size * only.ζ)
 
 
 def results(ball, radius, c):
