@@ -38,7 +38,7 @@ _INTERNAL = {
     "SurfaceOp": "essential_values operand space",
     "SteklovPencil": "shares_steps space",
     "Pencil": "corrector errors factor_bytes release resolves shares_steps space",
-    "Refiner": "adaptable mesh outlook resolving uncertainty",
+    "Refiner": "adaptable mesh outlook resolving slowest_rate uncertainty",
     "Mixed": "from_record map record",
     "Spectrum": "estimates following has_functions negated only place problem",
 }

@@ -86,6 +86,12 @@ class Refiner:
         """The mesh of the parts."""
         return self._mesh
 
+    @property
+    def slowest_rate(self) -> float:
+        """About the gap between the first eigenvalues of the slowest diffusion among the operators; 1 if none is."""
+        forms = [symbol.form for A in self._operators for symbol in A._symbols if symbol.form.order == 2]
+        return min((4 * np.pi * abs(form.strength) / self._mesh.area for form in forms), default=1.0)
+
     @cached_property
     def adaptable(self) -> SurfaceMesh:
         """The mesh that a search for a tolerance starts from: patches on the same cells, since only they can be cut."""
