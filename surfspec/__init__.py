@@ -11,8 +11,11 @@ from .eigensolvers.feast import feast
 from .eigensolvers.pseudospectra import pseudospectrum
 from .eigensolvers.traces import estimate_count
 from .evolution.calculus import apply_function
+from .evolution.newton import ConvergenceError
+from .evolution.realization import realize
 from .evolution.semigroup import evolve
 from .evolution.simulation import BlowUpError, simulate
+from .evolution.steady import steady
 from .evolution.waves import wave
 from .measures.measure import generalized_eigenfunction, measure
 from .results.bounds import Bounds
@@ -31,6 +34,7 @@ __all__ = [
     "BlowUpError",
     "Bounds",
     "Circle",
+    "ConvergenceError",
     "Ellipse",
     "SpectralMeasure",
     "Spectrum",
@@ -51,9 +55,11 @@ __all__ = [
     "measure",
     "plot_pseudospectrum",
     "pseudospectrum",
+    "realize",
     "shape_dna",
     "simulate",
     "smooth",
+    "steady",
     "steklov",
     "wave",
     "wave_signature",

@@ -1,1 +1,1 @@
-"""The paper's three algorithms, line for line."""
+"""The paper's three algorithms, line for line, and the realization of its outlook."""
