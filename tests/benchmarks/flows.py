@@ -63,7 +63,7 @@ def by_beyn(operators, contour):
 
 def warm_up():
     small = partial(sf.torus, order=8, patches=(6, 2))
-    ss.feast(flow(small), ss.Circle(2, 1)), by_beyn(waves(small), ss.Circle(1j, 0.4))
+    ss.eigs(flow(small), 4, near=2), ss.feast(flow(small), ss.Circle(2, 1)), by_beyn(waves(small), ss.Circle(1j, 0.4))
 
 
 def against(what, ours, theirs, least):
