@@ -169,7 +169,7 @@ class SurfaceMesh:
     def resample(self, order: int) -> "SurfaceMesh":
         """The same patches at another order, three to a triangle. A shape from a formula is sampled again."""
         same = order == self.order and isinstance(self.tiling, Patches)
-        return self if same else self._sample(self.atlas, self.topology, order)
+        return self if same else self.of(self.tiling.resampled(order))
 
     def displace(self, V: Any) -> "SurfaceMesh":
         """The mesh with each point x moved to x + V(x). It raises ValueError if that folds a patch or a triangle.

@@ -54,6 +54,10 @@ class Tiling(ABC):
     def splits(self) -> int:
         """How many times the cells were cut into four since they were made from faces."""
 
+    def resampled(self, order: int) -> "Patches":
+        """The same patches at another order."""
+        return Patches.sampled(self.atlas, self.topology, order)
+
     def facets(self) -> Facets | None:
         """The cells as they stand, if they are flat and so many that a picture need not cut them up."""
         return None
@@ -115,9 +119,12 @@ class Tiling(ABC):
 
 
 class Patches(Tiling):
-    """Quadrilateral polynomial patches. Their `topology` may be set after the points have been checked."""
+    """Quadrilateral polynomial patches. Their `topology` may be set after the points have been checked.
 
-    def __init__(self, points: Array, atlas: Atlas, topology: Topology | None = None) -> None:
+    Patches that are known to be `sound` are not checked for an area, so their metric is made only if it is used.
+    """
+
+    def __init__(self, points: Array, atlas: Atlas, topology: Topology | None = None, sound: bool = False) -> None:
         shape = points.shape
         if len(shape) != 4 or not shape[0] or shape[1:] != (shape[1], shape[1], 3) or not 1 < shape[1] <= MAX_ORDER + 1:
             raise ValueError(
@@ -129,15 +136,17 @@ class Patches(Tiling):
         self.n_patches, self.order = shape[0], shape[1] - 1
         if topology is not None:
             self.topology = topology
+        if sound:
+            return
         extent = abs(points - points[:, :1, :1]).reshape(shape[0], -1).max(axis=1)
         if (flat := ~(self.weights.sum(axis=(1, 2)) > 1e-14 * extent**2)).any():
             raise ValueError(f"Patch {flat.argmax()} has no area: its points lie on one curve. Remove it.")
 
     @classmethod
-    def sampled(cls, atlas: Atlas, topology: Topology, order: int) -> "Patches":
+    def sampled(cls, atlas: Atlas, topology: Topology, order: int, sound: bool = False) -> "Patches":
         """The atlas's surface, sampled at the given order."""
         require_room(len(topology.edges), order)
-        return cls(atlas(node_sites(len(topology.edges), order + 1)), atlas, topology)
+        return cls(atlas(node_sites(len(topology.edges), order + 1)), atlas, topology, sound)
 
     @classmethod
     def cut(cls, whole: Tiling, split: Split, order: int | None = None) -> "Patches":

@@ -14,7 +14,7 @@ from .elements import Element
 from .facets import Facets
 from .lagrange import expansion, rule
 from .polygonal.triangulation import Triangulation
-from .tiling import Tiling
+from .tiling import Patches, Tiling
 from .topology import Topology, classes
 
 _BYTES_PER_TRIANGLE = 600
@@ -96,6 +96,9 @@ class Triangles(Tiling):
     @property
     def splits(self) -> int:
         return self.triangulation.level
+
+    def resampled(self, order: int) -> Patches:
+        return Patches.sampled(self.atlas, self.topology, order, sound=True)
 
     def facets(self) -> Facets | None:
         return Facets(self.triangulation) if len(self.triangulation.faces) > _FINE else None

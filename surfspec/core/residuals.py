@@ -20,6 +20,8 @@ def residual_norms(operator: Any, B: SurfaceOp | None, values: np.ndarray, funct
     if bc := (operator + B).bc:
         operator, B = (A if A.bc == bc else A.with_bc(bc) for A in (operator, B))
 
+    functions.stored  # noqa: B018  (Any that were postponed are made on all cores, and not by one batch.)
+
     def batch(start: int) -> np.ndarray:
         U = functions[start : start + step]
         return (operator.imbalance(U) - B.imbalance(U) * values[start : start + step]).norms()

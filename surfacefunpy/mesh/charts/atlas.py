@@ -51,7 +51,10 @@ class PolynomialChart:
     def __call__(self, patch: Array, s: Array, t: Array) -> Array:
         origin = self.points[:, :1, :1]
         local = interpolate(np.moveaxis(self.points - origin, -1, 0), Sites(patch, s, t))
-        return np.moveaxis(local, 0, -1) + origin[patch, 0, 0]
+        points = np.empty((*local.shape[1:], 3))
+        for axis in range(3):  # NumPy is slow along a last axis of length 3.
+            np.add(local[axis], origin[patch, 0, 0, axis], out=points[..., axis])
+        return points
 
 
 @dataclass(frozen=True, eq=False)
