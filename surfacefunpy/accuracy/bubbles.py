@@ -52,7 +52,7 @@ def gains(space: ElementSpace, K: ElementLeaves, M: ElementLeaves, values: Array
     bubbles = _TiedBubbles(K.of(form, boundary)) if len(boundary.ties) else _PlainBubbles(K.space, form, boundary)
     # The richer elements integrate variable coefficients, and a lumped mass, anew. That shows the error of quadrature.
     inexact = any(k.shape[-1] > 1 for k in (*K.form.coefficients, *M.form.coefficients, K.boundary.alpha))
-    inexact |= space.element.lumped
+    inexact |= space.is_mass_diagonal
     embedding, coupling, again = space.element.shapes(K.space.element.nodes)[0], [], []
     for part in K, M:
         local = part.matrices(np.arange(part.cells))

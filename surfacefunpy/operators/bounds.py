@@ -12,9 +12,8 @@ from ..kernels import Array
 from ..mesh.refining.grading import refined
 from ..mesh.surface import SurfaceMesh
 from ..solver.bounds.cells import Cells, Shapeless
-from ..solver.bounds.envelopes import HIGHEST, Coefficient, stretch, surface_degree
-from ..solver.bounds.squares import Squares
-from ..solver.bounds.triangles import BY_DEGREE, Triangles
+from ..solver.bounds.choice import way_for
+from ..solver.bounds.envelopes import HIGHEST, Coefficient
 from ..solver.modal.lanczos import Lanczos
 from ..solver.modal.pencil import DiscretePencil
 from . import conditions
@@ -35,7 +34,6 @@ _LOW_ORDER = 4  # Planning only ever raises an order, and a needlessly high one 
 _HEADROOM = 1.15  # A search keeps the ceiling this many times as high as the last eigenvalue.
 _MOST_RAISED, _HIGH_ORDER = 1.5, 28  # For that it raises the order by at most this factor, and to at most this,
 _MOST_PIECES = 4  # or else cuts patches into at most so many pieces each way.
-_MANY_TRIANGLES = 20_000  # More are not cut into patches to meet a tolerance.
 
 
 def _refusal(what: str) -> ValueError:
@@ -51,8 +49,8 @@ def _degrees(expression: Expression, mesh: SurfaceMesh) -> dict[int, float]:
     def of(factor: Any) -> float:
         if not isinstance(factor, SurfaceFun):
             return 0
-        raised = 1 if mesh.elements else stretch(mesh.atlas, len(factor.mesh.atlas.splits))
-        degree = polynomial_degree(factor, surface_degree(mesh), factor.mesh.order * raised)
+        raised = way_for(mesh).stretch(mesh, factor.mesh)
+        degree = polynomial_degree(factor, way_for(mesh).surface_degree(mesh), factor.mesh.order * raised)
         return np.inf if degree is None else degree
 
     if type(expression) is Multiply:
@@ -96,7 +94,7 @@ def _require_covered(L: SurfaceOp, B: SurfaceOp) -> Any:
     for kind in condition.kinds if type(condition) is Mixed else [condition]:
         if kind is not None and not (isinstance(kind, str) and kind in ("dirichlet", "neumann")):
             raise _refusal(f"the condition {kind!r}")
-    if not L.mesh.elements and L.mesh.topology.collapsed.any():
+    if L.mesh.topology.collapsed.any():
         raise ValueError(
             "Bounds need patches with four true sides, and this mesh has a pole, where a side shrinks to a point. Use "
             "sphere, ellipsoid, hemisphere, disk or implicit, whose meshes have no poles, or flat triangles."
@@ -151,7 +149,7 @@ class BoundingPencils:
         if mesh and not (mesh.is_related(L.mesh) and mesh.atlas.splits[: len(splits)] == splits):
             raise ValueError(f"{mesh} does not come from the operator's mesh by refine or resample.")
         self.mesh = conditions.fitted(conditions.on(self._condition, self.mesh), self.mesh)
-        self._degree = degree or (self.mesh.space.degree if self.mesh.elements else max(self.mesh.order, 2))
+        self._degree = degree or max(self.mesh.space.degree, way_for(self.mesh).least_degree)
         halvings = 0
         while True:
             try:
@@ -162,7 +160,7 @@ class BoundingPencils:
                 if (halvings := halvings + 1) > _HALVINGS or self.mesh.n_patches > _FEW_PATCHES:
                     raise
             self._degree = max(self._degree, 2)
-            self.mesh = self.mesh.resample(self._degree) if self.mesh.elements else self.mesh.refine()
+            self.mesh = way_for(self.mesh).finer(self.mesh, self._degree)
         self.floor, self.unit = self._cells.floor, self._cells.unit
 
     def _made(self) -> Cells:
@@ -177,10 +175,12 @@ class BoundingPencils:
             return Coefficient(name, values, int(degree) if degree <= HIGHEST else None, name != "V")
 
         given = [coefficient("a", self._L, 2), coefficient("V", self._L, 0), coefficient("B", self._B, 0)]
-        self.sampled = surface_degree(self.mesh) is None or any(each.degree is None for each in given)
+        self.sampled = way_for(self.mesh).surface_degree(self.mesh) is None or any(
+            each.degree is None for each in given
+        )
         # Each degree gains the eigenvalues two digits at best.
         goal = max(_FINEST, 0.01 ** (self._degree + 2))
-        return (Triangles if self.mesh.elements else Squares)(self.mesh, self._degree, given, goal)
+        return way_for(self.mesh).cells(self.mesh, self._degree, given, goal)
 
     def _held(self, partly: bool) -> Array:
         """The sides (patches, 4) on all of which u = 0, or on at least a part of which."""
@@ -239,8 +239,9 @@ class BoundingPencils:
 
         On triangles those are the elements of each degree from their own up. On patches there are none.
         """
-        for degree in range(self._degree, max(BY_DEGREE) + 1) if self.mesh.elements else ():
-            yield self if degree == self._degree else self.on(self.mesh, degree), max(BY_DEGREE) - degree
+        last = way_for(self.mesh).uncut_degree
+        for degree in range(self._degree, last + 1):
+            yield self if degree == self._degree else self.on(self.mesh, degree), last - degree
 
     @property
     def start(self) -> SurfaceMesh:
@@ -252,4 +253,4 @@ class BoundingPencils:
     @property
     def may_be_cut(self) -> bool:
         """Whether it can go on to patches at all."""
-        return not self.mesh.elements or len(self._cells.areas) <= _MANY_TRIANGLES
+        return len(self._cells.areas) <= way_for(self.mesh).most_cut

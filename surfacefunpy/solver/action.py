@@ -7,6 +7,7 @@ is the pointwise one there too.
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -34,7 +35,8 @@ class Action:
     @cached_property
     def nodal_leaves(self) -> Galerkin:
         """The leaves of the nodal space, which holds every other."""
-        return plain if isinstance(plain := self.leaves.plain, Galerkin) else Galerkin(self._form, self._boundary)
+        plain: Any = self.leaves.plain
+        return plain if plain.space == plain.space.nodal_space else Galerkin(self._form, self._boundary)
 
     @cached_property
     def _multiplication(self) -> Multiplication:

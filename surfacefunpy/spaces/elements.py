@@ -143,6 +143,11 @@ class ElementSpace(Space):
     def pieces(self) -> Array:  # type: ignore[override]
         return classes(self.size, self.labels[:, :-1], self.labels[:, 1:])
 
+    @property
+    def is_mass_diagonal(self) -> bool:
+        """Whether the element's rule is that of its nodes, which is not exact."""
+        return self.element.lumped
+
     @cached_property
     def mass(self) -> sparse.csr_array:
         """The matrix of the inner products of the shape functions."""

@@ -182,4 +182,4 @@ def _squares(U: Quasimatrix, weights: np.ndarray) -> Quasimatrix:
     total, step = np.empty((weights.shape[1], rows.shape[1])), max(_BLOCK // len(U), 1)
     for first in range(0, rows.shape[1], step):
         total[:, first : first + step] = weights.T @ abs(rows[:, first : first + step]) ** 2
-    return Quasimatrix.wrap(U.mesh, total.reshape(len(total), *U.stored.shape[1:]))
+    return Quasimatrix.wrap(U.space.part, total.reshape(len(total), U.space.fields, *U.space.part.shape).sum(axis=1))

@@ -60,8 +60,6 @@ def stretch(atlas: Atlas, since: int = 0) -> int:
 
 def surface_degree(mesh: SurfaceMesh) -> int | None:
     """The degree of the true surface on the mesh's patches; None if a formula gives it."""
-    if mesh.elements:
-        return 1
     chart = mesh.atlas.chart
     own = chart.points.shape[1] - 1 if isinstance(chart, PolynomialChart) else getattr(chart, "degree", None)
     return None if own is None or own * stretch(mesh.atlas) > HIGHEST else own * stretch(mesh.atlas)
@@ -70,10 +68,10 @@ def surface_degree(mesh: SurfaceMesh) -> int | None:
 class Sampler:
     """Looks at formulas on the patches of a mesh, for polynomials of that `order` and the relative accuracy `goal`."""
 
-    def __init__(self, mesh: SurfaceMesh, order: int, goal: float) -> None:
+    def __init__(self, mesh: SurfaceMesh, order: int, goal: float, least: int = 6) -> None:
         self.mesh, self.goal, self._patches = mesh, goal, mesh.n_patches
         affordable = int(np.sqrt(_MOST_SAMPLES / self._patches) * 2 / 3)
-        self._degree = max(min(int(np.clip(2 * order, *_INTERPOLATION)), affordable), 2 if mesh.elements else 6)
+        self._degree = max(min(int(np.clip(2 * order, *_INTERPOLATION)), affordable), least)
         self._order = self._degree + self._degree // 2 | 1  # Of the samples that check, which miss the others.
 
     def _pieces(self, samples: int) -> int:

@@ -40,7 +40,7 @@ class Triangles(Cells):
                 f"Triangle {lost.argmax()} is so thin that rounding would spoil the bounds. Merge its nearest "
                 "vertices, or flip its longest edge."
             )
-        sampler = Sampler(mesh, degree, goal)
+        sampler = Sampler(mesh, degree, goal, least=2)
         a, V, self._B = (self._range(sampler, coefficient) for coefficient in given)
         self._a = a * np.array([1 - lost, 1 + lost])
         self.floor = c = float((V[0] / np.where(V[0] > 0, self._B[1], self._B[0])).min())

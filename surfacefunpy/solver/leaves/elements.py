@@ -132,7 +132,7 @@ class ElementLeaves(Conforming):
         return K
 
     def diagonal(self) -> Array | None:
-        if self.form.order or not self.space.element.lumped:
+        if self.form.order or not self.space.is_mass_diagonal:
             return None
         return self.matrices(np.arange(self.cells)).diagonal(axis1=1, axis2=2)
 
@@ -210,7 +210,7 @@ class ElementLeaves(Conforming):
 
     def with_loads(self, inside: Array, on_rim: Array | None) -> Stored:
         space, loads = self.space, self._plus(inside, on_rim)
-        if space.element.lumped:
+        if space.is_mass_diagonal:
             return Stored(space, np.ascontiguousarray(loads.T) / space.node_weights)
         mass = ElementLeaves(space, Form(self.mesh, d=np.ones((1, 1, 1))), Boundary("robin"))
         if (factors := self.mesh.kept.get(ElementLeaves)) is None:
