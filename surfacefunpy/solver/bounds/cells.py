@@ -70,15 +70,25 @@ class Cells(ABC):
         """1 / ∫ B / a. In this unit neighbouring eigenvalues are 4π apart, by Weyl's law."""
         return float(1 / (self.areas / self.speeds).sum())
 
+    @cached_property
+    def _stiffness(self) -> Array:
+        """The error in the energy of a unit function on each cell, over eps.
+
+        It was measured to grow as the cube of the degree. It is raised wherever a matrix turns out to be larger.
+        """
+        return 2 * (self.degree + 2) ** 3 * self.speeds / self.thicknesses**2 + self.potentials
+
     def pencil(self, scheme: Scheme) -> DiscretePencil:
         """The pencil whose eigenvalues are in the `unit`, with a total mass of 1."""
-        mass, made = self.masses.sum(), threading.local()
+        mass, made, stiffness = self.masses.sum(), threading.local(), self._stiffness
 
         def matrices(cells: Array, which: int) -> Array:
             """K and M are made together, and one is asked for right after the other."""
             if which and np.array_equal(vars(made).pop("cells", None), cells):
                 return vars(made).pop("M") / mass
-            K, M = scheme.matrices(cells)
+            K, M = _decoupled(*scheme.matrices(cells), scheme.inner)
+            entries = abs(K[:, scheme.inner :, scheme.inner :]).sum(axis=(1, 2))
+            stiffness[cells] = np.maximum(stiffness[cells], entries / self.masses[cells])
             if which:
                 return M / mass
             made.cells, made.M = cells, M
@@ -89,17 +99,30 @@ class Cells(ABC):
     def rounding(self, values: Array, growth: Array | float) -> Array:
         """The allowance for rounding in eigenvalues, all in the `unit`, that come from factors with that growth.
 
-        The energy of a unit function on one cell is off by eps times the cell's stiffness, which was measured to grow
-        as the cube of the degree. That counts in proportion to the share of a mode that lies on the cell, which by the
-        local form of Weyl's law is at most 1 + λ / 4π times the cell's share of the mass. The worst mode fills the
-        stiffest cells first.
+        A cell's stiffness counts in proportion to the share of a mode that lies on the cell, which by the local form of
+        Weyl's law is at most 1 + λ / 4π times the cell's share of the mass. The worst mode fills the stiffest first.
         """
-        tops = (2 * (self.degree + 2) ** 3 * self.speeds / self.thicknesses**2 + self.potentials) / self.unit
+        tops = self._stiffness / self.unit
         order, peaks = np.argsort(-tops), 1 + values / (4 * np.pi)
         shares = np.append(0, self.masses[order] / self.masses.sum())
         stiffest = peaks * np.interp(1 / peaks, shares.cumsum(), (shares * np.append(0, tops[order])).cumsum())
         spread = (growth + 8 * (self.degree + 2) ** 2) * (values + 4 * np.pi)
         return _SAFETY * EPS * (stiffest + spread + abs(self.floor) / self.unit)
+
+
+def _decoupled(K: Array, M: Array, i: int) -> tuple[Array, Array]:
+    """The same pencils, changed in place to a basis in which M does not join the i inner unknowns to the others.
+
+    The inner part of a vector then has no more mass than the whole. Otherwise, on a thin cell, it may have far more,
+    and so may its share of the rounding in the cell's modes.
+    """
+    if i:
+        extension = -np.linalg.solve(M[:, :i, :i], M[:, :i, i:])
+        for A in K, M:
+            A[:, :, i:] += A[:, :, :i] @ extension
+            A[:, i:, i:] += extension.mT @ A[:, :i, i:]
+            A[:, i:, :i], A[:, i:, i:] = A[:, :i, i:].mT, (A[:, i:, i:] + A[:, i:, i:].mT) / 2
+    return K, M
 
 
 class _Bounding(Leaves):

@@ -1,10 +1,11 @@
 """The two pencils on patches. Every coefficient is a polynomial on one side of the true one, and every rule exact."""
 
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
+from scipy.linalg import solve_triangular
 
 from ...kernels import Array
 from ...kernels.chebyshev import interpolation_matrix, lobatto_derivative, lobatto_rule
@@ -22,6 +23,7 @@ SPLIT = 0.125  # The ε in (x + y)² ≤ (1 + ε) x² + (1 + 1/ε) y².
 KAPPA = 0.125  # The part of the ceiling that a potential takes.
 _DEGREES = 16, 96  # The range of the greatest degree of a polynomial that stands for a root or a reciprocal,
 _MOST_TERMS = 1e7  # which falls as the patches grow in number.
+_NOISE = 16 * EPS
 _WORST = 0.5  # No greater defect is accepted of such a polynomial.
 
 
@@ -220,11 +222,19 @@ def lower_matrices(fields: Fields, p: int) -> tuple[Array, Array]:
     P, longer = legendre_values(x, p), legendre_values(x, p + 1)
     fluxes, inner, B, (whole, high) = ((longer, P), (P, longer)), (p + 1) ** 2, moments(p)[0], _moment_grams(p)
 
-    flux = np.linalg.solve(np.block(_vector_gram(w * np.array([E, F, G]), *fluxes)), B)
+    # σ is held in a basis that R makes orthonormal. In any other, a thin patch loses the fourth power of its aspect.
+    roots = np.linalg.cholesky(np.block(_vector_gram(w * np.array([E, F, G]), *fluxes)))
     squared = np.block(_vector_gram(w * np.array([E * E + F * F, F * (E + G), F * F + G * G]), *fluxes))
+    flux = np.empty((len(roots), *B.shape))
+    for cell, root in enumerate(roots):
+        over = partial(solve_triangular, root, lower=True, check_finite=False)
+        flux[cell], squared[cell] = over(B), over(over(squared[cell]).T)
+    # That matrix is still off by eps times the condition of R, as a part of its norm. So much is added to it.
+    noise = _NOISE * ((E + G) ** 3 / (E * G - F * F)).max(axis=(1, 2))
+    squared[:, *np.diag_indices(len(B))] += noise[:, None]
     # By Pythagoras, the part of R σ outside the Raviart-Thomas fields is all of it less its moments, which are ∇u's.
     S = (high + (1 + 1 / SPLIT) * (flux.mT @ squared @ flux - whole)) / ((p + 1) * (p + 2))
-    K, M = B.T @ flux - kappa / gamma * S, (1 + SPLIT) * heaviest * S
+    K, M = flux.mT @ flux - kappa / gamma * S, (1 + SPLIT) * heaviest * S
     for matrix, weight, factor in ((K, v, -np.sign(kappa) / eta), (M, m, 1 / (SPLIT * heaviest))):
         if weight.any():
             plain = _gram(w * weight, (P, P), (P, P))

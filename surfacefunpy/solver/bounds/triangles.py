@@ -20,6 +20,7 @@ BY_DEGREE = {element.degree: element for element in ELEMENTS.values() if not ele
 # A triangle's Poincaré constant is at most its longest side over the first root of the Bessel function J₁, 3.83170...
 _BESSEL_ROOT = 3.8317
 _THINNEST = 1e-2  # Rounding may take no more than this part of a triangle's energy.
+_NEEDLE = 5000  # Past this aspect ratio, rounding was measured to grow faster than a triangle's stiffness.
 _GRID_POINTS = 25**2  # At which a coefficient's range is taken.
 
 
@@ -46,6 +47,7 @@ class Triangles(Cells):
         self.floor = c = float((V[0] / np.where(V[0] > 0, self._B[1], self._B[0])).min())
         self._V = (V - c * self._B[:: -1 if c > 0 else 1]).clip(0)
         self.masses, self.speeds, self.potentials = self.areas * self._B[1], a[1] / self._B[1], self._V[1] / self._B[1]
+        self._stiffness *= 1 + (self._widths / self.thicknesses / _NEEDLE) ** 2
 
     def _range(self, sampler: Sampler, coefficient: Coefficient) -> Array:
         """Numbers (2, triangles) below and above a coefficient, from its envelope on the three patches of each."""
@@ -129,9 +131,9 @@ def _orthonormalizer(values: Array, weights: Array) -> Array:
 def reference(p: int) -> tuple[Array, ...]:
     """Means over the unit triangle, in orthonormal bases φ of P_p and τ of the Raviart-Thomas fields.
 
-    They are the matrix from the unknowns to those of ∇u·τ; those of τᵢ τⱼ; the matrix from the unknowns to those of
-    ∂ᵢu ∂ⱼφ, and those of ∂ᵢφ ∂ⱼφ, without the constant φ. Last comes φ in monomials. The unknowns are the coefficients
-    of Πu, and then the values at Gauss's points of u's projection on each edge.
+    They are the matrix from the unknowns to those of ∇u·τ; those of τᵢ τⱼ; and those of τᵢ ∂ⱼφ, without the constant φ.
+    Last comes φ in monomials. The unknowns are the coefficients of Πu, and then the values at Gauss's points of u's
+    projection on each edge.
     """
     places, w = lagrange.rule(p + 3)
     phi, tau = polynomials(p, places), _raviart_thomas(p, places)
@@ -141,10 +143,8 @@ def reference(p: int) -> tuple[Array, ...]:
     for start, (ds, dt) in zip(corners, np.roll(corners, -1, axis=0) - corners):
         on_edge = _raviart_thomas(p, start + np.outer((x + 1) / 2, [ds, dt])) @ to_tau
         blocks.append((dt * on_edge[0] - ds * on_edge[1]).T * along)
-    B, slopes = np.hstack(blocks), phi[1:, :, 1:]
-    pairs = (tau[:2], tau[:2]), (tau[:2], slopes), (slopes, slopes)
-    fluxes, mixed, gradients = (np.einsum("q,iqa,jqb->ijab", w, *pair) for pair in pairs)
-    return B, fluxes, mixed.mT @ B, gradients, to_phi
+    fluxes, gradients = (np.einsum("q,iqa,jqb->ijab", w, tau[:2], other) for other in (tau[:2], phi[1:, :, 1:]))
+    return np.hstack(blocks), fluxes, gradients, to_phi
 
 
 def lower_matrices(g: Array, a: Array, V: Array, weight: Array, p: int) -> tuple[Array, Array]:
@@ -152,16 +152,17 @@ def lower_matrices(g: Array, a: Array, V: Array, weight: Array, p: int) -> tuple
 
     `g` is the metric of each triangle in the coordinates of the unit one, and V ≥ 0.
     """
-    B, fluxes, mixed, gradients, _ = reference(p)
+    B, fluxes, gradients, to_phi = reference(p)
     E, F, G = g[:, 0, 0], g[:, 0, 1], g[:, 1, 1]
     areas, longest = np.sqrt(E * G - F * F)[:, None, None] / 2, np.max([E, G, E + G - 2 * F], axis=0)
-    K = B.T @ np.linalg.solve(np.tensordot(g / areas, fluxes), B)
-    beyond, inner = K, np.arange(len(gradients[0, 0]) + 1)
-    if p:  # The square of the flux, less that of the nearest gradient of a polynomial.
-        A = _adjugate(g) / (4 * areas)
-        loads = np.tensordot(A, mixed)
-        beyond = K - loads.mT @ np.linalg.solve(np.tensordot(A, gradients), loads)
-    K, M = a[:, None, None] * K, (weight * longest / _BESSEL_ROOT**2)[:, None, None] * beyond
+    # Fields are held in an orthonormal basis, so that no squares are subtracted: a thin triangle would lose all digits.
+    root = np.linalg.cholesky(np.tensordot(g / areas, fluxes))
+    flux = beyond = np.linalg.solve(root, B)
+    if p:
+        nearest = np.linalg.qr(root.mT @ np.tensordot(_adjugate(g), gradients))[0]
+        beyond = flux - nearest @ (nearest.mT @ flux)
+    K = a[:, None, None] * (flux.mT @ flux)
+    M, inner = (weight * longest / _BESSEL_ROOT**2)[:, None, None] * (beyond.mT @ beyond), np.arange(len(to_phi))
     K[:, inner, inner] += V[:, None] * areas[:, 0]
     M[:, inner, inner] += weight[:, None] * areas[:, 0]
     return (K + K.mT) / 2, (M + M.mT) / 2

@@ -98,7 +98,7 @@ def test_a_triangles_unknowns_never_have_more_energy_than_their_function(seed, p
     assert_dominates(true, K[0] - s * M[0], np.vstack(unknowns), rng)
 
 
-@pytest.mark.parametrize("graded", [False, True])
+@pytest.mark.parametrize("graded", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_polynomials_are_told_from_formulas(l_shape, graded):
     mesh = l_shape(3)
     (x, y, _), I, L = sf.coordinates(mesh), sf.identity(mesh), -sf.laplacian(mesh)

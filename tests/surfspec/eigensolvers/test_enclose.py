@@ -47,6 +47,14 @@ def test_triangles_converge_at_twice_their_degree(elements, rate):
     assert np.allclose(np.log2(coarse.widths / fine.widths), rate, atol=0.25) and not fine.sampled
 
 
+@pytest.mark.parametrize("cells, width, options", [(200, 1e-5, {"elements": "cubic"}), (2, 1e-4, {"order": 10})])
+def test_rounding_on_needles_stays_within_its_allowance(cells, width, options):
+    points = [[x, y] for x in np.linspace(0, np.pi, cells + 1) for y in (0, width)]
+    faces = (2 * np.arange(cells)[:, None, None] + [[0, 2, 3], [0, 3, 1]]).reshape(-1, 3)
+    L = -sf.laplacian(sf.from_polygons(points, faces, **options)).with_bc("neumann")
+    assert_encloses(ss.enclose(L, 3), [0, 1, 4], 2e-2)
+
+
 def test_a_mesh_with_too_few_unknowns_still_gives_bounds():
     for mesh in square(1, 1), halved_square("linear"):
         assert_encloses(bounds := ss.enclose(-sf.laplacian(mesh), 30), SQUARE)

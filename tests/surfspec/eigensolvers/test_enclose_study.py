@@ -39,8 +39,9 @@ def grid(rng, xs, ys, size, triangles=False, jitter=0.0):
     quads = np.array([np.roll(quad[:: rng.choice([-1, 1])], rng.integers(4)) for quad in quads])
     if not triangles:
         return sf.from_polygons(size * points.reshape(-1, 2), quads, order=order(rng))
-    elements = str(rng.choice(["linear", "lumped", "quadratic", "cubic"]))
-    return sf.from_polygons(size * points.reshape(-1, 2), np.r_[quads[:, :3], quads[:, [0, 2, 3]]], elements=elements)
+    kind = str(rng.choice(["linear", "lumped", "quadratic", "cubic", "patches"]))
+    options = {"order": order(rng)} if kind == "patches" else {"elements": kind}
+    return sf.from_polygons(size * points.reshape(-1, 2), np.r_[quads[:, :3], quads[:, [0, 2, 3]]], **options)
 
 
 def cuts(rng, length, thinnest):
@@ -64,6 +65,13 @@ def triangulated(rng, size):
 
 def slivers(rng, size):
     return rectangle(rng, size, bool(rng.integers(2)), 10 ** rng.uniform(-4.5, -2))
+
+
+def ribbon(rng, size):
+    """Nothing but needles, fine enough along the ribbon that rounding is all of the error."""
+    cells, width = int(rng.choice([3, 12, 60, 200])), 10 ** rng.uniform(-4.3, -2)
+    mesh = grid(rng, np.linspace(0, 1, cells + 1), [0, width], size, rng.random() < 0.8)
+    return -sf.laplacian(mesh).with_bc("neumann"), None, interval(1, 0)
 
 
 def sphere(rng, size):
@@ -167,7 +175,8 @@ def annulus(rng, size):
     return -sf.laplacian(mesh), None, np.sort(roots) ** 2
 
 
-FAMILIES = rectangle, triangulated, slivers, sphere, disk, cylinder, conformal, polynomial, narrow_well, jump, annulus
+FAMILIES = rectangle, triangulated, slivers, ribbon, sphere, disk, cylinder, annulus
+FAMILIES += conformal, polynomial, narrow_well, jump
 
 
 @pytest.mark.parametrize("seed", [pytest.param(j, marks=[pytest.mark.slow] * (j > 0)) for j in range(EACH)])
