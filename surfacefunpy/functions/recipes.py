@@ -132,5 +132,6 @@ class Recipe:
 
 
 def _agree(a: Array, b: Array, scale: Array) -> bool:
-    slack = 1e-13 * abs(scale).max(initial=0, where=np.isfinite(scale))
+    # A steep formula magnifies the last bits of the coordinates, which differ between a mesh's spaces.
+    slack = 1e-11 * abs(scale).max(initial=0, where=np.isfinite(scale))
     return np.allclose(a, b, rtol=0, atol=slack, equal_nan=True)

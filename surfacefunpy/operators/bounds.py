@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator
 from functools import cached_property, partial
-from typing import Any
+from itertools import product
+from math import prod
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -18,6 +20,7 @@ from ..solver.modal.lanczos import Lanczos
 from ..solver.modal.pencil import DiscretePencil
 from . import conditions
 from .builders import identity
+from .coefficients import moved
 from .conditions import Mixed
 from .expressions import Diffusion, Expression, Multiply, Product, Sum
 from .operator import SurfaceOp
@@ -40,38 +43,52 @@ def _refusal(what: str) -> ValueError:
     return ValueError(f"enclose cannot bound the eigenvalues of a problem with {what}. {_COVERED}")
 
 
-def _degrees(expression: Expression, mesh: SurfaceMesh) -> dict[int, float]:
-    """For the terms of each order, the degree of their coefficient on a mesh: infinite for a formula.
+class _Term(NamedTuple):
+    """The product of some factors, as a potential if the order is 0 and as the a in -div(a grad) if it is 2."""
 
-    This is also where every term that is not recognized is refused.
-    """
+    order: int
+    factors: tuple[Any, ...]
 
-    def of(factor: Any) -> float:
+
+def _terms(expression: Expression) -> list[_Term]:
+    """The expression multiplied out. This is where every term that is not recognized is refused."""
+    if type(expression) is Multiply:
+        return [_Term(0, (expression.factor,))]
+    if type(expression) is Diffusion:
+        if len(expression.entries) > 1:
+            raise _refusal("a diffusion that is a matrix")
+        return [_Term(2, (-1.0, *expression.entries))]
+    if type(expression) is Sum:
+        return [term for part in expression.terms for term in _terms(part)]
+    if type(expression) is not Product:
+        named = {None: "an inverse in it", 1: "a first derivative, such as partial"}
+        raise _refusal(named.get(expression.order, f"a term of the kind {type(expression).__name__}"))
+    pairs = list(product(_terms(expression.outer), _terms(expression.inner)))
+    for low, high in (sorted(pair, key=lambda term: term.order) for pair in pairs):
+        if low.order:
+            raise _refusal("fourth derivatives")
+        if high.order and any(isinstance(factor, SurfaceFun) for factor in low.factors):
+            raise _refusal("a function times a diffusion; for f * L, give L with B = (1 / f) * identity(mesh)")
+    return [_Term(outer.order + inner.order, outer.factors + inner.factors) for outer, inner in pairs]
+
+
+def _coefficient(name: str, operator: SurfaceOp, order: int, mesh: SurfaceMesh) -> Coefficient:
+    """The sum of an operator's terms of one order, as it is on a mesh that was refined from the operator's."""
+    terms = [term.factors for term in _terms(operator._expression) if term.order == order]
+
+    def degree_of(factor: Any) -> float:
         if not isinstance(factor, SurfaceFun):
             return 0
         raised = way_for(mesh).stretch(mesh, factor.mesh)
         degree = polynomial_degree(factor, way_for(mesh).surface_degree(mesh), factor.mesh.order * raised)
         return np.inf if degree is None else degree
 
-    if type(expression) is Multiply:
-        return {0: of(expression.factor)}
-    if type(expression) is Diffusion:
-        if len(expression.entries) > 1:
-            raise _refusal("a diffusion that is a matrix")
-        return {2: of(expression.entries[0])}
-    if type(expression) is Sum:
-        terms = [_degrees(term, mesh) for term in expression.terms]
-        return {order: max(term.get(order, 0) for term in terms) for order in set().union(*terms)}
-    if type(expression) is not Product:
-        order = expression.order
-        named = {None: "an inverse in it", 1: "a first derivative, such as partial"}
-        raise _refusal(named.get(order, f"a term of the kind {type(expression).__name__}"))
-    first, second = sorted((_degrees(part, mesh) for part in (expression.outer, expression.inner)), key=max)
-    if 2 in first:
-        raise _refusal("fourth derivatives")
-    if 2 in second and first[0]:
-        raise _refusal("a function times a diffusion; for f * L, give L with B = (1 / f) * identity(mesh)")
-    return {order: first[0] + degree for order, degree in second.items()}
+    def values(probe: SurfaceMesh) -> Array:
+        products = (prod(moved(f, probe).values if isinstance(f, SurfaceFun) else f for f in each) for each in terms)  # type: ignore[union-attr]
+        return sum(products, np.zeros((1, 1, 1))).real
+
+    degree = max((sum(map(degree_of, factors)) for factors in terms), default=0)
+    return Coefficient(name, values, int(degree) if degree <= HIGHEST else None, name != "V")
 
 
 def _require_covered(L: SurfaceOp, B: SurfaceOp) -> Any:
@@ -82,9 +99,9 @@ def _require_covered(L: SurfaceOp, B: SurfaceOp) -> Any:
         if operator.space.axes:
             raise _refusal("several fields or tangent fields, as of block and vector_laplacian")
     L.mesh.require_same(B.mesh)
-    if 2 not in _degrees(L._expression, L.mesh) or not L._form.a.any():
+    if not any(term.order for term in _terms(L._expression)) or not L._form.a.any():
         raise _refusal("no second derivatives")
-    if 2 in _degrees(B._expression, L.mesh):
+    if any(term.order for term in _terms(B._expression)):
         raise _refusal("derivatives in B")
     if not (L._form.is_real and B._form.is_real):
         raise _refusal("a complex coefficient")
@@ -103,11 +120,12 @@ def _require_covered(L: SurfaceOp, B: SurfaceOp) -> Any:
 
 
 class _Side:
-    """One of the two pencils, with what slicing asks of a `Pencil`. Its eigenvalues are 4π apart on average."""
+    """One of the two pencils, with what slicing asks of a `Pencil`. By Weyl's law, its `spacing` is 4π."""
 
-    spacing, is_real, lower_bound = 4 * np.pi, True, 0.0
+    is_real, lower_bound = True, 0.0
 
-    def __init__(self, discrete: DiscretePencil) -> None:
+    def __init__(self, discrete: DiscretePencil, spacing: float = 4 * np.pi) -> None:
+        self.spacing = spacing
         self._discrete, self.size, self.space = discrete, discrete.size, discrete.stiffness.space
         self.mesh, self.factor_bytes = self.space.mesh, discrete.factor_bytes
         self.shares_steps = discrete.stiffness.inner <= 1
@@ -143,8 +161,8 @@ class BoundingPencils:
         size: int = 1,
         degree: int | None = None,
     ) -> None:
-        self._L, self._B = L, identity(L.mesh) if B is None and isinstance(L, SurfaceOp) else B
-        self._condition, self._size = _require_covered(L, self._B), size  # type: ignore[arg-type]
+        self._L, self._B = L, identity(L.mesh) if B is None and isinstance(L, SurfaceOp) else cast(SurfaceOp, B)
+        self._condition, self._size = _require_covered(L, self._B), size
         self.mesh, splits = mesh or L.mesh, L.mesh.atlas.splits if mesh else ()
         if mesh and not (mesh.is_related(L.mesh) and mesh.atlas.splits[: len(splits)] == splits):
             raise ValueError(f"{mesh} does not come from the operator's mesh by refine or resample.")
@@ -164,17 +182,8 @@ class BoundingPencils:
         self.floor, self.unit = self._cells.floor, self._cells.unit
 
     def _made(self) -> Cells:
-        def coefficient(name: str, operator: Any, order: int) -> Coefficient:
-            expression = operator._expression
-            degree = _degrees(expression, self.mesh).get(order, 0)
-
-            def values(mesh: SurfaceMesh) -> Array:
-                form = (expression.on(mesh) if degree else expression).form
-                return (form.a if order else form.d).real
-
-            return Coefficient(name, values, int(degree) if degree <= HIGHEST else None, name != "V")
-
-        given = [coefficient("a", self._L, 2), coefficient("V", self._L, 0), coefficient("B", self._B, 0)]
+        parts = ("a", self._L, 2), ("V", self._L, 0), ("B", self._B, 0)
+        given = [_coefficient(*part, self.mesh) for part in parts]
         self.sampled = way_for(self.mesh).surface_degree(self.mesh) is None or any(
             each.degree is None for each in given
         )
@@ -192,9 +201,9 @@ class BoundingPencils:
             held.ravel()[np.flatnonzero(self.mesh.topology.boundary)[conditions._cuts(condition)[0]]] = partly
         return held
 
-    def lower(self) -> Any:
-        """The pencil whose eigenvalues are too low."""
-        return _Side(self._cells.pencil(self._cells.lower(self._held(False))))
+    def lower(self, spacing: float = 4 * np.pi) -> Any:
+        """The pencil whose eigenvalues are too low. `spacing` is the mean gap between them, if that is known."""
+        return _Side(self._cells.pencil(self._cells.lower(self._held(False))), spacing)
 
     def upper(self) -> Any:
         """The pencil whose eigenvalues are too high."""

@@ -16,7 +16,7 @@ from ..results.bounds import Bounds
 from ..slicing.counted import ABOVE, BELOW, one_sided
 from ..slicing.eigenpairs import eigenpairs
 
-_ABOVE_THE_LAST = 1.03, 0.4  # Lower bounds are sought up to this multiple of the last upper one, plus so many gaps.
+_ABOVE_THE_LAST = 1.0337  # Lower bounds are sought up to this multiple of the last upper one.
 _MOSTLY_ROUNDING = 2  # A width within this many times the allowance for rounding is not refined further.
 _AT_THE_CEILING = 0.05  # A lower bound that is relatively so near to the ceiling is held down by it.
 _WITNESSES = 40  # The eigenfunctions with the widest bounds, which show where to refine.
@@ -48,8 +48,9 @@ def _solved(pencils: sf.BoundingPencils, k: int, known: Bounds | None = None) ->
     """The bounds that one mesh gives, or those that are `known` where they are better."""
     upper = one_sided(pencils.upper(), k, ABOVE, pencils.rounding)
     upper[: pencils.nullity] = 0
-    top = min(pencils.ceiling, _ABOVE_THE_LAST[0] * upper[-1] + _ABOVE_THE_LAST[1] * 4 * np.pi)
-    lower = one_sided(pencils.lower(), k, BELOW, pencils.rounding, top)
+    lower, top = np.zeros(k), min(pencils.ceiling, _ABOVE_THE_LAST * upper[-1])
+    if top > 0:
+        lower = one_sided(pencils.lower(top / k), k, BELOW, pencils.rounding, top)
     lower, upper = (pencils.floor + pencils.unit * ends for ends in (lower, upper))
     if pencils.floor:  # It was rounded too.
         lower, upper = lower - 4 * np.spacing(abs(pencils.floor)), upper + 4 * np.spacing(abs(pencils.floor))

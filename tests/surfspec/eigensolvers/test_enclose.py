@@ -52,7 +52,7 @@ def test_rounding_on_needles_stays_within_its_allowance(cells, width, options):
     points = [[x, y] for x in np.linspace(0, np.pi, cells + 1) for y in (0, width)]
     faces = (2 * np.arange(cells)[:, None, None] + [[0, 2, 3], [0, 3, 1]]).reshape(-1, 3)
     L = -sf.laplacian(sf.from_polygons(points, faces, **options)).with_bc("neumann")
-    assert_encloses(ss.enclose(L, 3), [0, 1, 4], 2e-2)
+    assert_encloses(ss.enclose(L, 3), [0, 1, 4], 1e-3)
 
 
 def test_a_mesh_with_too_few_unknowns_still_gives_bounds():
