@@ -11,6 +11,8 @@ from scipy.spatial import ConvexHull, Delaunay
 
 import surfacefunpy as sf
 import surfspec as ss
+from surfspec.core.problem import Problem
+from surfspec.slicing.eigenpairs import eigenpairs
 from surfspec.slicing.planning import plan
 
 KINDS = pytest.mark.parametrize("elements", ["linear", "quadratic"])
@@ -318,3 +320,14 @@ def test_windows_shrink_to_fit_and_a_job_that_cannot_is_refused(monkeypatch):
     assert plans[0].windows < plans[1].windows and plans[2].at_once == 1
     with pytest.raises(MemoryError, match=r"120 eigenpairs.*needs about 0.\d+ GB, but 0.10 GB.*linear"):
         ss.eigs(-sf.laplacian(pencil.mesh), 120)
+
+
+def test_the_lowest_modes_of_a_small_mesh_take_one_run_and_few_ritz_problems(monkeypatch):
+    from surfacefunpy.solver.modal.lanczos import Lanczos
+
+    L, runs, ritz = -sf.laplacian(hull(900, "linear")), [], Lanczos.ritz
+    monkeypatch.setattr(Lanczos, "ritz", lambda run: (runs.append(run), ritz(run))[1])
+    K, M = L.matrices()
+    values = eigenpairs(sf.Pencil(L), Problem(L), 120).values
+    np.testing.assert_allclose(values, eigh(K.toarray(), M.toarray(), eigvals_only=True)[:120], atol=1e-10)
+    assert len(set(runs)) == 1 and len(runs) <= 4 and runs[0].dimension < 2.7 * 120
