@@ -10,8 +10,8 @@ import surfacefunpy as sf
 import surfspec as ss
 
 run = Run(__doc__)
-mesh = sf.ellipsoid(order=run.size(10, 12), refine=run.size(0, 2))
-ε, times = run.size(0.3, 0.06), run.size(np.linspace(0, 0.3, 4), np.geomspace(0.02, 0.6, 24))
+mesh = sf.ellipsoid(order=run.size(10, 16), refine=run.size(0, 1))
+ε, times = run.size(0.3, 0.1), run.size(np.linspace(0, 0.3, 4), np.geomspace(0.03, 0.8, 20))
 L = -sf.laplacian(mesh)
 start = 0.1 + 0.2 * sf.random_functions(mesh, 1, wavelength=10 * ε, seed=0)[0]
 

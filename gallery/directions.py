@@ -8,7 +8,7 @@ import surfacefunpy as sf
 import surfspec as ss
 
 run = Run(__doc__)
-mesh = triceratops(order=5) if run.full else sf.blob(order=7, refine=0)
+mesh = triceratops(order=4) if run.full else sf.blob(order=7, refine=0)
 field = ss.eigs(-sf.vector_laplacian(mesh), 1).functions[0]
 
 # No field on such a surface has a direction everywhere. This one turns round a few points, where it vanishes.

@@ -302,6 +302,10 @@ def pointwise(function: Callable[..., Any], operands: tuple[Any, ...]) -> Any:
     leader = max(stacks or nodal, key=lambda a: len(a._space.axes))
     if any(len(a._space.axes) != len(leader._space.axes) for a in nodal if a._stacked or a._space.axes):
         return NotImplemented
+    if leader._space.axes and not leader._stacked:  # A list of functions stands for `Fields`.
+        kind: Any = type(leader)
+        lists = (isinstance(a, list | tuple) and any(isinstance(part, Nodal) for part in a) for a in operands)
+        operands = tuple(kind(a) if listed else a for a, listed in zip(operands, lists))
     arguments = [a if isinstance(a, Nodal) else _constant(a, leader) for a in operands]
     if any(a is None for a in arguments) or any(a._stacked != leader._stacked for a in stacks):
         return NotImplemented

@@ -216,6 +216,8 @@ class Quasimatrix(Nodal):
         if self._space.vector:
             return plot_fields(self._space.part, self.stored, target, **options)
         part, rows = self._space.part, {"columns": self._space.fields} if self._space.axes else {}
+        if rows and isinstance(titles := options.get("titles"), list | tuple) and len(titles) == len(self):
+            options["titles"] = [f"{title}, field {k}" for title in titles for k in range(self._space.fields)]
         return plot_grid(part, self.stored.reshape(-1, *part.shape), target, **(rows | options))
 
     def animate(self, path: Any = None, **options: Any) -> Any:
@@ -252,6 +254,8 @@ class Adjoint:
     __array_ufunc__ = None
 
     def __matmul__(self, other: Any) -> Any:
+        if self.H.space.axes and isinstance(other, list | tuple):
+            other = member_of(self.H.space, other)
         if not isinstance(other, Nodal):
             return NotImplemented
         self.H.mesh.require_same(other.mesh)

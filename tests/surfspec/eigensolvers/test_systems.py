@@ -184,3 +184,12 @@ def test_cahn_hilliard_keeps_its_mass_and_loses_energy_in_steps_that_the_mesh_do
         assert np.ptp(states.integral()) < 1e-10 and (np.diff(energies) < 0).all()
         calls.append(len(count))
     assert calls[1] < 1.3 * calls[0]
+
+
+def test_lists_stand_for_fields_and_each_field_gets_a_panel(tmp_path):
+    L, I, x, y, _ = on(sf.sphere(order=6, refine=0))
+    w = sf.Fields([x, y])
+    assert (w - [x, y]).norm() == 0 and sf.Quasimatrix([w]).H @ [x, y] == pytest.approx([8 * pi / 3], rel=1e-4)
+    ss.eigs(sf.block([[L, I], [I, L]]), 1).plot(tmp_path / "modes.png", kind="modes", dpi=20)
+    sf.Quasimatrix([x.grad(), y.grad()]).plot(tmp_path / "arrows.png", dpi=20, arrows=20)
+    assert len(list(tmp_path.iterdir())) == 2
