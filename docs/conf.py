@@ -33,7 +33,7 @@ _INTERNAL = {
         quadrature require_same side_weights source space stored_shape tiling topology transfer weights""",
     "SurfaceFun": "has_formula held members space stack stored wrap",
     "SurfaceVec": "has_formula held members space stack stored wrap",
-    "Quasimatrix": "has_formula held members space stack stored wrap",
+    "Quasimatrix": "has_formula held members postponed space stack stored wrap",
     "Fields": "has_formula held members space stack stored wrap",
     "SurfaceOp": "essential_values operand space",
     "SteklovPencil": "shares_steps space",

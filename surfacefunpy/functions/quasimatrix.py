@@ -29,7 +29,7 @@ class Quasimatrix(Nodal):
     """A matrix whose columns are functions on one mesh, joined from functions and other quasimatrices.
 
     `F[j]` is a column, `F @ C` combines columns and `F.H @ G` holds L2 inner products. Arithmetic and ufuncs act
-    pointwise, and a row of numbers has one for each column. The columns may also all be `Fields`, or all `SurfaceVec`s.
+    pointwise, and a row of numbers has one for each column. The columns may also all be `Fields`, or all vector fields.
 
     >>> from surfacefunpy import coordinates, sphere
     >>> x, y, z = coordinates(sphere())

@@ -2,6 +2,7 @@
 
 import numpy as np
 from harness import peak_gigabytes, row, shared, timed, warm_up
+from references import torus_eigenvalues
 from spectra import COW
 
 import surfacefunpy as sf
@@ -27,7 +28,7 @@ def against_eigs(what, L, k, tol, eigs_tol, most):
 
 
 def torus_bounds():
-    exact = np.loadtxt(shared("reference/torus_laplace.txt"))[:1000]
+    exact = torus_eigenvalues(1000)
     bounds, time = against_eigs("Torus, 1000 bounds", -sf.laplacian(sf.torus()), 1000, 1e-6, 1e-6, 30)
     yield time
     yield from judged("Torus", bounds, dict(enumerate(exact)), 1e-11, 1e-6)
