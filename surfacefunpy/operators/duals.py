@@ -12,7 +12,7 @@ from scipy import special
 
 from ..functions.calculus import axis_number
 from ..functions.fields import Fields
-from ..functions.nodal import Nodal, StandIn
+from ..functions.nodal import Nodal, StandIn, pointwise
 from ..functions.scalar import SurfaceFun
 from ..functions.vector import SurfaceVec
 from ..mesh.arguments import whole_number
@@ -239,7 +239,7 @@ def _pointwise(function: Any, mesh: SurfaceMesh, operands: tuple[Any, ...]) -> A
     for k, a in varying:
         factor = rule(r, *values) if callable(rule := _PARTIALS[function][k]) else rule
         if function in _CHOICES and isinstance(factor, SurfaceFun):  # The branch that is not taken may be NaN.
-            parts.append({key: np.where(factor, c, 0.0) for key, c in a.slope.items()})
+            parts.append({key: pointwise(np.where, (factor, c, 0.0)) for key, c in a.slope.items()})
         else:
             parts.append(slopes.scaled(factor, a.slope))
     return Dual(r, slopes.summed(*parts))

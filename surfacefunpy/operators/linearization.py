@@ -13,7 +13,7 @@ from ..functions.vector import SurfaceVec
 from ..spaces.products import ProductSpace
 from .blocks import Block
 from .duals import Dual, Duals
-from .expressions import Multiply
+from .expressions import Expression, Multiply
 from .operator import SurfaceOp
 from .slopes import expressions
 
@@ -22,6 +22,7 @@ class Linearization(SurfaceOp):
     """What `linearize` returns. `value` is N(u)."""
 
     value: Any
+    mixes_slopes: bool  # Whether a field's flux across a curve depends on more than its own slope across it.
 
 
 def linearize(N: Callable[[Any], Any], u: Any) -> Linearization:
@@ -43,7 +44,7 @@ def linearize(N: Callable[[Any], Any], u: Any) -> Linearization:
     if not isinstance(u, SurfaceFun | Fields | SurfaceVec):
         raise TypeError(f"u must be a SurfaceFun, or a list of them, not {type(u).__name__}. Use SurfaceFun(mesh, u).")
     mesh, several, vector = u.mesh, not isinstance(u, SurfaceFun), isinstance(u, SurfaceVec)
-    fields = [Dual(f, {(k, None): 1.0}) for k, f in enumerate(u if several else [u])]
+    fields = [Dual(f, {(k, None): 1.0}) for k, f in enumerate([u] if isinstance(u, SurfaceFun) else u)]
     with np.errstate(all="ignore"):
         try:
             found = N(Duals(mesh, fields, vector) if several else fields[0])
@@ -65,4 +66,11 @@ def linearize(N: Callable[[Any], Any], u: Any) -> Linearization:
     else:
         made = Linearization(entries.get((0, 0), Multiply(mesh, 0.0)))
         made.value = rows[0].value
+    made.mixes_slopes = any(
+        isinstance(action, Expression)
+        and (action.order or 0) > 1
+        and (k != i or len(getattr(action, "entries", ())) > 1)
+        for i, row in enumerate(rows)
+        for k, action in row.slope
+    )
     return made

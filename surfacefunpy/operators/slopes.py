@@ -9,7 +9,6 @@ import numpy as np
 
 from ..functions.scalar import SurfaceFun
 from ..functions.vector import SurfaceVec
-from ..kernels import Array
 from ..mesh.surface import SurfaceMesh
 from .blocks import plus
 from .coefficients import Coefficient, coefficient, nodal
@@ -66,13 +65,10 @@ def _diffusion(mesh: SurfaceMesh, k: int, B: dict[tuple[int, int], Any]) -> Slop
     B = {place: _finite(mesh, c) for place, c in B.items()}
     if set(B) == {(i, i) for i in range(3)} and all(np.array_equal(nodal(c), nodal(B[0, 0])) for c in B.values()):
         return {(k, Diffusion(mesh, (B[0, 0],))): 1.0}
-    bending = list(SurfaceVec._make(mesh, _bending))
+    bending = [SurfaceFun(mesh, n) for n in mesh.metric.normal * mesh.metric.divergence(mesh.metric.normal)]
     whole = Diffusion(mesh, tuple(B.get(place, 0.0) for place in product(range(3), repeat=2)))  # type: ignore[arg-type]
-    return summed({(k, whole): 1.0}, *({(k, j): bending[i] * c} for (i, j), c in B.items()))
-
-
-def _bending(mesh: SurfaceMesh) -> Array:
-    return mesh.metric.normal * mesh.metric.divergence(mesh.metric.normal)
+    normal: list[Slope] = [{(k, j): bending[i] * c} for (i, j), c in B.items()]
+    return summed({(k, whole): 1.0}, *normal)
 
 
 def expressions(mesh: SurfaceMesh, slope: Slope) -> dict[int, Expression]:

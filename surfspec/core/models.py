@@ -49,7 +49,7 @@ class Model:
         and Y U / √σ are dual bases in which both Gramians are σ.
         """
         X, Y = (np.hstack([*Z.real, *Z.imag] if self.is_real else list(Z)) for Z in (X, Y))
-        X, Y = (np.linalg.qr(Z.conj().T, "r").conj().T for Z in (X, Y))
+        X, Y = (np.conj(np.linalg.qr(Z.conj().T, "r")).T for Z in (X, Y))
         U, σ, Vh = np.linalg.svd(Y.conj().T @ X, full_matrices=False)
         r = int((np.finfo(float).eps * σ[0] < σ).sum())
         V, W = X @ Vh[:r].conj().T / np.sqrt(σ[:r]), Y @ U[:, :r] / np.sqrt(σ[:r])

@@ -61,6 +61,11 @@ class Step:
     def __init__(self, equation: Equation, u: Any) -> None:
         self.equation, self.u, self.D = equation, u, sf.linearize(equation.N, u)
         self.J = equation.L - self.D
+        if self.D.mixes_slopes and _sets_a_slope(self.J.bc, equation.boundary):
+            raise ValueError(
+                "The second derivatives in N mix directions or fields, so a solve cannot impose a Robin condition, or "
+                'data with a Neumann one. Use "dirichlet", or "neumann" with no data, or move those terms into L.'
+            )
         self.σ = _SHIFT * Judge(self.J).slowest_rate
         self.R: Any = resolvent(self.J, -self.σ)
         self.release()
@@ -199,6 +204,13 @@ class Newton:
         )
         error.last = self.u
         return error
+
+
+def _sets_a_slope(bc: Any, boundary: Any) -> bool:
+    """Whether a condition may ask for a normal derivative other than zero."""
+    if isinstance(bc, tuple | sf.Mixed):
+        return any(_sets_a_slope(own, boundary) for own in (bc if isinstance(bc, tuple) else bc.kinds))
+    return isinstance(bc, sf.Robin) or (bc == "neumann" and boundary is not None)
 
 
 def _norms(u: Any) -> np.ndarray:

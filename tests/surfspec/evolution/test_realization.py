@@ -63,10 +63,11 @@ def test_a_flow_against_direct_solves(twist):
     model = ss.realize(L, B, C)
     assert miss(model, points, np.array([C.H @ (s * sf.identity(L) + L).solve(B) for s in points])) < 1e-8
     assert len(model.A) <= 30 and np.isrealobj(model.A) == L.is_real
-    assert np.linalg.eigvals(model.A).real.max() < 0
+    assert (np.linalg.eigvals(model.A).real.max() < 0) == (twist == 1)  # The twist turns waves into growth.
 
 
 @pytest.mark.parametrize(("contour", "states"), [(ss.Circle(3, 4), 4), (ss.Circle(4 + 2j, 1), 1)])
+@pytest.mark.slow
 def test_a_flow_inside_a_contour_against_cauchys_integral(contour, states):
     (L, B, C), points = flow(2), np.array([20j, 5])
     model, I = ss.realize(L, B, C, contour), sf.identity(L)
@@ -76,6 +77,16 @@ def test_a_flow_inside_a_contour_against_cauchys_integral(contour, states):
     assert len(model.A) == states and np.isrealobj(model.A) == (states == 4)
 
 
+@pytest.mark.slow
+def test_sharp_resonances():
+    L, _, _, z = sphere(0, order=10)
+    A, f = 1j * L + 0.01 * sf.identity(L), sf.Quasimatrix([np.exp(z)])
+    points = -1j * np.array([0, 2, 2.01, 6.003, 12, 20, 30, 42])
+    exact = np.array([f.H @ (s * sf.identity(L) + A).solve(f) for s in points])
+    assert miss(ss.realize(A, f, f), points, exact) < 1e-8
+
+
+@pytest.mark.slow
 def test_a_jordan_chain_of_two_fields():
     L, _, _, z = sphere(1, order=10)
     A = sf.block([[L, sf.identity(L)], [0, L]])

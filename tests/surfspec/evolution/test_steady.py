@@ -67,6 +67,7 @@ def test_a_pattern_on_the_sphere_stays_where_it_is(order):
     assert (L @ u - N(u)).norm() < 10.0 ** (-order / 3)
 
 
+@pytest.mark.slow
 def test_a_weak_force_along_a_symmetry_is_followed():
     x, _, z = sf.coordinates(mesh := sf.sphere(order=10, refine=0))
     u = ss.steady(-0.3 * sf.laplacian(mesh), lambda u: u - u**3 + 1e-5 * z, 0.6 * x + 0.8 * z)
@@ -80,6 +81,7 @@ def test_constants_in_the_null_space():
         ss.steady(-sf.laplacian(mesh), lambda u: 1, 0)
 
 
+@pytest.mark.slow
 def test_a_system_with_a_small_field_and_one_that_does_not_diffuse():
     z = sf.coordinates(mesh := sf.sphere(order=12, refine=0))[2]
     L, I = -sf.laplacian(mesh), sf.identity(mesh)
@@ -93,11 +95,23 @@ def test_a_system_with_a_small_field_and_one_that_does_not_diffuse():
         assert max((u - z).norm(), (v - z**2).norm(), (1e12 * small - 2).norm()) < 1e-6
 
 
+@pytest.mark.slow
 def test_scherks_minimal_surface():
     x, y, _ = sf.coordinates(mesh := sf.rectangle(order=14))
     exact = np.log(np.cos(x) / np.cos(y))
     L, N = 0 * sf.laplacian(mesh), lambda u: (u.grad() / np.sqrt(1 + u.grad().dot(u.grad()))).div()
     assert (ss.steady(L, N, 0, boundary=exact) - exact).norm() < 1e-9
+
+
+@pytest.mark.slow
+def test_nonlinear_diffusion_with_a_robin_condition():
+    x, y, _ = sf.coordinates(mesh := sf.disk(order=12, refine=0))
+    L, exact = -sf.laplacian(mesh).with_bc(sf.Robin(2)), 1 + x * y / 4
+    data = x * y / 2 + 2 * exact
+    u = ss.steady(L, lambda u: (u**2 * u.grad()).div() - (exact**3 / 3).lap(), 1, boundary=data)
+    assert (u - exact).norm() < 1e-7
+    with pytest.raises(ValueError, match="mix directions"):
+        ss.steady(L, lambda u: (u.grad().dot(u.grad()) * u.grad()).div(), 1, boundary=data)
 
 
 def test_a_coarse_mesh_warns():
