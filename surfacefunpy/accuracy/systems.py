@@ -154,6 +154,6 @@ def stand_ins(system: System) -> list[Symbol]:
         symbols.append(Symbol(replace(own, d=own.d - wanting.flat[node]), boundary))
         energy = lead.strength * max(t.real.max(), lowest)
         others = (k for form in row.values() if form is not own for k in (form.d, form.a) if k.size > 1 and k.any())
-        for k in () if system.space.vector else others:  # The curvature is the surface's, and is looked at with it.
+        for k in others:
             symbols.append(Symbol(Form(system.mesh, lead.a, lead.A, d=-energy * k / abs(k).max()), boundary))
     return symbols

@@ -7,12 +7,9 @@ from ..mesh.metric import cross, dot
 from ..mesh.surface import SurfaceMesh
 from ..runtime import warn
 from .orientation import cone_volumes, signs, unit_normal
-from .quasimatrix import Quasimatrix
 from .sampling import require_mesh
 from .scalar import SurfaceFun
 from .vector import SurfaceVec
-
-_FLAT = 1e-8  # A patch is flat if its normal turns by less than this.
 
 
 def normal(mesh: SurfaceMesh) -> SurfaceVec:
@@ -65,11 +62,6 @@ def volume(mesh: SurfaceMesh) -> float:
     return float(outwards @ cone_volumes(mesh))
 
 
-def bending(mesh: SurfaceMesh) -> Quasimatrix:
-    """The entries xx, xy, xz, yy, yz and zz of the square of the shape operator, inside the patches."""
-    return Quasimatrix._make(mesh, _bending)
-
-
 def spread_curvature(mesh: SurfaceMesh) -> SurfaceFun:
     """The Gaussian curvature. That of a polyhedron lies at its vertices, and is spread over the faces around them."""
     if mesh.source is None or mesh.source.kind != "flat":
@@ -91,23 +83,10 @@ def spread_curvature(mesh: SurfaceMesh) -> SurfaceFun:
     return SurfaceFun.from_vertices(mesh, np.divide(2 * np.pi - turns, areas, out=0 * areas, where=areas > 0)[same])
 
 
-def _second_form(mesh: SurfaceMesh) -> Array:
-    metric = mesh.metric
-    return np.array([[-dot(metric.normal, d) for d in metric.partials(tangent)] for tangent in metric.tangents])
-
-
-def _bending(mesh: SurfaceMesh) -> Array:
-    normal = mesh.metric.normal
-    if abs(normal - normal[..., :1, :1]).max() < _FLAT:
-        return np.zeros((6, *mesh.nodal_shape))
-    duals = np.array(mesh.metric.duals)
-    S = np.einsum("ij...,ic...,jd...->cd...", _second_form(mesh), duals, duals)
-    return mesh.metric.mend(np.einsum("ck...,kd...->cd...", S, S)[np.triu_indices(3)])
-
-
 def _curvatures(mesh: SurfaceMesh) -> Array:
     """H for the patches' own normals, and K: half the trace and the determinant of the shape operator."""
-    metric, second = mesh.metric, _second_form(mesh)
+    metric = mesh.metric
+    second = np.array([[-dot(metric.normal, d) for d in metric.partials(tangent)] for tangent in metric.tangents])
     inverse = np.array([[dot(a, b) for b in metric.duals] for a in metric.duals])
     (a, b), (c, d) = np.einsum("ij...,jk...->ik...", inverse, second)
     return metric.mend(np.array([(a + d) / 2, a * d - b * c]))

@@ -90,12 +90,16 @@ class Block(Expression):
         return joined(f, rows)
 
     def patchwise(self, values: Array) -> Array:
+        if self.source.vector and self.order:
+            raise ValueError("An operator on tangent fields has no patchwise form. Apply it with A @ v.")
         return self._by_entry(Stored(self.source.nodal_space, values), lambda _, entry, f: entry.pointwise(f)).nodal
 
     def _by_parts(self, f: Stored, boundary: Any) -> Stored:
         try:
             return self.action(boundary).apply(f)
         except ValueError:  # What cannot be solved with can still be applied.
+            if self.source.vector:
+                raise
             each = self._each(boundary)
             return self._by_entry(f, lambda i, entry, field: entry.apply(field, each[i]))
 

@@ -2,15 +2,12 @@
 
 from collections.abc import Sequence
 from itertools import product
-from typing import Any
 
-import numpy as np
-
-from ..functions.geometry import bending, spread_curvature
+from ..functions.geometry import spread_curvature
 from ..functions.sampling import require_mesh
 from ..mesh.surface import SurfaceMesh
 from ..spaces.products import ProductSpace
-from .blocks import Block, plus
+from .blocks import Block, plus, spread
 from .coefficients import number
 from .conditions import Condition
 from .expressions import Diffusion, Expression, Multiply
@@ -74,13 +71,6 @@ def vector_laplacian(mesh: SurfaceMesh, kind: str = "connection") -> SurfaceOp:
         raise ValueError(f'kind must be "connection" or "hodge", not {kind!r}.')
     if kind == "hodge" and not mesh.is_closed:
         raise ValueError('Hodge\'s Laplacian is offered on closed surfaces only. Use kind="connection".')
-    # A tangent field's derivative in space has the normal part -(S v) n, for the shape operator S. So the square of the
-    # covariant derivative is that of the three components, less |S v|².
-    squares, place = bending(mesh), np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
-    entries: dict[tuple[int, int], Expression] = {
-        (c, d): Multiply(mesh, squares[place[c, d]]) for c, d in product(range(3), repeat=2)
-    }
-    own: Any = Diffusion(mesh, (1.0,))
+    own: Expression = Diffusion(mesh, (1.0,))  # On tangent fields, the leaves make every derivative a covariant one.
     own = plus(own, Multiply(mesh, -spread_curvature(mesh))) if kind == "hodge" else own
-    entries |= {(c, c): plus(own, entries[c, c]) for c in range(3)}
-    return SurfaceOp(Block(mesh, ProductSpace(mesh.space.nodal_space, 3, vector=True), entries))
+    return SurfaceOp(spread(own, ProductSpace(mesh.space.nodal_space, 3, vector=True)))

@@ -39,6 +39,14 @@ class Loads(NamedTuple):
     robin: Array  # The same shape: what a Robin condition adds.
 
 
+class Slopes(NamedTuple):
+    """The second-order term of a leaf is the sum over its nodes of (D[i] v) G[i, j] (D[j] u)."""
+
+    D: Array  # (2, nodes, nodes)
+    G: Array  # (cells, 2, 2, nodes)
+    normals: Array  # (cells, nodes, 3)
+
+
 class Conforming(FormLeaves):
     """Leaves whose matrices are those of the weak form between the basis functions of a cell."""
 
@@ -110,6 +118,10 @@ class Conforming(FormLeaves):
         """The functions of the space with the same loads as a stack of continuous nodal values."""
 
     # Leaf by leaf, before any sum over shared unknowns. Arrays (..., cells, unknowns) are called local.
+
+    def slopes(self) -> Slopes | None:
+        """What the second-order term is made of, on curved cells; None on flat ones."""
+        return None
 
     def local(self, values: Array) -> Array:
         """The unknowns of each leaf's own fit to some nodal values."""

@@ -21,7 +21,7 @@ from ...runtime import serial_blas
 from ...spaces.assembly import Assembly, outflow
 from ...spaces.space import Stored
 from ..form import Boundary, Form
-from .conforming import Conforming, Loads, Rim
+from .conforming import Conforming, Loads, Rim, Slopes
 from .patches import PatchLeaves, edge_labels
 from .weak import WeakForm
 
@@ -174,6 +174,11 @@ class Galerkin(PatchLeaves, Conforming):
 
     def _ordered(self, on_nodes: Array) -> Array:
         return on_nodes.reshape(*on_nodes.shape[:-2], self.place.size)[..., self._nodes]
+
+    def slopes(self) -> Slopes:
+        D, same = lobatto_derivative(len(self.place)), np.eye(len(self.place))
+        both = np.array([np.kron(D, same), np.kron(same, D)])[:, self._nodes[:, None], self._nodes]
+        return Slopes(both, self._ordered(self.weak.G), np.moveaxis(self._ordered(self.mesh.quadrature.normal), 0, -1))
 
     def local(self, values: Array) -> Array:
         return self._ordered(to_lobatto(values))

@@ -102,7 +102,7 @@ class TangentAction(SystemAction):
                 extra = found.robin if imposed else action.on_boundary(field, found)
                 on_nodes = np.einsum("msq,sqk->skm", extra, rim.basis)
                 np.add.at(np.moveaxis(loads[:, c], 0, -1), (rim.cells[:, None], rim.nodes), on_nodes)
-        return loads
+        return loads - self._leaves.normal_loads(u)
 
     def _with_loads(self, loads: Array) -> Stored:
         (leaves, mass), out = self._mass, np.empty((len(loads), *self._system.space.shape), loads.dtype)

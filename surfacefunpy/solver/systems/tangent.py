@@ -2,6 +2,9 @@
 
 A node has two unknowns, the components along a frame that all its cells share. Each cell turns that frame into its own
 tangent plane by the least rotation. Across a crease that is the unfolding of the surface, which is parallel transport.
+
+The covariant derivative is the derivative in space less its normal part. So the energy of that part is taken from the
+second-order term, node by node, which leaves a sum of squares however sharply the surface bends.
 """
 
 from functools import cached_property
@@ -13,7 +16,7 @@ from ...kernels.sparse import assemble
 from ...mesh.surface import SurfaceMesh
 from ...spaces.products import ProductSpace
 from ...spaces.space import Stored
-from ..leaves.conforming import Conforming
+from ..leaves.conforming import Conforming, Slopes
 from .blocks import BlockLeaves, Entries
 
 _FOLDED = 1e-8  # The least 1 + cos θ for a cell that is turned by θ from the mean plane of a node.
@@ -26,7 +29,8 @@ def _unit(vectors: Array) -> Array:
 def _frames(mesh: SurfaceMesh, leaves: Conforming) -> Array:
     """For each unknown of each scalar leaf, two orthonormal tangent vectors: an array (cells, unknowns, 3, 2)."""
     signs, outer = mesh.topology.orientation, leaves.labels().outer
-    own = _unit(np.moveaxis(leaves.local(mesh.metric.normal * (1 if signs is None else signs[:, None, None])), 0, -1))
+    own = curved.normals if (curved := leaves.slopes()) else np.moveaxis(leaves.local(mesh.metric.normal), 0, -1)
+    own = _unit(own * (1 if signs is None else signs.reshape(leaves.cells, -1)[:, :1, None]))
     shared, mean = own[:, leaves.inner :], own.copy()
     if signs is None:  # Each node takes the side that one of its cells shows.
         one = np.empty((outer.max() + 1, 3))
@@ -57,7 +61,26 @@ class TangentLeaves(BlockLeaves):
             K = entry.matrices(cells)
             for a, b in blocks:
                 blocks[a, b] = blocks[a, b] + T[:, :, c, a, None] * K * T[:, None, :, d, b]
+        if self._slopes is not None:
+            D, G, normals = self._slopes.D, self._slopes.G[cells], self._slopes.normals[cells]
+            heights = [[along * (normals @ T[..., a].mT) for along in D] for a in range(2)]
+            for a, b in blocks:
+                for i in range(2):
+                    flux = sum(G[:, i, j, :, None] * heights[b][j] for j in range(2))
+                    blocks[a, b] = blocks[a, b] - heights[a][i].mT @ flux
         return self.joined(blocks)
+
+    @cached_property
+    def _slopes(self) -> Slopes | None:
+        return self.scalar.slopes() if self.scalar.form.order == 2 else None
+
+    def normal_loads(self, u: Array) -> Array | float:
+        """The loads of the normal part of the derivative, for Cartesian numbers (m, 3, cells, unknowns)."""
+        if self._slopes is None:
+            return 0.0
+        D, G, normals = self._slopes.D, self._slopes.G, np.moveaxis(self._slopes.normals, -1, 0)
+        heights = [(normals * (u @ along.T)).sum(axis=1, keepdims=True) for along in D]
+        return sum((normals * (G[:, i, 0] * heights[0] + G[:, i, 1] * heights[1])) @ D[i] for i in range(2))
 
     @property
     def fields(self) -> list[Array]:

@@ -193,3 +193,9 @@ def test_lists_stand_for_fields_and_each_field_gets_a_panel(tmp_path):
     ss.eigs(sf.block([[L, I], [I, L]]), 1).plot(tmp_path / "modes.png", kind="modes", dpi=20)
     sf.Quasimatrix([x.grad(), y.grad()]).plot(tmp_path / "arrows.png", dpi=20, arrows=20)
     assert len(list(tmp_path.iterdir())) == 2
+
+
+def test_tangent_fields_keep_a_positive_energy_where_the_curvature_is_unbounded(smooth_box):
+    mesh = smooth_box(5)
+    values = ss.eigs(-sf.vector_laplacian(mesh), 6).values * mesh.area / (4 * pi)
+    assert np.allclose(values, 1, atol=0.02)  # The surface is nearly a sphere.
