@@ -1,6 +1,6 @@
 """Which functions are known to be polynomials on the patches, and of what degree."""
 
-from numbers import Number, Real
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -43,4 +43,4 @@ def _combined(function: Any, operands: tuple[Any, ...], known: dict[Any, int]) -
     if function is np.multiply:
         return sum(whole)
     exponent = 2 if function is np.square else operands[1] if function is np.power else None
-    return whole[0] * int(float(exponent)) if isinstance(exponent, Real) and abs(exponent) // 1 == exponent else None
+    return whole[0] * int(exponent) if isinstance(exponent, int | float) and abs(exponent) // 1 == exponent else None

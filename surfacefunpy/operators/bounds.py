@@ -84,8 +84,11 @@ def _coefficient(name: str, operator: SurfaceOp, order: int, mesh: SurfaceMesh) 
         return np.inf if degree is None else degree
 
     def values(probe: SurfaceMesh) -> Array:
-        products = (prod(moved(f, probe).values if isinstance(f, SurfaceFun) else f for f in each) for each in terms)  # type: ignore[union-attr]
-        return sum(products, np.zeros((1, 1, 1))).real
+        total: Any = np.zeros((1, 1, 1))
+        for factors in terms:
+            there: list[Any] = [moved(factor, probe) for factor in factors]
+            total = total + prod(f.values if isinstance(f, SurfaceFun) else f for f in there)
+        return total.real
 
     degree = max((sum(map(degree_of, factors)) for factors in terms), default=0)
     return Coefficient(name, values, int(degree) if degree <= HIGHEST else None, name != "V")

@@ -86,7 +86,8 @@ class Cells(ABC):
             """K and M are made together, and one is asked for right after the other."""
             if which and np.array_equal(vars(made).pop("cells", None), cells):
                 return vars(made).pop("M") / mass
-            K, M = _decoupled(*scheme.matrices(cells), scheme.inner)
+            K, M = scheme.matrices(cells)
+            _decouple(K, M, scheme.inner)
             entries = abs(K[:, scheme.inner :, scheme.inner :]).sum(axis=(1, 2))
             stiffness[cells] = np.maximum(stiffness[cells], entries / self.masses[cells])
             if which:
@@ -110,8 +111,8 @@ class Cells(ABC):
         return _SAFETY * EPS * (stiffest + spread + abs(self.floor) / self.unit)
 
 
-def _decoupled(K: Array, M: Array, i: int) -> tuple[Array, Array]:
-    """The same pencils, changed in place to a basis in which M does not join the i inner unknowns to the others.
+def _decouple(K: Array, M: Array, i: int) -> None:
+    """Change pencils, in place, to a basis in which M does not join the i inner unknowns to the others.
 
     The inner part of a vector then has no more mass than the whole. Otherwise, on a thin cell, it may have far more,
     and so may its share of the rounding in the cell's modes.
@@ -122,7 +123,6 @@ def _decoupled(K: Array, M: Array, i: int) -> tuple[Array, Array]:
             A[:, :, i:] += A[:, :, :i] @ extension
             A[:, i:, i:] += extension.mT @ A[:, :i, i:]
             A[:, i:, :i], A[:, i:, i:] = A[:, :i, i:].mT, (A[:, i:, i:] + A[:, i:, i:].mT) / 2
-    return K, M
 
 
 class _Bounding(Leaves):
@@ -158,7 +158,7 @@ class _Bounding(Leaves):
     def strength(self) -> complex:
         return 1.0 - self._is_mass
 
-    def _unavailable(self, *_: Any) -> NoReturn:
+    def _unavailable(self, *_: Any, **__: Any) -> NoReturn:
         raise TypeError("The pencils that bound eigenvalues cannot be solved with.")
 
     absorbing = load = write = _unavailable

@@ -45,7 +45,7 @@ def norm(series: Array) -> Array:
 
 def trimmed(series: Array) -> Array:
     """The same polynomials, without the degrees that none of them has."""
-    used = series.reshape(-1, *series.shape[-2:]).any(axis=0)
+    used = np.asarray(series.reshape(-1, *series.shape[-2:]).any(axis=0))
     n = 1 + np.flatnonzero(used.any(axis=0) | used.any(axis=1)).max(initial=0)
     return series[..., :n, :n]
 

@@ -153,7 +153,7 @@ class Constants(NamedTuple):
     @classmethod
     def of(cls, fields: Fields, p: int) -> "Constants":
         gamma = (1 + SPLIT) * series.greatest_eigenvalue(fields.matrix) / ((p + 1) * (p + 2))
-        kappa = KAPPA * fields.v.reshape(len(gamma), -1)[:, 1:].any(axis=1)
+        kappa = np.where(fields.v.reshape(len(gamma), -1)[:, 1:].any(axis=1), KAPPA, 0)
         # Where v is constant nothing is divided by η, and any positive number serves.
         return cls(gamma, extent(fields.m)[1], extent(fields.v)[0].clip(0) + KAPPA / gamma, kappa)
 
@@ -224,14 +224,14 @@ def lower_matrices(fields: Fields, p: int) -> tuple[Array, Array]:
 
     # σ is held in a basis that R makes orthonormal. In any other, a thin patch loses the fourth power of its aspect.
     roots = np.linalg.cholesky(np.block(_vector_gram(w * np.array([E, F, G]), *fluxes)))
-    squared = np.block(_vector_gram(w * np.array([E * E + F * F, F * (E + G), F * F + G * G]), *fluxes))
+    squared: Array = np.block(_vector_gram(w * np.array([E * E + F * F, F * (E + G), F * F + G * G]), *fluxes))
     flux = np.empty((len(roots), *B.shape))
     for cell, root in enumerate(roots):
         over = partial(solve_triangular, root, lower=True, check_finite=False)
         flux[cell], squared[cell] = over(B), over(over(squared[cell]).T)
     # That matrix is still off by eps times the condition of R, as a part of its norm. So much is added to it.
     noise = _NOISE * ((E + G) ** 3 / (E * G - F * F)).max(axis=(1, 2))
-    squared[:, *np.diag_indices(len(B))] += noise[:, None]
+    squared[:, range(len(B)), range(len(B))] += noise[:, None]
     # By Pythagoras, the part of R σ outside the Raviart-Thomas fields is all of it less its moments, which are ∇u's.
     S = (high + (1 + 1 / SPLIT) * (flux.mT @ squared @ flux - whole)) / ((p + 1) * (p + 2))
     K, M = flux.mT @ flux - kappa / gamma * S, (1 + SPLIT) * heaviest * S

@@ -187,5 +187,7 @@ def test_no_true_eigenvalue_lies_outside_its_bounds(family, seed):
     with held_warnings():  # Some meshes are bad on purpose.
         L, B, true = family(rng, size)
     true = true[:k] * strength / size**2
-    bounds = ss.enclose(strength * L, k, B=B)
+    with held_warnings() as said:
+        bounds = ss.enclose(strength * L, k, B=B)
+    assert all(family is narrow_well and "peak too narrow" in str(warning) for warning in said)
     assert (bounds.lower <= true).all() and (true <= bounds.upper).all() and np.isfinite(bounds.upper).all()
