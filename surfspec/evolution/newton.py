@@ -19,6 +19,7 @@ from .solving import resolvent
 
 _STEPS, _WALKS = 100, 15  # The most of Newton's steps, and of those among them that follow a nearly free direction.
 _SHIFT = 1e-10  # Of the operator's slowest rate. It keeps L - D invertible, and does not move the solution.
+_HELD_SHIFT = 1e-4  # Once the free directions are held, a larger one is as fast, and loses fewer digits.
 _SHORTEST = 1e-10  # The least part of a step that is tried.
 _BLOCK, _SWEEPS = 8, 3  # The inverse iteration that looks for free directions. A surface has at most three symmetries.
 _FREE = 3e-3  # A direction is nearly free if its stiffness is below this part of the largest in the block.
@@ -58,7 +59,7 @@ class Equation:
 class Step:
     """The step from u to `end`. `force` is what the equation is left with in the directions that are held still."""
 
-    def __init__(self, equation: Equation, u: Any) -> None:
+    def __init__(self, equation: Equation, u: Any, holding: bool) -> None:
         self.equation, self.u, self.D = equation, u, sf.linearize(equation.N, u)
         self.J = equation.L - self.D
         if self.D.mixes_slopes and _sets_a_slope(self.J.bc, equation.boundary):
@@ -66,12 +67,19 @@ class Step:
                 "The second derivatives in N mix directions or fields, so a solve cannot impose a Robin condition, or "
                 'data with a Neumann one. Use "dirichlet", or "neumann" with no data, or move those terms into L.'
             )
-        self.σ = _SHIFT * Judge(self.J).slowest_rate
-        self.R: Any = resolvent(self.J, -self.σ)
-        self.release()
+        self._rate, self.σ = Judge(self.J).slowest_rate, 0.0
+        self._factor(_HELD_SHIFT if holding else _SHIFT)
+        if not (holding and self.hold()):
+            self.release()
+
+    def _factor(self, shift: float) -> None:
+        if self.σ != (σ := shift * self._rate):
+            self.σ = σ
+            self.R: Any = resolvent(self.J, -σ)
 
     def release(self) -> None:
         """Let the step go in every direction."""
+        self._factor(_SHIFT)
         self.Z: Any = None
         self.end, self.force = self._target(self.u, self.D.value)
 
@@ -85,6 +93,7 @@ class Step:
             Z, s, _ = (self.R @ Z).svd()
         if not (free := _FREE * s > s[-1]).any() or (if_null and s[0] * self.σ < _NULL):
             return False
+        self._factor(_HELD_SHIFT)
         self.Z, self.RZ, self._give = Z[free], self.R @ Z[free], s[-1]
         self.end, self.force = self._target(self.u, self.D.value)
         return True
@@ -155,9 +164,9 @@ class Newton:
         before: Any = np.inf
         while (steps := self._steps + 1) <= _STEPS:
             warnings.clear()
-            self._steps, self.step = steps, self._next()
+            self._steps, self.step = steps, self._next(holding)
             step, part = self.step, 1.0
-            holding = (holding or steps == 1) and step.hold(if_null=not holding)
+            holding = step.Z is not None or (steps == 1 and step.hold(if_null=True))
             if step.length > self.tol * self.size and not step.helps(1):
                 newly, part = not holding and step.hold(), 0.5
                 holding |= newly
@@ -175,9 +184,9 @@ class Newton:
             before = changes
         raise self._failure("it has not settled")
 
-    def _next(self) -> Step:
+    def _next(self, holding: bool) -> Step:
         try:
-            return Step(self.equation, self.u)
+            return Step(self.equation, self.u, holding)
         except FloatingPointError as error:
             raise self._failure("N or its derivative is NaN or infinite", "Start where N is smooth.") from error
         except np.linalg.LinAlgError as error:

@@ -74,6 +74,15 @@ def test_a_weak_force_along_a_symmetry_is_followed():
     assert abs(x.inner(u)) < 1e-3 * z.inner(u)
 
 
+@pytest.mark.slow
+def test_cahn_hilliard_is_free_to_turn_and_to_gain_mass():
+    x, _, z = sf.coordinates(mesh := sf.sphere(order=12, refine=0))
+    L = -sf.laplacian(mesh)
+    u = ss.steady(0.3 * L @ L, lambda u: (u**3 - u).lap(), x / 2 + z + 0.1)
+    potential = 0.3 * L @ u + u**3 - u
+    assert u.norm() > 1 and (potential - potential.mean()).norm() < 1e-3
+
+
 def test_constants_in_the_null_space():
     z = sf.coordinates(mesh := sf.sphere(order=12, refine=0))[2]
     assert (ss.steady(-sf.laplacian(mesh), lambda u: 2 * z, 3) - z - 3).norm() < 1e-8
