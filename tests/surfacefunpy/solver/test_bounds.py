@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy.polynomial import chebyshev, legendre
 
@@ -38,14 +38,17 @@ def test_the_bounds_on_a_polynomial_hold(seed, degree, decay):
 
 
 @settings(max_examples=20)
+@example(0, 2, 0.0, 0, 1.0)  # On a plain square at the ceiling, the inequality has the least to spare.
+@example(0, 5, 0.0, 0, 1.0)
 @given(SEEDS, st.integers(2, 5), st.sampled_from([0.0, 0.03, 0.1]), st.sampled_from([0, 3, 300]), st.floats(0, 1))
 def test_a_patchs_unknowns_never_have_more_energy_than_their_function(seed, p, bend, depth, part):
     rng, nodes = np.random.default_rng(seed), -np.cos(np.pi * np.arange(3) / 2)
     shape = bend * random_series(rng, 2, 0.7, (3,))
     shape[0, 1, 0] += 1
     shape[1, 0, 1] += 1
-    shape = np.tensordot(np.eye(3) * 10 ** rng.uniform(-0.7, 0.7, 3) + np.eye(3, k=1) * rng.uniform(-1, 1), shape, 1)
-    a, V, B = (random_series(rng, 2, 0.5) for _ in range(3))
+    stretch = np.diag(10 ** (bend * rng.uniform(-7, 7, 3))) + np.eye(3, k=1) * bend * rng.uniform(-10, 10)
+    shape = np.tensordot(stretch, shape, 1)
+    a, V, B = (random_series(rng, 2, 0.5 * bool(bend or depth)) for _ in range(3))
     for positive in a, B:
         positive[0, 0] = 1.2 * abs(positive).sum()
     V *= depth
