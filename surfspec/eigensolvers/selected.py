@@ -191,8 +191,10 @@ def _first(k: int, near: complex | None, values: np.ndarray, gap: float) -> np.n
 def _gap(problem: Problem) -> float:
     """The order of the distance between eigenvalues: a random function has the mean of all of them as its quotient."""
     F = probes(problem.operator, 1, np.random.default_rng(0))
-    stiffness, mass = ((A @ F).norm() for A in (problem.operator, problem.mass))
-    return float(stiffness / (mass or 1) / node_count(problem.operator)) or 1.0
+    LF, BF = problem.operator @ F, problem.mass @ F
+    mass = BF.norm() or 1
+    spread = (LF - BF @ (BF.H @ LF) / mass**2).norm()  # A multiple of B that is added to L does not widen the gaps.
+    return float(min(LF.norm(), 3 * spread or np.inf) / mass / node_count(problem.operator)) or 1.0
 
 
 def _leftmost(problem: Problem, k: int) -> tuple[Leftmost, complex]:

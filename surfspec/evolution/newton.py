@@ -26,6 +26,7 @@ _FREE = 3e-3  # A direction is nearly free if its stiffness is below this part o
 _NULL = 1e-2  # It is null if the shift is more than this part of that stiffness.
 _STRIDE = 0.2  # Along it, a step of this part of u is taken on trust.
 _FAINT, _FADES = 1e-3, 0.1  # A force below the first is the mesh's own, if a richer mesh leaves that part of it.
+_LOST = 1e-13  # A solve does not show a force that moves u by a smaller part of itself.
 ZERO = 1e-3  # A state that falls to zero is measured against this part of the guess.
 _ROUNDING = 1e-7  # A step this small that cannot be improved on is put down to rounding.
 
@@ -57,7 +58,7 @@ class Equation:
 
 
 class Step:
-    """The step from u to `end`. `force` is what the equation is left with in the directions that are held still."""
+    """The step from u to `end`. `force` is what is left in the directions that are held still, as a length."""
 
     def __init__(self, equation: Equation, u: Any, holding: bool) -> None:
         self.equation, self.u, self.D = equation, u, sf.linearize(equation.N, u)
@@ -81,7 +82,7 @@ class Step:
         """Let the step go in every direction."""
         self._factor(_SHIFT)
         self.Z: Any = None
-        self.end, self.force = self._target(self.u, self.D.value)
+        self.end, self.force = self._target(self.u, self.D.value)[0], 0.0
 
     def hold(self, if_null: bool = False) -> bool:
         """Keep the step out of the directions in which the Jacobian is nearly singular. Says whether it does.
@@ -95,16 +96,27 @@ class Step:
             return False
         self._factor(_HELD_SHIFT)
         self.Z, self.RZ, self._give = Z[free], self.R @ Z[free], s[-1]
-        self.end, self.force = self._target(self.u, self.D.value)
+        self.end, self._held = self._target(self.u, self.D.value)
+        self.force = float(np.linalg.norm(self._held) * self._give)
         return True
 
-    def _target(self, w: Any, value: Any) -> tuple[Any, float]:
-        """Where a step from w with these factors ends. Forces Z a hold it still along Z, and are given as a length."""
+    def _target(self, w: Any, value: Any) -> tuple[Any, Any]:
+        """Where a step from w with these factors ends. Forces Z a hold it still along Z, and a comes with it."""
         end = self.R.apply(value - self.D @ w + self.σ * w, boundary=self.equation.boundary)
         if self.Z is None:
-            return end, 0.0
+            return end, None
         a = np.linalg.lstsq(self.Z.H @ self.RZ, self.Z.H @ (end - w), rcond=0)[0]
-        return end - self.RZ @ a, float(np.linalg.norm(a) * self._give)
+        return end - self.RZ @ a, a
+
+    def only_fades(self, zero: np.ndarray) -> bool:
+        """Whether the force on a field that is not zero is small only because all of its N is, like exp(-30)."""
+        if self.Z is None:
+            return False
+        N, sizes = self.D.value, _norms(self.u)
+        terms = _norms(N) + _norms(self.D @ self.u)
+        lost = self._give * terms < _LOST * sizes
+        forces = np.where(lost, _norms(self.Z @ (self.Z.H @ N)), _norms(self.Z @ self._held))
+        return bool(((_FAINT * terms < forces) & (forces <= 2 * terms) & (sizes > zero)).any())
 
     @property
     def length(self) -> float:
@@ -148,6 +160,8 @@ class Newton:
         for _ in range(_WALKS):
             with held_warnings() as held, near_singular_solves():
                 force = self._settle(holding, held)
+                if force <= self.tol * self.size and self.step.only_fades(self._least):
+                    raise self._failure("N is not balanced, but it is so faint beside L that rounding hides its effect")
                 if force > self.tol * self.size and not self._is_the_mesh(force):
                     self.step.release()
                     holding = not self.step.helps(1)
@@ -171,10 +185,10 @@ class Newton:
                 newly, part = not holding and step.hold(), 0.5
                 holding |= newly
                 part = 1.0 if step.length <= self.tol * self.size else step.damping(1.0 if newly else part)
-            if part < 1 and step.length < _ROUNDING * self.size:
+            if part < 1 and step.length < _ROUNDING * self.size and step.force < _FAINT * self.size:
                 reached = f"rounding keeps its steps at {step.length / self.size:.0e} of the state"
                 raise self._failure(reached, "Ask for a larger tol, or take the state as it is.")
-            if not part:
+            if not part or (part < 1 and step.length < _ROUNDING * self.size):
                 raise self._failure("no part of its next step brings it closer")
             self.u, changes = step.at(part), _norms(step.end - step.u)
             # A small field must settle too, unless rounding in the others keeps it from doing so.

@@ -21,6 +21,7 @@ from .solving import resolvent
 _FIRST = 0.03j, 30j  # The first shifts, in units of the slowest rate.
 _SHIFTS, _STATES = 60, 600  # The search gives up at either.
 _QUIET, _SHARE = 3, 0.2  # It ends when so many shifts in a row change the model by less than this share of `tol`.
+_FAR = 100  # An eigenvalue counts as at most that many times as large as its contour.
 _SAME = 1e-5  # Eigenvalues this close, for their size, may be copies of one that the mesh or rounding has split.
 _DEPENDENT = 1e-3  # Eigenfunctions with a smaller singular value than this belong to a Jordan chain.
 _BESIDE, _SWEEPS = 0.02, 10  # Inverse iteration then starts from this part of the way to the next eigenvalue.
@@ -113,7 +114,7 @@ def _inside(L: sf.SurfaceOp, B: sf.Quasimatrix, C: sf.Quasimatrix, contour: Elli
         with held_warnings():  # They would repeat those of L.
             left = feast(L.H, Ellipse(np.conj(contour.center), contour.a, contour.b, contour.nodes))
     λ, parts = right.values, [Model(np.zeros((0, 0)), np.zeros((0, len(B))), np.zeros((len(C), 0)))]
-    scale = abs(λ) + Judge(L).slowest_rate
+    scale = np.minimum(abs(λ), _FAR * contour.size) + Judge(L).slowest_rate
     count, labels = connected_components(abs(λ[:, None] - λ) <= _SAME * scale)
     is_real = L.is_real and B.is_real and C.is_real
     paired = is_real and contour.contains(λ.conj(), _SAME * scale).all()

@@ -147,6 +147,11 @@ class BlockLeaves(Leaves):
         for k, (part, place) in enumerate(zip(self.parts, self.places)):
             own = part.load(Stored(f.space.part, stack[:, k]), None if given is None else given[:, k])
             vectors[place[: len(own)]] = own
+        for (i, j), entry in self.entries.items():  # The slope of a field is a flux in each row that it diffuses in.
+            if given is not None and i != j and max(i, j) < self.visible and entry.form.order == 2:
+                slopes = given[:, j] * ~self.parts[j].held[:, None]
+                fluxes = entry.load(Stored(f.space.part, np.zeros_like(stack[:, j])), slopes)
+                vectors[self.places[i][: entry.size]] += fluxes[: entry.size]
         return vectors
 
     def write(self, vectors: Array, out: Array) -> None:

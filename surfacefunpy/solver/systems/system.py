@@ -115,10 +115,10 @@ class System:
         return forms
 
     def condition(self, i: int, j: int) -> Boundary:
-        """That of an entry of `mixed`. A field's Robin condition belongs to the entries that make it diffuse."""
+        """That of an entry of `mixed`. The row says where u is held, and the flux of each field has its own Robin term."""
         n = len(self.boundaries)
         own = self.boundaries[i] if i < n else self.boundaries[self.squares[i - n].row].unclamped()
-        return own.homogeneous() if i != j and max(i, j) < n and self.forms[i, i].order == 2 else own
+        return replace(own, alpha=self.boundaries[j].alpha) if i != j and max(i, j) < n else own
 
     @cached_property
     def is_real(self) -> bool:

@@ -281,3 +281,9 @@ if __name__ == "__main__":
     assert run(*words, "--resume")[0] == 0
     assert solved == words[4:8] and numbers(rows()) == exact(*sides)
     assert sorted(os.listdir(out)) == [".surfspec", *(f"{side}.npz" for side in sides)]
+
+
+def test_the_table_holds_the_bounds(run):
+    assert run(square("a.obj"), square("b.obj", 2), *QUICK, "--bounds", "--table", "all.csv")[0] == 0
+    _, lower, upper = np.split(numbers(rows()), 3, axis=1)
+    assert (lower < upper).all() and lower == exact(1, 2) and upper == exact(1, 2)

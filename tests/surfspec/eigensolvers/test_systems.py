@@ -199,3 +199,21 @@ def test_tangent_fields_keep_a_positive_energy_where_the_curvature_is_unbounded(
     mesh = smooth_box(5)
     values = ss.eigs(-sf.vector_laplacian(mesh), 6).values * mesh.area / (4 * pi)
     assert np.allclose(values, 1, atol=0.02)  # The surface is nearly a sphere.
+
+
+def test_each_field_keeps_its_condition_under_cross_diffusion():
+    L, I, x, _, _ = on(sf.rectangle((0, 1), (0, 1), order=8, patches=(2, 2)))
+    R, N = L.with_bc(sf.Robin(2)), L.with_bc("neumann")
+    own = ss.eigs(R, 4).values
+    check(ss.eigs(sf.block([[2 * R, R], [R, 2 * R]]), 4), np.sort([*own, *3 * own])[:4], 1e-8)
+
+    def slope(x, y, z):
+        return 1.0 * (x > 1 - 1e-9) - (x < 1e-9)
+
+    u, v = sf.block([[2 * N + I, N], [N / 2, 2 * N + I]]).solve([x, 3 * x], boundary=[slope, lambda *p: 3 * slope(*p)])
+    assert (u - x).norm() < 1e-10 and (v - 3 * x).norm() < 1e-10
+
+
+def test_a_large_complex_constant_only_moves_the_spectrum():
+    L, I, *_ = on(sf.sphere(order=6, refine=0))
+    assert abs(ss.eigs(L + (1e6 + 1e6j) * I, 4).values - (1e6 + 1e6j) - [0, 2, 2, 2]).max() < 1e-5

@@ -107,3 +107,10 @@ def test_bad_input():
         ss.realize(L, x, 0)
     with pytest.raises(TypeError, match="contour must be"):
         ss.realize(L, x, x, 1e-6)
+
+
+def test_a_large_constant_does_not_merge_poles():
+    mesh = sf.sphere(order=8, refine=0)
+    f = 1 + sf.coordinates(mesh)[2]
+    model = ss.realize(1e6 * sf.identity(mesh) - sf.laplacian(mesh), f, f, ss.Circle(1e6 + 1, 2))
+    assert np.allclose(np.sort(np.linalg.eigvals(model.A).real) + 1e6, [-2, 0], rtol=0, atol=1e-6)

@@ -139,3 +139,11 @@ def test_bad_input():
         ss.steady([L, L], lambda w: w, [0, 0, 0])
     with pytest.raises(TypeError, match="must be a SurfaceOp"):
         ss.steady(L.mesh, np.sin, 0)
+
+
+@pytest.mark.parametrize(
+    "radius, N", [(1, np.exp), (1, lambda u: 1 + u * u), (1e-6, lambda u: 1 - u**3), (1e-9, lambda u: 1 - u**3)]
+)
+def test_an_n_that_is_faint_or_never_zero_is_not_taken_for_balanced(radius, N):
+    with pytest.raises(ss.ConvergenceError, match="may be no solution"):
+        ss.steady(-sf.laplacian(sf.sphere(radius=radius, order=6, refine=0)), N, 0.3)
