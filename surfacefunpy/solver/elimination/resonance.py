@@ -61,11 +61,10 @@ class Refined:
         local, products = (k.reshape(leaves.cells, -1, m) for k in (local, np.empty_like(local)))
         multiply(self.K, self.kinds, local.view(self.K.dtype), products.view(self.K.dtype))
         out = (self._copies.T @ products.reshape(-1, m))[: leaves.size]
+        out = out.astype(np.result_type(out, self.diagonal, float if self.root is None else self.root), copy=False)
         out[leaves.offset :] += self.diagonal[:, None] * u[leaves.offset : leaves.size]
-        if self.root is None:
-            return out
-        out = out.astype(np.result_type(out, self.root))
-        out[-len(self.root) :] += self.root @ u[leaves.size - len(self.root) : leaves.size]
+        if self.root is not None:
+            out[-len(self.root) :] += self.root @ u[leaves.size - len(self.root) : leaves.size]
         return out
 
     def solve(self, loads: Array, overwrite: bool = False) -> Array:

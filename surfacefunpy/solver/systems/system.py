@@ -115,7 +115,7 @@ class System:
         return forms
 
     def condition(self, i: int, j: int) -> Boundary:
-        """That of an entry of `mixed`. The row says where u is held, and the flux of each field has its own Robin term."""
+        """That of an entry of `mixed`. Its row says where u is held, and its column gives the Robin term."""
         n = len(self.boundaries)
         own = self.boundaries[i] if i < n else self.boundaries[self.squares[i - n].row].unclamped()
         return replace(own, alpha=self.boundaries[j].alpha) if i != j and max(i, j) < n else own

@@ -47,6 +47,7 @@ def test_a_read_only_install_caches_only_in_a_private_folder(read_only_kernel, t
     assert numba.config.CACHE_DIR == ""
 
 
+@pytest.mark.slow
 def test_a_change_to_a_callees_file_reaches_the_cached_caller(tmp_path):
     (package := tmp_path / "kernels").mkdir()
     shutil.copy(Path(sf.__file__).parent / "kernels" / "compiling.py", package)

@@ -37,7 +37,7 @@ def test_weak_form_agrees_with_applying(A):
     assert np.allclose(Q.H @ A @ Q, Q.H @ (A @ Q), rtol=0, atol=1e-7)
 
 
-@pytest.mark.parametrize("method", ["galerkin", "collocation", "impedance"])
+@pytest.mark.parametrize("method", ["galerkin", "collocation", pytest.param("impedance", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("A", OPERATORS.values(), ids=OPERATORS)
 def test_solving_undoes_applying(A, method):
     elliptic = 0.1 * A - 2 * lap + 5 * I

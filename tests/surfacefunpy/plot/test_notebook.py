@@ -19,6 +19,7 @@ sf.Quasimatrix([x, y, z]).animate(size=1)
 
 
 @pytest.mark.skipif(os.name != "posix", reason="the kernel is reached through files")
+@pytest.mark.slow
 def test_a_notebook_shows_the_film_and_no_warning(tmp_path):
     manager = pytest.importorskip("jupyter_client").KernelManager(transport="ipc", ip=str(tmp_path / "k"))
     manager.start_kernel()

@@ -182,6 +182,7 @@ def test_saving_falls_back_when_opengl_fails(ball, tmp_path, monkeypatch, probe)
         sf.plot_mesh(ball, tmp_path / "refused.png", backend="pyvista")
 
 
+@pytest.mark.slow
 def test_showing_with_no_display_says_so_and_returns(monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "agg")
     monkeypatch.setenv("SURFACEFUNPY_PLOT_BACKEND", "matplotlib")

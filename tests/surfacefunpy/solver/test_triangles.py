@@ -256,7 +256,7 @@ def needles(elements):
 
 
 @KINDS
-@pytest.mark.parametrize("mesh", [random_square, needles])
+@pytest.mark.parametrize("mesh", [pytest.param(random_square, marks=pytest.mark.slow), needles])
 def test_errors_cover_what_slivers_do_and_the_result_says_so(elements, mesh):
     exact = np.pi**2 * np.sort(np.add.outer(*2 * [np.arange(9) ** 2]), axis=None)[:30]
     with pytest.warns(sf.AccuracyWarning):

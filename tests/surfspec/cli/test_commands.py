@@ -136,6 +136,7 @@ def test_info(run, result):
     assert "patches          96" in run("info", "sphere", "--refine", 2)[1]
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_serial_result(result):
     from distributed import LocalCluster
 

@@ -88,6 +88,7 @@ def test_factorizations_are_kept_within_the_budget(ball, calls):
         assert not factoring.forget()
 
 
+@pytest.mark.slow
 def test_a_worker_process_keeps_its_factorizations(ball):
     s, contour = ball(6), ss.Circle(2, 1, nodes=8)
     L, I, x = s.L + s.J, s.I, s.x

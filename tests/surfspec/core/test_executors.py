@@ -69,6 +69,7 @@ def test_what_a_worker_keeps_meets_the_same_item_again(client):
     assert len({pid for pid, _ in first}) == 2 and second == [(pid, 2) for pid, _ in first]
 
 
+@pytest.mark.slow
 def test_stopping_a_worker_midway_changes_nothing(client, serial, tmp_path):
     distributed, marker = pytest.importorskip("distributed"), tmp_path / "stopped"
 

@@ -36,7 +36,7 @@ def manufactured():
     return [-Δ, (-0.1 * Δ).with_bc("neumann")], N, exact(0), error
 
 
-@pytest.mark.parametrize("tol", [1e-3, 1e-5, 1e-7, 1e-9])
+@pytest.mark.parametrize("tol", [1e-3, 1e-7, *(pytest.param(tol, marks=pytest.mark.slow) for tol in (1e-5, 1e-9))])
 def test_errors_follow_tol(manufactured, tol):
     L, N, f, error = manufactured
     times = np.linspace(0, 10, 38)
@@ -45,6 +45,7 @@ def test_errors_follow_tol(manufactured, tol):
 
 
 @pytest.mark.parametrize(("stages", "counts", "least"), [(4, (8, 16), 6.5), (6, (2, 4), 10)])
+@pytest.mark.slow
 def test_the_order(manufactured, stages, counts, least):
     L, N, f, error = manufactured
 
@@ -169,6 +170,7 @@ def test_a_solution_that_outgrows_the_mesh_is_reported(ball, order):
         ss.simulate(1e-4 * s.L, lambda t, u: u - u**3, 0.1 * (s.z + 0.3 * s.x + 0.1), 8, tol=1e-3)
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_steps(ball):
     s = ball(6)
 

@@ -194,6 +194,7 @@ def test_an_operator_that_is_not_self_adjoint_is_reported():
 @pytest.mark.parametrize(
     "pool", [lambda: ThreadPoolExecutor(2), lambda: ProcessPoolExecutor(1, mp_context=get_context("spawn"))]
 )
+@pytest.mark.slow
 def test_an_executor_changes_nothing(pool):
     arguments = *plane(8, 2, 2), np.linspace(1, 3, 9)
     with pool() as executor:

@@ -72,7 +72,10 @@ def paired(mesh, gradient, V):
     return (gradient * (np.moveaxis(V.values, 0, -1) if mesh.source is None else V.at_vertices())).sum()
 
 
-@pytest.mark.parametrize("kind", ["laplacian", "coefficients", "mixed", "magnetic", "steklov"])
+@pytest.mark.parametrize(
+    "kind",
+    ["laplacian", "mixed", "steklov", *(pytest.param(k, marks=pytest.mark.slow) for k in ("coefficients", "magnetic"))],
+)
 @pytest.mark.parametrize("cells", MESHES)
 @quick
 @given(seed=seeds)
