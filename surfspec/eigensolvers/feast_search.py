@@ -3,6 +3,7 @@
 import sys
 from contextlib import suppress
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -113,10 +114,11 @@ class Search:
             rule = Circle(middle, self.rule.size + abs(self.contour.center - middle), nodes)
             if (sizes := abs(rule.filter(found.values))).max() < _EVEN * sizes.min():
                 break
-        latest = next(surf_feast(self.L, self.B, rule, F, eig=self.eig, method=self.method))
+        # Line 5 is put off: `inside` solves the small problem, with the doubts of its values.
+        latest = next(surf_feast(self.L, self.B, rule, F, eig=lambda L, B: (np.empty(0), L), method=self.method))
         if len(latest.Q) < len(F) or (latest.V - F @ (F.H @ latest.V)).norm() > _INVARIANT_AT_BEST * latest.Σ[-1]:
             return None
-        pairs = self.inside(latest.Q, rule, found.amplification, found.noise)
+        pairs = self.inside(latest.Q, rule, found.amplification, found.noise, latest.X)
         return pairs if pairs.doubts.max(initial=0) <= CERTAIN * self.scale else None
 
     def pairs(self, m: int) -> Pairs:
@@ -124,10 +126,10 @@ class Search:
         self.iterate(m)
         return self.inside(self.basis, self.rule, self.amplification, 0)
 
-    def inside(self, Q: Quasimatrix, rule: Ellipse, amplification: float, noise: float) -> Pairs:
+    def inside(self, Q: Quasimatrix, rule: Ellipse, amplification: float, noise: float, QLQ: Any = None) -> Pairs:
         """The eigenpairs inside that an invariant subspace holds."""
         if self.given is None or not len(Q):
-            M = Q.H @ self.L @ Q
+            M = Q.H @ self.L @ Q if QLQ is None else QLQ
         else:  # Q* B Q may be singular. The first moment is B⁻¹ L V, whatever B is.
             L, B, BQ, method = self.L, self.B, self.B @ Q, self.method
             V, V1 = rule.moments(lambda z: (z * B - L).solve(BQ, method=method), (0, 1))
