@@ -11,6 +11,7 @@ from scipy.spatial.distance import pdist
 
 GALLERY = Path(__file__).parents[2] / "gallery"
 SCRIPTS = sorted(path.stem for path in GALLERY.glob("[a-z]*.py"))
+COSTLY = {"best_drum", "gyroid", "internal_waves", "molecule", "patterns", "tanglecube", "triceratops"}
 
 
 @pytest.fixture
@@ -30,7 +31,7 @@ def run(monkeypatch, tmp_path):
 @pytest.mark.parametrize(
     "flags", [pytest.param([], id="small"), pytest.param(["--full"], id="full", marks=pytest.mark.slow)]
 )
-@pytest.mark.parametrize("name", SCRIPTS)
+@pytest.mark.parametrize("name", [pytest.param(k, marks=[pytest.mark.slow] * (k in COSTLY)) for k in SCRIPTS])
 def test_script(run, capsys, name, flags):
     run(name, *flags)
     assert "\nok " in capsys.readouterr().out

@@ -222,6 +222,7 @@ def test_a_tolerance_converges_to_the_spline(made):
     assert spectrum.values == pytest.approx(PI**2 * (1 + np.array([1, 4]) / length**2), rel=1e-9)
 
 
+@pytest.mark.slow
 def test_refining_goes_back_to_a_spline_that_no_polynomial_holds(made):
     mesh = pickle.loads(pickle.dumps(sf.read_mesh(made("spline.step"), order=3, size=0.3)))
     assert np.linalg.norm(np.ptp(mesh.points, axis=(1, 2)), axis=1).max() < 0.3
@@ -336,6 +337,7 @@ def test_cut_off_and_empty_files_are_refused(made, read, name):
             read(name, whole[:length])
 
 
+@pytest.mark.slow
 def test_damage_gives_one_clear_error_and_no_output(made, read, capfd):
     text = made("block.step").read_text()
     capfd.readouterr()

@@ -60,6 +60,7 @@ def test_what_is_no_surface_is_refused():
         sf.as_mesh((V, F), element="linear")
 
 
+@pytest.mark.slow
 def test_no_library_is_imported_for_it():
     script = """import sys, types, surfacefunpy as sf
 sf.as_mesh(types.SimpleNamespace(v=[[0, 0, 0], [1, 0, 0], [0, 1, 0]], t=[[0, 1, 2]]), elements="linear")

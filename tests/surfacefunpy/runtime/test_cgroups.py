@@ -60,6 +60,7 @@ def test_a_cpu_quota_limits_the_cores(limits, monkeypatch, membership, files, ex
     assert cores() == expected
 
 
+@pytest.mark.slow
 def test_blas_keeps_to_the_quota_and_omp_num_threads_may_be_a_list():
     script = """
 from surfacefunpy.runtime import threads

@@ -90,6 +90,7 @@ def test_any_units(ball, unscaled, length, size):
 
 
 @pytest.mark.parametrize(("radius", "c"), [(1e-12, 1e12), (1e12, 1e-12)])
+@pytest.mark.slow
 def test_units_scale_every_result_and_change_no_decision(ball, unscaled, radius, c):
     values, errors, decisions = results(ball, radius, c)
     assert decisions == unscaled[2] and values == pytest.approx(unscaled[0], rel=1e-6, abs=1e-9)

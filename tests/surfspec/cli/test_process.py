@@ -11,6 +11,7 @@ COMMAND = [sys.executable, "-m", "surfspec"]
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX pipes and signals")
 
 
+@pytest.mark.slow
 def test_a_closed_pipe_is_silent_and_the_file_is_written(tmp_path):
     reader, writer = os.pipe()
     os.close(reader)
@@ -40,6 +41,7 @@ sys.exit(surfspec.cli.main("eigs blob --order 20 -k 3000".split()))
     assert process.returncode == 130
 
 
+@pytest.mark.slow
 def test_a_name_that_the_code_page_lacks_is_escaped(tmp_path):
     (path := tmp_path / "Łódź.obj").write_text("v 0 0 0\nv 1 0 0\nv 1 1 0\nv 0 1 0\nf 1 2 3 4\n")
     done = subprocess.run(

@@ -25,6 +25,7 @@ def everything(s, **options):
     )
 
 
+@pytest.mark.slow
 def test_executors_give_the_serial_result(ball):
     distributed = pytest.importorskip("distributed")
     s = ball(6)

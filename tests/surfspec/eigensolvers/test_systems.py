@@ -36,6 +36,7 @@ def test_two_fields_with_their_own_conditions():
     assert ss.count(A, 0, 4.7) == 7
 
 
+@pytest.mark.slow
 def test_a_field_that_does_not_diffuse():
     """(μ - λ)(10 - λ) = 4 for each eigenvalue μ of the sphere, and the lesser roots gather below 10."""
     L, I, *_ = on(sf.sphere(order=12, refine=0))

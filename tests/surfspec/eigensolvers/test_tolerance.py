@@ -43,6 +43,7 @@ def test_cone_points():
     assert_meets(spectrum, 1e-9, [0, *[4.166087117] * 3])
 
 
+@pytest.mark.slow
 def test_a_well_between_the_nodes(well):
     operator, ground = well
     assert_meets(ss.eigs(operator(sf.sphere(order=5, refine=0)), 1, tol=1e-8), 1e-8, [ground])
@@ -64,6 +65,7 @@ def test_a_tolerance_below_rounding_gives_the_best_result():
     assert spectrum.values == pytest.approx([0, 2, 2, 2], 1e-11)
 
 
+@pytest.mark.slow
 def test_effort_is_bounded_at_a_jump(monkeypatch):
     monkeypatch.setattr("surfacefunpy.operators.refinement._MOST_WORK", 1e9)
     mesh = sf.rectangle((0, 1), (0, 1), order=6, patches=1)

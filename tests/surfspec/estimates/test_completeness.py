@@ -50,6 +50,7 @@ def test_a_strong_flow():
         assert not ss.feast(-sf.laplacian(mesh) + 30 * sf.partial(mesh, "x"), ss.Circle(245, 5, 8)).complete
 
 
+@pytest.mark.slow
 def test_a_boundary_layer():
     """The eigenvalues are -q², where q I_n'(q) = α I_n(q). That gives -α² - α + n² - 1/2 + O(1/α)."""
     L = -sf.laplacian(sf.disk(order=10, refine=0)).with_bc(sf.Robin(-1e3))
@@ -118,6 +119,7 @@ def test_a_great_contrast_is_no_trouble_where_the_stiff_part_is_held():
     assert ss.eigs(-sf.diffusion(mesh, a), 3).values == pytest.approx(np.pi**2 * np.array([1.25, 2, 3.25]), 1e-9)
 
 
+@pytest.mark.slow
 def test_a_great_jump_inside_a_patch_leaves_the_operator_positive():
     """The stiff part is held at zero, which leaves a rectangle of width 0.3."""
     L = -sf.diffusion(square(12), lambda x, y, z: 1 + 1e12 * (x > 0.3))
@@ -151,6 +153,7 @@ def test_a_resolved_problem_needs_no_richer_mesh(monkeypatch, ball):
 @missing
 @settings(max_examples=6)
 @given(length=st.sampled_from([1e-12, 1, 1e12]), factor=st.sampled_from([1e-12, 1e12]), order=st.sampled_from([3, 7]))
+@pytest.mark.slow
 def test_units_scale_every_result_and_change_no_decision(length, factor, order):
     def results(length, factor):
         mesh = sf.disk(length, order=order, refine=0)

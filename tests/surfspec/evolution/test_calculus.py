@@ -130,6 +130,7 @@ def test_a_function_that_vanishes_on_f(ball, g):
 
 
 @pytest.mark.parametrize("order", [11, 12])
+@pytest.mark.slow
 def test_an_eigenvalue_at_the_end_of_the_domain_of_g(ball, order):
     """-Δ + Δg / g has the ground state g = exp(z) at exactly 0, which the mesh puts on either side of it."""
     s = ball(order)

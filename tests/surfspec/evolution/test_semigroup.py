@@ -77,6 +77,7 @@ def test_what_cannot_be_evolved_is_refused(ball):
 
 
 @pytest.mark.parametrize(("radius", "unit"), [(1e-12, 1e12), (1e12, 1e-12)])
+@pytest.mark.slow
 def test_nothing_depends_on_units(ball, radius, unit):
     def results(radius, unit):
         s = ball(7, radius)

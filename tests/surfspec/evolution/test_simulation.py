@@ -144,6 +144,7 @@ def test_a_field_that_does_not_diffuse_keeps_the_condition_it_is_given():
     ("N", "exact", "end"),
     [(lambda t, u: u**2, lambda t: 1 / (1 - t), 1), (lambda t, u: np.log(0.7 - t) * 0 + u, np.exp, 0.7)],
 )
+@pytest.mark.slow
 def test_a_blow_up_keeps_the_states(ball, N, exact, end):
     with pytest.raises(ss.BlowUpError, match="past t = ") as caught:
         ss.simulate(ball(4).L, N, 1, [0.5, 2, 0.25], tol=1e-5)

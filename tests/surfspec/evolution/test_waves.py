@@ -21,6 +21,7 @@ def harmonics(ball):
     return s.L, sf.Quasimatrix([s.x**0, s.z, s.x * s.y, eval_legendre(4, s.x)]), np.array([0, 2, 6, 20])
 
 
+@pytest.mark.slow
 def test_schrodinger_on_the_sphere(harmonics, route):
     L, Y, λ = harmonics
     f, times = Y @ [1, 1j, 2, 1], np.array([0, 0.1, 10, -3])

@@ -64,6 +64,7 @@ def test_a_coarse_layout_of_good_patches_has_the_total_curvature_of_its_genus(ph
     assert sf.gaussian_curvature(mesh).integral() == pytest.approx(2 * pi * (2 - 2 * genus), abs=1e-8)
 
 
+@pytest.mark.slow
 def test_the_torus_has_the_eigenvalues_of_its_parametrization():
     found = ss.eigs(-sf.laplacian(meshed(ring, (-4, 4))), 100, tol=1e-9)
     assert found.complete
@@ -117,6 +118,7 @@ def test_components_smaller_than_a_cell_are_found():
 
 
 @pytest.mark.parametrize(("level", "components"), [(1e-3, 1), (-1e-3, 2)])
+@pytest.mark.slow
 def test_a_neck_or_a_gap_narrower_than_a_cell_is_seen(level, components):
     mesh = sf.implicit(lambda x, y, z: x * x + y * y - z * z - level, ((-2, 2), (-2, 2), (-1, 1)), order=3)
     assert (mesh.n_components, mesh.n_boundary_loops) == (components, 2)
